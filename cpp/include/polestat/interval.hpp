@@ -1,0 +1,58 @@
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <polestat/experiment.hpp>
+#include <polestat/options.hpp>
+#include <string_view>
+#include <vector>
+
+namespace polestat {
+
+/// Something about a result that could mislead its reader.
+enum class Note : std::uint8_t {
+  empty,
+  gaps,
+  deficit,
+  efficiency_cut,
+  background_cut,
+  unbounded,
+  prior_cutoff,
+};
+
+/// The note as a sentence.
+std::string_view describe(Note note);
+
+/// Signals between the limits that the method rejects.
+struct Gap {
+  double lower;
+  double upper;
+};
+
+struct Interval {
+  /// The lowest and the highest accepted signal. Both are NaN if none is accepted.
+  double lower = 0.0;
+  double upper = 0.0;
+  /// Standard errors from Monte Carlo integration; zero without it.
+  double lower_error = 0.0;
+  double upper_error = 0.0;
+  std::vector<Gap> gaps;
+  std::vector<Note> notes;
+
+  [[nodiscard]] bool is_empty() const { return std::isnan(upper); }
+};
+
+/// The confidence interval for the signal, to a relative 1e-6. `observed` is a whole number.
+/// Throws `std::invalid_argument` for bad values, and `AccuracyError` rather than be less accurate.
+Interval interval(double observed, const Experiment& experiment, const Options& options = {});
+
+struct Search {
+  double observed;
+  Experiment experiment;
+};
+
+/// An interval for each search. `threads` = 0 uses every CPU that the process may run on.
+std::vector<Interval> intervals(const std::vector<Search>& searches, const Options& options = {},
+                                unsigned threads = 0);
+
+}  // namespace polestat

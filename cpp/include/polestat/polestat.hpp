@@ -1,0 +1,12 @@
+// Confidence intervals for a Poisson signal with uncertain background and efficiencies.
+// There is no global state: every function may be called from several threads at once.
+#pragma once
+
+#include <polestat/belt.hpp>
+#include <polestat/distributions.hpp>
+#include <polestat/errors.hpp>
+#include <polestat/experiment.hpp>
+#include <polestat/interval.hpp>
+#include <polestat/options.hpp>
+#include <polestat/probability.hpp>
+#include <polestat/version.hpp>

@@ -1,0 +1,63 @@
+// Poisson probabilities averaged over one uncertain factor x of the mean, where x averages about 1.
+#pragma once
+
+#include <optional>
+
+#include "numerics/common.hpp"
+#include "numerics/precision.hpp"
+#include "shapes/shape.hpp"
+
+namespace polestat::detail {
+
+/// Whether counts far below the mean need their relative accuracy. Those of the background do: a
+/// deficit is ranked by ratios of probabilities that may be 1e-400.
+enum class LowerTail : std::uint8_t { negligible, matters };
+
+class Mixture {
+ public:
+  virtual ~Mixture() = default;
+
+  /// <P(k | scale x)> for the block of counts k that starts at `first`; scale > 0.
+  virtual Block block(double scale, Count first, LowerTail tail) = 0;
+  /// The values of x that carry all but a negligible weight.
+  [[nodiscard]] virtual Range support() const = 0;
+  [[nodiscard]] virtual double mean() const = 0;
+};
+
+/// x = 1: the plain Poisson distribution.
+class PointMixture final : public Mixture {
+ public:
+  Block block(double scale, Count first, LowerTail tail) override;
+  [[nodiscard]] Range support() const override { return {1, 1}; }
+  [[nodiscard]] double mean() const override { return 1; }
+};
+
+/// Reweights a distribution by 1 / sqrt(x^2 + cutoff^2), which is what integrating over a flat
+/// prior on the signal does to the efficiency.
+struct Tilt {
+  double cutoff;
+
+  [[nodiscard]] double log_factor(double x) const { return -std::log(std::hypot(x, cutoff)); }
+};
+
+/// log P(k | scale x) as a function of x and log x.
+class LogPoisson {
+ public:
+  LogPoisson(double scale, Count k);
+
+  [[nodiscard]] double operator()(double x, double log_x) const {
+    return (k_ * log_x) + (constant_ - (scale_ * x));
+  }
+
+  /// The block that starts at k, summed over `nodes`; `log_peak` is about the largest term for k.
+  /// If `parts` is given, it receives the block's values split by node position modulo 4.
+  [[nodiscard]] Block sum(const Nodes& nodes, double log_peak,
+                          std::array<Phases, block_size>* parts = nullptr) const;
+
+ private:
+  double scale_;
+  double k_;
+  double constant_ = 0;
+};
+
+}  // namespace polestat::detail

@@ -1,0 +1,156 @@
+#include "counts/shape_mixture.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "numerics/quadrature.hpp"
+
+namespace polestat::detail {
+namespace {
+
+constexpr std::size_t most_levels = 20;
+constexpr Count most_nodes = 2000000;
+/// Keeps log x finite. The events that so small a factor gives are negligible.
+constexpr double least_x = 1e-300;
+
+}  // namespace
+
+ShapeMixture::ShapeMixture(const Shape& shape, const Precision& precision, std::optional<Tilt> tilt)
+    : shape_(shape),
+      precision_(precision),
+      tilt_(tilt),
+      unit_(1 / shape.mean()),
+      // At twice the step h, the rule misses a Gaussian by 2 exp(-pi^2 sigma^2 / (2 h^2)).
+      sharpest_(4.9 / std::log(2 / precision.tolerance)) {
+  const auto x_at = [&](double z) { return unit_ * shape.at_score(z); };
+  if (tilt) {
+    log_norm_ = log_normal_average(
+        [&](double z) {
+          if (tilt->cutoff == 0 && x_at(z) < least_x) refuse_integral();
+          return tilt->log_factor(x_at(z));
+        },
+        precision);
+    mean_ = std::exp(-log_norm_);
+  }
+  if (!precision.relative) {
+    const double reach = std::sqrt(2 * precision.cut);
+    support_ = {tilt ? 0 : x_at(-reach), x_at(reach)};
+  }
+  add_level();
+}
+
+void ShapeMixture::add_level() {
+  if (levels_.size() == most_levels) refuse_integral();
+  const double step = levels_.empty() ? coarsest_step / 2 : levels_.back().step / 2;
+  Lattice& lattice = levels_.emplace_back();
+  lattice.step = step;
+  lattice.log_step = std::log(step) + log_normal_peak - log_norm_;
+}
+
+void ShapeMixture::grow(std::size_t level, Count i) {
+  Lattice& lattice = levels_[level];
+  if (lattice.x.empty()) lattice.first = lattice.end = i;
+  const Count size = lattice.end - lattice.first;
+  const bool downwards = i < lattice.first;
+  // Growing by a fraction keeps the cost of inserting at the front linear.
+  const Count more = std::max(downwards ? lattice.first - i : i + 1 - lattice.end, 4 + (size / 16));
+  if (size + more > most_nodes) refuse_integral();
+  precision_.check_in();
+  for (auto* column : {&lattice.x, &lattice.log_x, &lattice.log_weight}) {
+    column->reserve(128);
+    column->insert(downwards ? column->begin() : column->end(), index(more), 0.0);
+  }
+  const Count from = downwards ? lattice.first - more : lattice.end;
+  lattice.first = std::min(lattice.first, from);
+  lattice.end = lattice.first + size + more;
+  const Lattice* coarser = level > 0 ? &levels_[level - 1] : nullptr;
+  for (Count node = from; node < from + more; ++node) {
+    const std::size_t at = index(node - lattice.first);
+    const double z = real(node) * lattice.step;
+    if (coarser != nullptr && node % 2 == 0 && node / 2 >= coarser->first &&
+        node / 2 < coarser->end) {
+      lattice.x[at] = coarser->x[index((node / 2) - coarser->first)];
+      lattice.log_x[at] = coarser->log_x[index((node / 2) - coarser->first)];
+    } else {
+      lattice.x[at] = std::max(unit_ * shape_.at_score(z), least_x);
+      lattice.log_x[at] = std::log(lattice.x[at]);
+    }
+    lattice.log_weight[at] = lattice.log_step - (0.5 * z * z);
+    if (tilt_) lattice.log_weight[at] += tilt_->log_factor(lattice.x[at]);
+  }
+}
+
+template <class Term>
+double ShapeMixture::height(std::size_t level, Count i, const Term& term) {
+  const std::size_t at = position(level, i);
+  const Lattice& lattice = levels_[level];
+  return lattice.log_weight[at] + term(lattice.x[at], lattice.log_x[at]);
+}
+
+template <class Term>
+Count ShapeMixture::climb(std::size_t level, Count start, const Term& term) {
+  double best = height(level, start, term);
+  for (const Count direction : {1, -1}) {
+    while (true) {
+      const double next = height(level, start + direction, term);
+      if (!(next > best)) break;
+      best = next;
+      start += direction;
+    }
+  }
+  return start;
+}
+
+Block ShapeMixture::block(double scale, Count first, LowerTail tail) {
+  const Count last = first + block_size - 1;
+  const LogPoisson at_first(scale, first);
+  const LogPoisson at_last(scale, last);
+  const double x_first = real(first) / scale;
+  const double x_last = real(last) / scale;
+  // A bound on what a node gives to any count of the block.
+  const auto at_best = [&](double x, double log_x) {
+    if (x < x_first) return at_first(x, log_x);
+    return x > x_last ? at_last(x, log_x) : 0.0;
+  };
+  const bool lower_matters = precision_.relative || (tail == LowerTail::matters && x_first < mean_);
+
+  Count peak = 0;
+  for (std::size_t level = 0;; ++level, peak *= 2) {
+    if (level == levels_.size()) add_level();
+    const Lattice& lattice = levels_[level];
+    peak = climb(level, peak, at_best);
+    const std::size_t top = position(level, peak);
+    const double events = std::min(scale * lattice.x[top], real(last));
+    const double sharpness =
+        square(lattice.step) +
+        (events * square(0.5 * (lattice.log_x[top + 1] - lattice.log_x[top - 1])));
+    if (sharpness > sharpest_) continue;
+
+    double log_matters = 0;
+    if (lower_matters) log_matters = height(level, climb(level, peak, at_first), at_first);
+    if (precision_.relative) {
+      const double upper = height(level, climb(level, peak, at_last), at_last);
+      log_matters = std::min(log_matters, std::max(upper, log_matters - 550));
+    }
+    const double floor = log_matters - precision_.cut;
+    if (height(level, peak, at_best) < floor) return {};
+    Count low = peak;
+    Count high = peak;
+    while (height(level, low - 1, at_best) > floor) --low;
+    while (height(level, high + 1, at_best) > floor) ++high;
+
+    const std::size_t at = position(level, low);
+    const Nodes nodes{&lattice.x[at], &lattice.log_x[at], &lattice.log_weight[at],
+                      index(high - low + 1)};
+    // Within a block the probabilities span less than the range of a double, so any of them can
+    // serve as the scale; the first count at the peak node is at hand.
+    const double log_peak = std::max(height(level, peak, at_first), log_matters - 100);
+    std::array<Phases, block_size> parts;
+    const Block block = at_first.sum(nodes, log_peak, &parts);
+    const double matters = std::exp(log_matters - log_peak);
+    const double slack = std::max(4 * std::exp(floor - log_peak), 1e-150);
+    if (precision_.all_converged(parts, matters, slack)) return block;
+  }
+}
+
+}  // namespace polestat::detail

@@ -1,0 +1,55 @@
+// Where count probabilities come from: quadrature or Monte Carlo.
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "counts/background.hpp"
+#include "counts/count_model.hpp"
+#include "shapes/setup.hpp"
+
+namespace polestat::detail {
+
+/// Which version of q is wanted.
+struct Variant {
+  /// Condition on at most this many background events.
+  std::optional<Count> cap = std::nullopt;
+  std::optional<Tilt> tilt = std::nullopt;
+  /// Ignore the uncertainty of the signal efficiency.
+  bool fixed_efficiency = false;
+};
+
+/// Its models refer to it, and it refers to the setup and the precision. One thread at a time.
+class Source {
+ public:
+  Source(const Setup& setup, const Precision& precision) : setup_(setup), precision_(precision) {}
+  virtual ~Source() = default;
+
+  std::unique_ptr<CountModel> model(const Variant& variant = {});
+  /// log P(at most n events) without a signal.
+  double log_background_at_most(Count n);
+
+  [[nodiscard]] const Setup& setup() const { return setup_; }
+  [[nodiscard]] const Precision& precision() const { return precision_; }
+
+ protected:
+  /// Each is called only if what it describes is uncertain, or correlated.
+  virtual std::shared_ptr<CountTable> uncertain_background() = 0;
+  virtual std::shared_ptr<Mixture> uncertain_efficiency(std::optional<Tilt> tilt) = 0;
+  virtual std::unique_ptr<CountModel> correlated_model(const Variant& variant, Background marginal,
+                                                       const Outline& outline) = 0;
+  [[nodiscard]] virtual bool sampled() const { return false; }
+
+ private:
+  std::shared_ptr<CountTable> background();
+  std::shared_ptr<Mixture> efficiency(std::optional<Tilt> tilt);
+
+  const Setup& setup_;
+  const Precision& precision_;
+  std::shared_ptr<CountTable> background_;
+  std::shared_ptr<Mixture> efficiency_;
+};
+
+std::unique_ptr<Source> quadrature_source(const Setup& setup, const Precision& precision);
+
+}  // namespace polestat::detail

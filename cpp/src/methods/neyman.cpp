@@ -1,0 +1,36 @@
+// Central intervals and upper limits from the tails of q, with or without conditioning.
+#include "methods/crossing.hpp"
+#include "methods/method.hpp"
+
+namespace polestat::detail {
+namespace {
+
+double tail_size(const MethodEntry& method, const Query& query) {
+  return method.traits.upper_only ? query.alpha : query.alpha / 2;
+}
+
+}  // namespace
+
+Accepted neyman_interval(Analysis& analysis, const MethodEntry& method, const Query& query) {
+  CountModel& model = analysis.ordering(method.cap(query)).model;
+  const Count n = query.observed;
+  const double level = tail_size(method, query);
+  const auto at_most = [&](double signal) { return model.at(signal)->at_most(n); };
+  const auto at_least = [&](double signal) { return model.at(signal)->above(n - 1); };
+  const double upper = crossing(at_most, level, true, model.outline(), n, query.ceiling);
+  const bool has_lower = !method.traits.upper_only && n > 0;
+  Accepted accepted;
+  accepted.add(has_lower ? crossing(at_least, level, false, model.outline(), n) : 0, upper);
+  return accepted;
+}
+
+Acceptance neyman_belt(Analysis& analysis, const MethodEntry& method, const Query& query,
+                       double signal) {
+  std::shared_ptr<Slice> slice = analysis.ordering(method.cap(query)).model.at(signal);
+  return [slice = std::move(slice), &method, level = tail_size(method, query)](Count n) {
+    if (slice->at_most(n).value <= level) return false;
+    return method.traits.upper_only || n == 0 || slice->above(n - 1).value > level;
+  };
+}
+
+}  // namespace polestat::detail

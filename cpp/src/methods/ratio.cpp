@@ -1,0 +1,33 @@
+// The likelihood-ratio orderings: fc, rw and hill.
+#include "methods/method.hpp"
+#include "orderings/poisson_interval.hpp"
+#include "orderings/ranked_interval.hpp"
+
+namespace polestat::detail {
+namespace {
+
+Ordering ordering_of(Analysis& analysis, const MethodEntry& method, const Query& query) {
+  const Ordering own = analysis.ordering(method.cap(query));
+  if (method.method != Method::hill || !analysis.setup().efficiency.shape) return own;
+  return {own.model, analysis.peaks_at_fixed_efficiency()};
+}
+
+}  // namespace
+
+Accepted ratio_interval(Analysis& analysis, const MethodEntry& method, const Query& query) {
+  const double background = analysis.setup().mean_background();
+  if (analysis.setup().known() && (!method.traits.conditioned || background == 0)) {
+    return poisson_interval(background, query);
+  }
+  return ranked_interval(ordering_of(analysis, method, query), query);
+}
+
+Acceptance ratio_belt(Analysis& analysis, const MethodEntry& method, const Query& query,
+                      double signal) {
+  auto ranking = std::make_shared<Ranking>(ordering_of(analysis, method, query), signal);
+  return [ranking = std::move(ranking), alpha = query.alpha](Count n) {
+    return ranking->outside(ranking->outranking(n)).value > alpha;
+  };
+}
+
+}  // namespace polestat::detail

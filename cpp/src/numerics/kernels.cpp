@@ -1,0 +1,152 @@
+#include "numerics/kernels.hpp"
+
+#include <cstdint>
+#include <cstdlib>
+#include <cstring>
+#include <string_view>
+
+// One body for every instruction set: it is inlined into a wrapper that names the target.
+#define POLESTAT_INLINE inline __attribute__((always_inline))
+
+namespace polestat::detail {
+namespace {
+
+using Vec = double __attribute__((vector_size(32)));
+using Bits = std::uint64_t __attribute__((vector_size(32)));
+constexpr std::size_t lanes = 4;
+
+POLESTAT_INLINE Vec load(const double* from) {
+  Vec v;
+  std::memcpy(&v, from, sizeof v);
+  return v;
+}
+
+POLESTAT_INLINE double total(const Vec& v) { return (v[0] + v[1]) + (v[2] + v[3]); }
+
+/// exp(x) for x < 700 to 2e-16. Arguments below -600 count as -600, which avoids subnormals.
+POLESTAT_INLINE Vec exponential(const Vec& argument) {
+  constexpr double shifter = 6755399441055744.0;  // 1.5 * 2^52: adding it rounds to an integer
+  const Vec floor = Vec{} - 600.0;
+  const Vec x = argument > floor ? argument : floor;
+  const Vec shifted = (x * 1.4426950408889634) + shifter;
+  const Vec n = shifted - shifter;
+  const Vec r = (x - (n * 0.693147180369123816490)) - (n * 1.90821492927058770002e-10);
+  // Taylor's series to order 13 for |r| <= log(2) / 2, even and odd terms side by side.
+  const Vec r2 = r * r;
+  Vec even = Vec{} + (1.0 / 479001600);
+  Vec odd = Vec{} + (1.0 / 6227020800);
+  even = (even * r2) + (1.0 / 3628800), odd = (odd * r2) + (1.0 / 39916800);
+  even = (even * r2) + (1.0 / 40320), odd = (odd * r2) + (1.0 / 362880);
+  even = (even * r2) + (1.0 / 720), odd = (odd * r2) + (1.0 / 5040);
+  even = (even * r2) + (1.0 / 24), odd = (odd * r2) + (1.0 / 120);
+  even = (even * r2) + 0.5, odd = (odd * r2) + (1.0 / 6);
+  const Vec series = 1.0 + (r + (r2 * (even + (odd * r))));
+  const Bits two_to_n = (reinterpret_cast<Bits>(shifted) + 1023U) << 52U;
+  return series * reinterpret_cast<Vec>(two_to_n);
+}
+
+POLESTAT_INLINE void power_sums(const Nodes& nodes, double power, double rate, double offset,
+                                double ratio, std::array<Phases, block_size>& sums) {
+  // Four vectors at a time hide the latency of the multiplication.
+  constexpr std::size_t group = 4 * lanes;
+  // Added at every step so that no product becomes subnormal, which is a hundred times slower.
+  constexpr double normal = 1e-290;
+  std::array<Vec, block_size> accumulated{};
+  for (std::size_t first = 0; first < nodes.size; first += group) {
+    std::array<Vec, 4> term{};
+    std::array<Vec, 4> factor{};
+    for (std::size_t v = 0; v < 4; ++v) {
+      const std::size_t i = first + (v * lanes);
+      if (i >= nodes.size) break;
+      Vec x{};
+      Vec exponent = Vec{} - infinity;
+      if (i + lanes <= nodes.size) {
+        x = load(nodes.x + i);
+        exponent = load(nodes.log_weight + i) + (power * load(nodes.log_x + i));
+      } else {
+        for (std::size_t lane = 0; i + lane < nodes.size; ++lane) {
+          x[lane] = nodes.x[i + lane];
+          exponent[lane] = nodes.log_weight[i + lane] + (power * nodes.log_x[i + lane]);
+        }
+      }
+      term[v] = exponential(exponent + (offset - (rate * x)));
+      factor[v] = ratio * x;
+    }
+    for (Vec& sum : accumulated) {
+      sum += (term[0] + term[1]) + (term[2] + term[3]);
+      for (std::size_t v = 0; v < 4; ++v) term[v] = (term[v] * factor[v]) + normal;
+    }
+  }
+  std::memcpy(sums.data(), accumulated.data(), sizeof accumulated);
+}
+
+POLESTAT_INLINE double dot(const double* a, const double* b, std::size_t size) {
+  Vec first{};
+  Vec second{};
+  std::size_t i = 0;
+  for (; i + (2 * lanes) <= size; i += 2 * lanes) {
+    first += load(a + i) * load(b + i);
+    second += load(a + i + lanes) * load(b + i + lanes);
+  }
+  double sum = total(first + second);
+  for (; i < size; ++i) sum += a[i] * b[i];
+  return sum;
+}
+
+POLESTAT_INLINE std::array<double, 3> moment_dots(const double* a, const double* b,
+                                                  std::size_t size, double first) {
+  Vec plain{};
+  Vec weighted{};
+  Vec shifted{};
+  Vec k = Vec{0, 1, 2, 3} + first;
+  std::size_t i = 0;
+  for (; i + lanes <= size; i += lanes, k += 4.0) {
+    const Vec ai = load(a + i);
+    const Vec bi = load(b + i);
+    plain += ai * bi;
+    weighted += k * ai * bi;
+    shifted += k * ai * load(b + i - 1);
+  }
+  std::array<double, 3> sums{total(plain), total(weighted), total(shifted)};
+  for (; i < size; ++i) {
+    const double ka = (first + static_cast<double>(i)) * a[i];
+    sums[0] += a[i] * b[i];
+    sums[1] += ka * b[i];
+    sums[2] += ka * *(b + i - 1);
+  }
+  return sums;
+}
+
+template <auto Body, class Signature = decltype(Body)>
+struct Compiled;
+
+template <auto Body, class Result, class... Arguments>
+struct Compiled<Body, Result (*)(Arguments...)> {
+  static Result portable(Arguments... arguments) { return Body(arguments...); }
+#ifdef __x86_64__
+  __attribute__((target("avx2,fma"))) static Result avx2(Arguments... arguments) {
+    return Body(arguments...);
+  }
+#endif
+};
+
+Kernels choose() {
+#ifdef __x86_64__
+  const char* wish = std::getenv("POLESTAT_SIMD");
+  const bool portable = wish != nullptr && std::string_view(wish) == "portable";
+  if (!portable && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+    return {"avx2", Compiled<power_sums>::avx2, Compiled<dot>::avx2, Compiled<moment_dots>::avx2};
+  }
+#endif
+  return {"portable", Compiled<power_sums>::portable, Compiled<dot>::portable,
+          Compiled<moment_dots>::portable};
+}
+
+}  // namespace
+
+const Kernels& kernels() {
+  static const Kernels chosen = choose();
+  return chosen;
+}
+
+}  // namespace polestat::detail

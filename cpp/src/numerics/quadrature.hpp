@@ -1,0 +1,172 @@
+// Averages over a normal variable by the trapezoid rule, which converges exponentially for them.
+// Every distribution is integrated as a function of its normal score.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <polestat/errors.hpp>
+#include <vector>
+
+#include "numerics/common.hpp"
+#include "numerics/precision.hpp"
+
+namespace polestat::detail {
+
+/// Nodes lie at multiples of this step over a power of two, so that finer rules reuse coarser ones.
+inline constexpr double coarsest_step = 0.6875;
+inline constexpr double log_normal_peak = -0.918938533204672741780;
+
+[[noreturn]] inline void refuse_integral() {
+  throw AccuracyError(
+      "the average over the uncertainties does not converge: a distribution is too wide or too "
+      "skewed for these counts");
+}
+
+struct NormalRule {
+  double centre = 0;
+  double width = 1;
+  /// No peak of the integrand is missed altogether by nodes this far apart.
+  double step = coarsest_step;
+  /// The logarithm of the size below which results matter only absolutely; -infinity for none.
+  double log_matters = -infinity;
+  /// Whether the first component, if it is smaller than that, takes its place.
+  bool first_matters = false;
+};
+
+/// The average of `integrand(z)`, a `Scaled<N>` without negative values, over a normal z.
+template <std::size_t N, class Integrand>
+class NormalAverage {
+ public:
+  NormalAverage(const Integrand& integrand, const NormalRule& rule, const Precision& precision)
+      : integrand_(integrand), rule_(rule), precision_(precision) {}
+
+  Scaled<N> operator()() {
+    while (step_ > std::min(rule_.step, coarsest_step * rule_.width)) step_ /= 2;
+    const double reach = std::sqrt(2 * precision_.cut) * rule_.width;
+    first_ = floor_count((rule_.centre - reach) / step_);
+    for (Count i = first_; real(i - 1) * step_ < rule_.centre + reach; ++i) {
+      terms_.push_back(term(i));
+    }
+    add_up();
+    if (sum_.log_scale == -infinity) return sum_;
+    follow_tails();
+    while (!converged()) refine();
+    sum_.log_scale += std::log(step_ / rule_.width) + log_normal_peak;
+    return sum_;
+  }
+
+ private:
+  [[nodiscard]] Scaled<N> term(Count i) const {
+    const double z = real(i) * step_;
+    Scaled<N> result = integrand_(z);
+    result.log_scale -= 0.5 * square((z - rule_.centre) / rule_.width);
+    return result;
+  }
+
+  void add_up() {
+    constexpr std::size_t most_nodes = 200000;
+    if (terms_.size() > most_nodes) refuse_integral();
+    precision_.check_in();
+    sum_ = {};
+    phases_ = {};
+    for (const auto& t : terms_) sum_.log_scale = std::max(sum_.log_scale, t.log_scale);
+    if (sum_.log_scale == -infinity) return;
+    factors_.resize(terms_.size());
+    for (std::size_t i = 0; i < terms_.size(); ++i) {
+      factors_[i] = std::exp(std::max(terms_[i].log_scale - sum_.log_scale, -1e3));
+      if (factors_[i] == 0) continue;
+      for (std::size_t k = 0; k < N; ++k) phases_[i % 4][k] += factors_[i] * terms_[i].values[k];
+    }
+    for (const auto& phase : phases_) {
+      for (std::size_t k = 0; k < N; ++k) sum_.values[k] += phase[k];
+    }
+    matters_ = std::exp(std::min(rule_.log_matters - sum_.log_scale, 300.0));
+    if (rule_.first_matters) matters_ = std::min(matters_, sum_.values[0]);
+    negligible_ = std::exp(-precision_.cut);
+  }
+
+  [[nodiscard]] bool significant(std::size_t i) const {
+    for (std::size_t k = 0; k < N; ++k) {
+      const double least = negligible_ * std::max(sum_.values[k], matters_);
+      if (factors_[i] * terms_[i].values[k] > std::max(least, 1e-250)) return true;
+    }
+    return false;
+  }
+
+  /// A count far from its expectation draws on values far out in the distribution.
+  void follow_tails() {
+    for (Count more = 2; significant(0); more *= 2) {
+      std::vector<Scaled<N>> lower;
+      for (Count i = first_ - more; i < first_; ++i) lower.push_back(term(i));
+      terms_.insert(terms_.begin(), lower.begin(), lower.end());
+      first_ -= more;
+      add_up();
+    }
+    for (Count more = 2; significant(terms_.size() - 1); more *= 2) {
+      for (Count i = 0; i < more; ++i) {
+        terms_.push_back(term(first_ + static_cast<Count>(terms_.size())));
+      }
+      add_up();
+    }
+  }
+
+  [[nodiscard]] bool converged() const {
+    // The integrands are sums themselves, with rounding errors of 1e-15.
+    const double slack = std::max(std::max(4 * negligible_, 1e-14) * matters_, 1e-250);
+    for (std::size_t k = 0; k < N; ++k) {
+      const double unit = 1 / std::max(sum_.values[k], slack);
+      const Phases part{phases_[0][k] * unit, phases_[1][k] * unit, phases_[2][k] * unit,
+                        phases_[3][k] * unit};
+      if (!precision_.converged(part, matters_ * unit, slack * unit)) return false;
+    }
+    return true;
+  }
+
+  /// Halves the step between the outermost terms that count, and drops the rest.
+  void refine() {
+    std::size_t low = 0;
+    std::size_t high = terms_.size() - 1;
+    while (low + 1 < high && !significant(low + 1)) ++low;
+    while (high > low + 1 && !significant(high - 1)) --high;
+    step_ /= 2;
+    if (step_ < 1e-7 * rule_.width) refuse_integral();
+    first_ = 2 * (first_ + static_cast<Count>(low));
+    std::vector<Scaled<N>> finer;
+    finer.reserve((2 * (high - low)) + 1);
+    for (std::size_t i = low; i <= high; ++i) {
+      if (i > low) finer.push_back(term(first_ + static_cast<Count>(finer.size())));
+      finer.push_back(terms_[i]);
+    }
+    terms_ = std::move(finer);
+    add_up();
+  }
+
+  const Integrand& integrand_;
+  NormalRule rule_;
+  const Precision& precision_;
+  double step_ = coarsest_step;
+  Count first_ = 0;
+  std::vector<Scaled<N>> terms_;
+  std::vector<double> factors_;
+  std::array<std::array<double, N>, 4> phases_{};
+  Scaled<N> sum_;
+  double matters_ = 0;
+  double negligible_ = 0;
+};
+
+template <std::size_t N, class Integrand>
+Scaled<N> normal_average(const Integrand& integrand, const NormalRule& rule,
+                         const Precision& precision) {
+  if (rule.width == 0) return integrand(rule.centre);
+  return NormalAverage<N, Integrand>(integrand, rule, precision)();
+}
+
+/// The logarithm of the average of exp(log_integrand(z)) over a standard normal z.
+template <class Integrand>
+double log_normal_average(const Integrand& log_integrand, const Precision& precision) {
+  const auto term = [&](double z) { return Scaled<1>{log_integrand(z), {1.0}}; };
+  const Scaled<1> average = normal_average<1>(term, {}, precision);
+  return average.log_scale + std::log(average.values[0]);
+}
+
+}  // namespace polestat::detail

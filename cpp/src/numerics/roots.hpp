@@ -1,0 +1,125 @@
+// Bracketed searches in one variable.
+#pragma once
+
+#include <algorithm>
+#include <boost/math/tools/minima.hpp>
+#include <boost/math/tools/toms748_solve.hpp>
+#include <cmath>
+#include <cstdint>
+#include <polestat/errors.hpp>
+
+#include "numerics/common.hpp"
+
+namespace polestat::detail {
+
+/// A function's value and slope at `x`.
+struct Knot {
+  double x;
+  double value;
+  double slope;
+};
+
+[[noreturn]] inline void refuse_search() {
+  throw AccuracyError("the search for a limit does not converge to the stated accuracy");
+}
+
+/// Where the cubic through two knots vanishes, as a fraction of the way from `a` to `b`.
+inline double cubic_root(const Knot& a, const Knot& b) {
+  const double span = b.x - a.x;
+  const double rise = b.value - a.value;
+  const double c1 = a.slope * span;
+  const double c3 = c1 + (b.slope * span) - (2 * rise);
+  const double c2 = rise - c1 - c3;
+  double t = -a.value / rise;
+  for (int step = 0; step < 4; ++step) {
+    t -= (a.value + t * (c1 + t * (c2 + t * c3))) / (c1 + t * (2 * c2 + 3 * t * c3));
+  }
+  return t;
+}
+
+/// The root of `function(x) -> Sloped` between knots a < b; it is positive at `a` if `falls`.
+///
+/// Each evaluation is a sum over an integral, so this uses the slopes at both ends of the bracket
+/// and needs two or three, about half as many as Boost's Newton iteration. It stops when the next
+/// Newton step is below 1e-6, which leaves an error of about its square.
+template <class Function>
+double sloped_root(const Function& function, Knot a, Knot b, bool falls) {
+  double last_step = infinity;
+  bool stalled = false;
+  for (int iteration = 0; iteration < 300; ++iteration) {
+    double t = cubic_root(a, b);
+    if (stalled || !(t > 0 && t < 1)) t = 0.5;
+    const double x = a.x + (t * (b.x - a.x));
+    const Sloped f = function(x);
+    if (f.value == 0) return x;
+    ((f.value > 0) == falls ? a : b) = {x, f.value, f.slope};
+    const double newton = x - (f.value / f.slope);
+    const double step = std::abs(newton - x);
+    if (step < 1e-6 * x && newton >= a.x && newton <= b.x) return newton;
+    if (b.x - a.x < 1e-10 * b.x) return x;
+    stalled = !stalled && !(step < 0.5 * last_step);
+    last_step = step;
+  }
+  refuse_search();
+}
+
+/// The root of `function(x) -> double` between a < b, to a relative 1e-9.
+template <class Function>
+double plain_root(const Function& function, double a, double b, double at_a, double at_b) {
+  constexpr std::uintmax_t most = 300;
+  std::uintmax_t steps = most;
+  const auto close = [](double low, double high) { return high - low <= 1e-9 * std::abs(high); };
+  const auto [low, high] =
+      boost::math::tools::toms748_solve(function, a, b, at_a, at_b, close, steps);
+  if (steps >= most) refuse_search();
+  return 0.5 * (low + high);
+}
+
+/// The least value of `function` on [a, b]. With `parts` > 1 it may have several minima, no two of
+/// them in neighbouring parts.
+template <class Function>
+double least_value(const Function& function, double a, double b, int parts) {
+  if (!(b > a)) return function(a);
+  const auto polish = [&](double low, double high) {
+    // 22 bits of the position give 44 of the value.
+    return boost::math::tools::brent_find_minima(function, low, high, 22).second;
+  };
+  if (parts == 1) return std::min({function(a), function(b), polish(a, b)});
+  const auto at = [&](int i) { return a + ((b - a) * std::clamp(i, 0, parts) / parts); };
+  double least = infinity;
+  double before = infinity;
+  double here = function(a);
+  for (int i = 0; i <= parts; ++i) {
+    const double after = i < parts ? function(at(i + 1)) : infinity;
+    if (here < before && here <= after)
+      least = std::min({least, here, polish(at(i - 1), at(i + 1))});
+    before = here;
+    here = after;
+  }
+  return least;
+}
+
+/// The last count, going from `inside` (where `holds`) to `outside` (where not), at which it holds.
+template <class Predicate>
+Count last_holding(const Predicate& holds, Count inside, Count outside) {
+  while (std::abs(outside - inside) > 1) {
+    const Count middle = inside + ((outside - inside) / 2);
+    (holds(middle) ? inside : outside) = middle;
+  }
+  return inside;
+}
+
+/// The same where no `outside` is known: strides that double from `stride` find one, or reach
+/// `end`.
+template <class Predicate>
+Count last_holding_towards(const Predicate& holds, Count inside, Count end, Count stride = 1) {
+  for (; inside != end; stride *= 2) {
+    const Count next =
+        end > inside ? std::min(inside + stride, end) : std::max(inside - stride, end);
+    if (!holds(next)) return last_holding(holds, inside, next);
+    inside = next;
+  }
+  return end;
+}
+
+}  // namespace polestat::detail

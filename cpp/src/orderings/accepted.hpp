@@ -1,0 +1,40 @@
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "numerics/common.hpp"
+
+namespace polestat::detail {
+
+/// What is asked of a method. Signals are in events.
+struct Query {
+  Count observed;
+  /// 1 - cl.
+  double alpha;
+  /// An upper limit above this may be given as infinite instead of being found.
+  double ceiling = infinity;
+};
+
+struct Segment {
+  double low;
+  double high;
+};
+
+/// The signals that a method accepts.
+struct Accepted {
+  /// Joins segments that touch; they must be added in rising order.
+  void add(double low, double high) {
+    if (!segments.empty() && low <= segments.back().high) {
+      segments.back().high = std::max(high, segments.back().high);
+    } else if (high > low) {
+      segments.push_back({low, high});
+    }
+  }
+
+  std::vector<Segment> segments;
+  /// Whether the limits move by more than their accuracy with the cut-off of an improper prior.
+  bool depends_on_cutoff = false;
+};
+
+}  // namespace polestat::detail

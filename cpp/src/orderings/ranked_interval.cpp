@@ -1,0 +1,241 @@
+// The probability T of the counts that do not outrank the observed one is a sawtooth in the signal:
+// smooth, with a step wherever another count swaps rank with the observed one. A signal is accepted
+// if T > alpha. The search walks out from the best fit until T is safely below alpha, then splits
+// the cells between those probes until each is wholly accepted, wholly rejected, or holds at most
+// one swap. Swaps and crossings in the last kind are found as roots, so no island is too narrow.
+#include "orderings/ranked_interval.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <deque>
+#include <functional>
+
+#include "numerics/special.hpp"
+#include "orderings/smooth_segment.hpp"
+#include "shapes/setup.hpp"
+
+namespace polestat::detail {
+namespace {
+
+struct Probe {
+  Ranking ranking;
+  CountSet outranking;
+  /// T - alpha.
+  double excess;
+  /// A bound on the height of the nearby teeth.
+  double tooth;
+  /// +1 if all outranking counts lie above the observed one, -1 if all below, else 0.
+  int side;
+
+  [[nodiscard]] double signal() const { return ranking.signal(); }
+  [[nodiscard]] bool accepted() const { return excess > 0; }
+  [[nodiscard]] Count far_end() const {
+    return side > 0 ? outranking.back() - 1 : outranking.front();
+  }
+};
+
+[[noreturn]] void refuse_ties() {
+  throw AccuracyError(
+      "the ranks of the counts that decide this limit are equal to within rounding, as they are "
+      "when a flat distribution is much wider than the Poisson; use another shape or method");
+}
+
+class Search {
+ public:
+  Search(const Ordering& ordering, const Query& query)
+      : ordering_(ordering), outline_(ordering.model.outline()), query_(query) {}
+
+  Accepted run() {
+    const Peak best = ordering_.peaks(query_.observed);
+    const double width = std::min(best.width, 3 * outline_.width(best.signal));
+    std::deque<Probe> probes;
+    probes.push_back(probe(best.signal, std::nullopt));
+    const bool open = walk(probes, 1, width);
+    walk(probes, -1, width);
+    for (std::size_t i = 1; i < probes.size(); ++i) settle(probes[i - 1], probes[i]);
+    if (open) accepted_.add(probes.back().signal(), infinity);
+    return std::move(accepted_);
+  }
+
+ private:
+  Probe probe(double signal, std::optional<Count> hint) {
+    // Ordinary searches take tens of probes; only noise in the ranks takes thousands.
+    if (++probes_ > 20000) refuse_ties();
+    Ranking ranking(ordering_, signal);
+    CountSet set = ranking.outranking(query_.observed, hint);
+    const double excess = ranking.outside(set).value - query_.alpha;
+    double tooth = 0;
+    for (const Count edge : set) {
+      if (edge == 0 || edge == query_.observed || edge == query_.observed + 1) continue;
+      tooth += 1.25 * std::max(ranking.probability(edge - 1), ranking.probability(edge));
+    }
+    int side = 0;
+    if (!set.empty() && set.front() > query_.observed) side = 1;
+    if (!set.empty() && set.back() <= query_.observed) side = -1;
+    return {std::move(ranking), std::move(set), excess, tooth, side};
+  }
+
+  /// Whether every signal farther in this direction is rejected. The tips of the teeth fall
+  /// steadily once the observed count is in a tail; irregular rankings get a wide margin.
+  bool finished(Probe& last, int direction) const {
+    const double margin = outline_.regular ? 0 : 0.3 * query_.alpha;
+    if (last.excess + last.tooth + margin > 0) return false;
+    const Sloped tail = direction > 0 ? last.ranking.below(query_.observed + 1)
+                                      : last.ranking.from(query_.observed);
+    return tail.value < 0.5;
+  }
+
+  /// Adds probes until the rest is rejected. Returns whether it stopped at the ceiling instead.
+  bool walk(std::deque<Probe>& probes, int direction, double width) {
+    double step = 0;
+    while (true) {
+      Probe& last = direction > 0 ? probes.back() : probes.front();
+      const double signal = last.signal();
+      if (direction > 0 && signal >= query_.ceiling && last.accepted()) return true;
+      if ((direction < 0 && signal == 0) || finished(last, direction)) return false;
+      if (direction > 0 && outline_.spread > 0 && signal > most_uncertain_signal && last.accepted())
+        refuse_far_limit();
+      if (step == 0) {
+        step = width * std::min(-normal_quantile(query_.alpha / 2), 2.0);
+      } else {
+        // Aim a little past the crossing, as if T fell like the observed count's rank.
+        const double fall = std::log1p((last.excess + last.tooth) / query_.alpha);
+        const double pace = std::abs(last.ranking.rank(query_.observed).slope);
+        const double aimed = (std::clamp(fall, 0.0, 2.0) + 0.25) / pace;
+        step = aimed > 0 ? std::min(aimed, 2 * step) : step;
+      }
+      if (direction > 0) {
+        probes.push_back(probe(signal + step, std::nullopt));
+      } else {
+        probes.push_front(probe(std::max(0.0, signal - step), std::nullopt));
+      }
+    }
+  }
+
+  /// A bound on T - alpha between two probes, for a set that outranks throughout (an upper bound)
+  /// or that holds all counts which ever do (a lower one). It needs only that every cumulative
+  /// probability falls with the signal: `inner` is the probe that gives a run's upper edge.
+  [[nodiscard]] double bound(const CountSet& set, Probe& inner, Probe& outer) const {
+    if (set.empty()) return 1 - query_.alpha;
+    double sum = inner.ranking.from(set.back()).value;
+    for (std::size_t i = 0; i + 1 < set.size(); ++i) {
+      sum += i % 2 == 0 ? outer.ranking.below(set[i]).value : -inner.ranking.below(set[i]).value;
+    }
+    return sum - query_.alpha;
+  }
+
+  /// Whether the whole cell shares the verdict of its two ends.
+  bool uniform(Probe& a, Probe& b) const {
+    if (a.accepted() != b.accepted()) return false;
+    if (outline_.regular && a.side * b.side >= 0) {
+      // On one side of the best fit, the teeth's tips and roots both fall steadily.
+      if (a.accepted() && a.excess > a.tooth && b.excess > b.tooth) return true;
+      if (a.side == b.side && a.excess < -a.tooth && b.excess < -b.tooth) return true;
+    }
+    if (a.accepted())
+      return bound(combine(a.outranking, b.outranking, std::logical_or{}), a, b) > 0;
+    return bound(combine(a.outranking, b.outranking, std::logical_and{}), b, a) < 0;
+  }
+
+  void settle(Probe& a, Probe& b) {
+    if (a.outranking == b.outranking) {
+      smooth(a.outranking, knot(a.ranking, a.outranking), knot(b.ranking, a.outranking));
+      return;
+    }
+    if (uniform(a, b)) {
+      if (a.accepted()) accepted_.add(a.signal(), b.signal());
+      return;
+    }
+    const CountSet changed = combine(a.outranking, b.outranking, std::not_equal_to{});
+    if (changed.size() == 2 && changed[1] - changed[0] == 1 && swap(a, b, changed[0])) return;
+    const double span = b.signal() - a.signal();
+    if (span < (outline_.sampled ? 1e-5 : 1e-9) * (b.signal() + 1e-6)) {
+      // Many counts swap at once. In a sample that is noise, which its error estimate includes.
+      if (!outline_.sampled && a.accepted() != b.accepted()) refuse_ties();
+      if (a.accepted()) accepted_.add(a.signal(), b.signal());
+      return;
+    }
+    const double t = split(a, b, real(changed.back() - changed.front()));
+    std::optional<Count> hint;
+    if (a.side != 0 && a.side == b.side && changed.back() != endless) {
+      hint = a.far_end() + floor_count((t * real(b.far_end() - a.far_end())) + 0.5);
+    }
+    Probe middle = probe(a.signal() + (t * span), hint);
+    settle(a, middle);
+    settle(middle, b);
+  }
+
+  /// Where to split a cell with about `swaps` swaps, as a fraction: near the crossing, if any.
+  [[nodiscard]] double split(const Probe& a, const Probe& b, double swaps) const {
+    if (a.accepted() == b.accepted()) return 0.5;
+    const double from = std::log1p(a.excess / query_.alpha);
+    const double t = from / (from - std::log1p(b.excess / query_.alpha));
+    const double least = std::max(0.1, 1 / std::max(swaps, 2.0));
+    return t > 0 && t < 1 ? std::clamp(t, least, 1 - least) : 0.5;
+  }
+
+  /// Settles a cell in which only the count `n` swaps rank with the observed one.
+  bool swap(Probe& a, Probe& b, Count n) {
+    const auto lead = [&](Ranking& ranking) {
+      const Sloped own = ranking.rank(n);
+      const Sloped rival = ranking.rank(query_.observed);
+      return Knot{ranking.signal(), own.value - rival.value, own.slope - rival.slope};
+    };
+    const bool leaves =
+        (std::upper_bound(a.outranking.begin(), a.outranking.end(), n) - a.outranking.begin()) %
+            2 ==
+        1;
+    const Knot at_a = lead(a.ranking);
+    const Knot at_b = lead(b.ranking);
+    // A set that was only assumed, where the observed count is out of the question, may disagree.
+    if (leaves ? at_b.value > 0 || at_a.value < 0 : at_b.value < 0 || at_a.value > 0) return false;
+    std::unique_ptr<Ranking> near;
+    const auto difference = [&](double signal) {
+      near = std::make_unique<Ranking>(ordering_, signal);
+      const Knot there = lead(*near);
+      return Sloped{there.value, there.slope};
+    };
+    const double root = sloped_root(difference, at_a, at_b, leaves);
+    const auto at_root = [&](const CountSet& set) {
+      const Knot close = knot(*near, set);
+      return Knot{root, close.value + (close.slope * (root - close.x)), close.slope};
+    };
+    const Knot before = at_root(a.outranking);
+    const Knot after = at_root(b.outranking);
+    // Log-ranks carry noise of up to 1e-11, which must not move a limit by 1e-6.
+    const double leverage = std::abs(lead(*near).slope) * (root + outline_.width(root));
+    if ((before.value > 0) != (after.value > 0) && leverage < 1e-5 && !outline_.sampled)
+      refuse_ties();
+    smooth(a.outranking, knot(a.ranking, a.outranking), before);
+    smooth(b.outranking, after, knot(b.ranking, b.outranking));
+    return true;
+  }
+
+  [[nodiscard]] Knot knot(Ranking& ranking, const CountSet& set) const {
+    const Sloped rest = ranking.outside(set);
+    return {ranking.signal(), rest.value - query_.alpha, rest.slope};
+  }
+
+  void smooth(const CountSet& set, const Knot& a, const Knot& b) {
+    const auto excess = [&](double signal) {
+      Ranking ranking(ordering_, signal);
+      const Knot there = knot(ranking, set);
+      return Sloped{there.value, there.slope};
+    };
+    add_positive(accepted_, excess, a, b);
+  }
+
+  Ordering ordering_;
+  const Outline& outline_;
+  Query query_;
+  int probes_ = 0;
+  Accepted accepted_;
+};
+
+}  // namespace
+
+Accepted ranked_interval(const Ordering& ordering, const Query& query) {
+  return Search(ordering, query).run();
+}
+
+}  // namespace polestat::detail

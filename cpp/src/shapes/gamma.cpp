@@ -1,0 +1,80 @@
+// A gamma distribution, given by its mean and standard deviation or by a sideband count.
+#include <algorithm>
+#include <cmath>
+#include <polestat/errors.hpp>
+
+#include "numerics/special.hpp"
+#include "shapes/shape.hpp"
+
+namespace polestat::detail {
+namespace {
+
+class GammaShape final : public Shape {
+ public:
+  GammaShape(double shape, double rate) : shape_(shape), rate_(rate) {}
+
+  [[nodiscard]] double at_score(double z) const override {
+    return gamma_at_score(shape_, z) / rate_;
+  }
+  [[nodiscard]] double mean() const override { return shape_ / rate_; }
+  [[nodiscard]] double deviation() const override { return std::sqrt(shape_) / rate_; }
+  [[nodiscard]] bool regular() const override { return shape_ >= 1; }
+  [[nodiscard]] bool reaches_zero() const override { return shape_ <= 1; }
+
+  [[nodiscard]] Pulled at_pull(double pull) const override {
+    const double penalty = 0.5 * square(pull);
+    const double count = events();
+    if (count == 0) return {penalty / rate_, penalty};
+    return {count * inverse_deviance(pull / std::sqrt(count)) / rate_, penalty};
+  }
+  [[nodiscard]] Range pulls() const override { return {events() == 0 ? 0 : -infinity, infinity}; }
+
+  /// With y = factor x and t = rate / factor, the best y solves n / (offset + y) + count / y = 1 +
+  /// t.
+  [[nodiscard]] double best_fit(double n, double offset, double factor) const override {
+    if (factor == 0) return poisson_deviance(n, offset);
+    const double count = events();
+    const double t = rate_ / factor;
+    const double half = 0.5 * (((n + count) / (1 + t)) - offset);
+    const double product = count * offset / (1 + t);
+    const double root = std::sqrt(square(half) + product);
+    const double y = half >= 0 ? half + root : product / (root - half);
+    return poisson_deviance(count, t * y) + poisson_deviance(n, offset + y);
+  }
+
+ private:
+  /// The density is the likelihood of this many events with mean rate x.
+  [[nodiscard]] double events() const {
+    if (shape_ < 1) {
+      throw AccuracyError(
+          "a gamma with sigma above its value has an infinite density at zero, so there is no "
+          "likelihood to profile; use a log-normal or a sideband");
+    }
+    return shape_ - 1;
+  }
+
+  double shape_;
+  double rate_;
+};
+
+}  // namespace
+
+Parameter prepare(const Gamma& gamma, std::string_view name) {
+  if (!is_uncertain(name, gamma.value, gamma.sigma)) return {gamma.value, nullptr};
+  require(gamma.value > 0, name, "", "above 0 for a gamma", gamma.value);
+  // Wider ones have most of their quantiles below the smallest double.
+  require(gamma.sigma <= 10 * gamma.value, name, " sigma", "at most 10 times the value for a gamma",
+          gamma.sigma);
+  const double shape = square(gamma.value / gamma.sigma);
+  return {gamma.value, std::make_shared<GammaShape>(shape, shape / gamma.value)};
+}
+
+Parameter prepare(const Sideband& sideband, std::string_view name) {
+  require_count(name, " count", sideband.count);
+  require(sideband.tau > 0 && sideband.tau < infinity, name, " tau", "a finite number > 0",
+          sideband.tau);
+  return {sideband.count / sideband.tau,
+          std::make_shared<GammaShape>(sideband.count + 1, sideband.tau)};
+}
+
+}  // namespace polestat::detail

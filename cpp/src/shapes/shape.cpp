@@ -1,0 +1,67 @@
+#include "shapes/shape.hpp"
+
+#include <array>
+#include <cmath>
+#include <cstdio>
+#include <stdexcept>
+#include <type_traits>
+
+#include "numerics/roots.hpp"
+#include "numerics/special.hpp"
+
+namespace polestat::detail {
+
+double Shape::best_fit(double n, double offset, double factor) const {
+  const auto misfit = [&](double pull) {
+    const Pulled pulled = at_pull(pull);
+    return pulled.penalty + poisson_deviance(n, offset + (factor * pulled.x));
+  };
+  // A pull whose penalty alone exceeds the misfit at the peak cannot be the best.
+  const double reach = std::sqrt(2 * misfit(0));
+  if (offset + (factor * at_pull(0).x) > n) return least_value(misfit, -reach, 0, 1);
+  return least_value(misfit, 0, reach, 12);
+}
+
+Parameter prepare(const Quantity& quantity, std::string_view name) {
+  return std::visit(
+      [&](const auto& given) -> Parameter {
+        if constexpr (std::is_same_v<decltype(given), const double&>) {
+          require_non_negative(name, "", given);
+          return {given, nullptr};
+        } else {
+          return prepare(given, name);
+        }
+      },
+      quantity.distribution);
+}
+
+std::string show(double value) {
+  std::array<char, 32> text{};
+  std::snprintf(text.data(), text.size(), "%.12g", value);
+  return std::isnan(value) ? "nan" : text.data();
+}
+
+void require(bool holds, std::string_view name, std::string_view part, std::string_view allowed,
+             double value) {
+  if (holds) return;
+  throw std::invalid_argument(std::string(name).append(part).append(" must be ").append(allowed) +
+                              ", got " + show(value));
+}
+
+void require_non_negative(std::string_view name, std::string_view part, double value) {
+  require(value >= 0 && value < infinity, name, part, "a finite number >= 0", value);
+}
+
+void require_count(std::string_view name, std::string_view part, double value) {
+  require(value >= 0 && value < infinity && value == std::floor(value), name, part,
+          "a whole number >= 0", value);
+}
+
+bool is_uncertain(std::string_view name, double value, double width, std::string_view part) {
+  require_non_negative(name, "", value);
+  require_non_negative(name, part, width);
+  // A narrower one is lost in the rounding of the value.
+  return width > 1e-16 * value;
+}
+
+}  // namespace polestat::detail
