@@ -1,0 +1,43 @@
+"""polestat belt"""
+
+from __future__ import annotations
+
+import argparse
+
+from .._belts import belt
+from . import options
+
+
+def add(commands: options.Commands) -> None:
+    parser = options.add_command(
+        commands,
+        "belt",
+        run,
+        "the counts that are accepted at each signal",
+        [
+            "-b 3 --signal 0:10:0.5",
+            "-n 6 -b 12 --efficiency 1+-0.2 --method rw --signal 0:15 --plot belt.pdf",
+        ],
+    )
+    options.add_signals(parser)
+    options.add_observed(parser, required=False, use=", for conditioned methods and the plot")
+    options.add_experiment(parser)
+    options.add_method(parser, monotone=False)
+    options.add_integration(parser)
+    options.add_threads(parser)
+    options.add_output(parser, "the belt")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    options.check_plot(arguments)
+    experiment = options.experiment_from(arguments)
+    result = belt(
+        experiment,
+        options.signals_from(arguments, experiment),
+        method=arguments.method,
+        cl=options.cl_from(arguments),
+        observed=options.observed_from(arguments),
+        integration=options.integration_from(arguments),
+        threads=arguments.threads,
+    )
+    options.show(result, arguments, lambda plot, ax: plot.belt(result, ax=ax))

@@ -1,0 +1,41 @@
+"""polestat compare"""
+
+from __future__ import annotations
+
+import argparse
+
+from .._compare import compare
+from . import options
+
+
+def add(commands: options.Commands) -> None:
+    parser = options.add_command(
+        commands,
+        "compare",
+        run,
+        "the limits and the coverage of every method, side by side",
+        ["-b 3+-0.5 --plot methods.pdf", "-n 5 -b sideband:15/5 --methods fc rw profile bayes"],
+        "Choose the method before you look at the data: leave out -n until then.\n\n"
+        + options.NOTATION,
+    )
+    options.add_observed(parser, required=False, use=", to add each method's interval")
+    options.add_experiment(parser)
+    parser.add_argument("--methods", nargs="+", metavar="METHOD", help="default: all")
+    options.add_cl(parser)
+    options.add_signals(parser)
+    options.add_threads(parser)
+    options.add_output(parser, "each method's limits beside its coverage")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    options.check_plot(arguments)
+    experiment = options.experiment_from(arguments)
+    result = compare(
+        options.observed_from(arguments),
+        experiment,
+        methods=arguments.methods and ",".join(arguments.methods).split(","),
+        cl=options.cl_from(arguments),
+        signal=options.signals_from(arguments, experiment),
+        threads=arguments.threads,
+    )
+    options.show(result, arguments, lambda plot, ax: plot.compare(result, ax=ax))

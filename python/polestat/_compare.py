@@ -1,0 +1,222 @@
+"""The methods side by side, for one experiment."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._arguments import METHODS, AccuracyError, Floats, as_method, as_number, as_numbers, wrong_type
+from ._coverage import Coverage, coverage, coverage_cell
+from ._experiment import Experiment, as_experiment
+from ._formats import Table, percent
+from ._intervals import interval, limit_cells
+from ._progress import Progress
+from ._result import Result, whole
+from ._sensitivity import relevant_signals, sensitivity
+
+
+@dataclass(frozen=True)
+class ComparisonRow:
+    """One method. What could not be computed is NaN or None, and `note` says why.
+
+    Attributes
+    ----------
+    lower, upper
+        The interval for the observed count, if one was given.
+    expected
+        The median upper limit without a signal.
+    minimum_coverage, minimum_at, mean_coverage, coverage_error
+        In the measured ensemble, over the compared signals; see `Coverage.summary`.
+    undercovers
+        Whether the coverage is below cl, by more than its error, at any of them.
+    curve
+        The `Coverage` itself.
+    """
+
+    method: str
+    lower: float = math.nan
+    upper: float = math.nan
+    expected: float = math.nan
+    minimum_coverage: float = math.nan
+    minimum_at: float = math.nan
+    mean_coverage: float = math.nan
+    coverage_error: float = math.nan
+    undercovers: bool | None = None
+    note: str = ""
+    curve: Coverage | None = None
+
+    def __repr__(self) -> str:
+        return f"ComparisonRow({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "curve"}
+
+
+@dataclass(repr=False, eq=False)
+class Comparison(Result):
+    """A `ComparisonRow` for each method. Iterate over it, or index it by position or method."""
+
+    rows: tuple[ComparisonRow, ...]
+    observed: float | None
+    experiment: Experiment
+    cl: float
+    signal: Floats
+
+    def __iter__(self) -> Iterator[ComparisonRow]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, key: int | str) -> ComparisonRow:
+        if not isinstance(key, str):
+            return self.rows[key]
+        return {_full_name(row.method): row for row in self.rows}[_full_name(key)]
+
+    def _remarks(self) -> Sequence[str]:
+        if self.observed is None:
+            return ()
+        return ["Choosing a method by the limit it gives for the data spoils its coverage."]
+
+    def _caption(self) -> str:
+        observed = "" if self.observed is None else f"{self.observed:.0f} observed, "
+        return (
+            f"{percent(self.cl)} intervals for {observed}{self.experiment}; coverage in the "
+            f"measured ensemble at signals {self.signal.min():g} to {self.signal.max():g}"
+        )
+
+    def _columns(self, rows: slice) -> dict[str, Sequence[Any]]:
+        shown = self.rows[rows]
+        limits = [limit_cells(row.lower, row.upper) for row in shown]
+        observed = {"lower": [pair[0] for pair in limits], "upper": [pair[1] for pair in limits]}
+        shares = ("minimum_coverage", "mean_coverage", "coverage_error")
+        return {
+            "method": [row.method for row in shown],
+            **({} if self.observed is None else observed),
+            "expected": [row.expected for row in shown],
+            **{
+                name: [coverage_cell(getattr(row, name), self.cl) for row in shown]
+                for name in shares
+            },
+            "undercovers": [row.undercovers for row in shown],
+            "note": [row.note for row in shown],
+        }
+
+    def _text(self, table: Table) -> str:
+        # Short names and shortened notes keep the table within a terminal's width.
+        short = {"minimum_coverage": "minimum", "mean_coverage": "mean", "coverage_error": "error"}
+        notes = list(dict.fromkeys(row[-1] for row in table.rows if len(row[-1]) > 20))
+        marks = {note: f"see ({i})" for i, note in enumerate(notes, 1)}
+        rows = [[*row[:-1], marks.get(row[-1], row[-1])] for row in table.rows]
+        header = [short.get(name, name) for name in table.header]
+        footnotes = "".join(f"({i}) {note}\n" for i, note in enumerate(notes, 1))
+        return super()._text(Table(header, rows)) + footnotes
+
+    def _values(self) -> dict[str, Any]:
+        return {
+            "rows": [row.to_dict() for row in self.rows],
+            "observed": whole(self.observed),
+            **self.experiment.to_dict(),
+            "cl": self.cl,
+            "signal": self.signal,
+        }
+
+
+def _full_name(method: str) -> str:
+    return _core.check_options(as_method(method), 0.9, False, None)
+
+
+def _row(
+    method: str,
+    observed: float | None,
+    experiment: Experiment,
+    signals: Floats,
+    tolerance: float,
+    **options: Any,
+) -> ComparisonRow:
+    found: dict[str, Any] = {}
+    notes = []
+    try:
+        if observed is not None:
+            result = interval(observed, experiment, method=method, **options)
+            found.update(lower=result.lower, upper=result.upper)
+            notes += ["empty interval"] * result.is_empty
+        found["expected"] = sensitivity(experiment, method=method, **options).median
+        curve = coverage(signals, experiment, method=method, tolerance=tolerance, **options)
+        summary = curve.summary()
+        found.update(
+            minimum_coverage=summary.minimum,
+            minimum_at=summary.minimum_at,
+            mean_coverage=summary.mean,
+            coverage_error=summary.error,
+            undercovers=bool(
+                summary.minimum + summary.error < curve.cl
+                or np.any(curve.value + curve.error < curve.cl)
+            ),
+            curve=curve,
+        )
+    except AccuracyError as error:
+        notes.append(str(error))
+    return ComparisonRow(method, **found, note="; ".join(notes))
+
+
+def compare(
+    observed: float | None,
+    experiment: Experiment,
+    *,
+    methods: Sequence[str] | None = None,
+    cl: float = 0.9,
+    signal: ArrayLike | None = None,
+    tolerance: float | None = None,
+    threads: int | None = None,
+) -> Comparison:
+    """Each method's interval, median expected limit, and coverage in the measured ensemble.
+
+    Choose the method before you look at the data: pass ``observed=None`` until then.
+
+    Parameters
+    ----------
+    observed
+        The number of events, or None.
+    experiment
+        One experiment, without arrays.
+    methods
+        The default is all of `polestat.METHODS`.
+    signal
+        Where to check the coverage. The default runs from zero to twice the expected limit, and
+        on past the observed one.
+    tolerance
+        The error allowed in the coverage. The default is 1e-3 or, with several uncertain
+        quantities, a tenth of 1 - cl but at least 2e-3.
+    cl, threads
+        As for `interval`.
+    """
+    count = None if observed is None else as_number("observed", observed)
+    if as_experiment(experiment).shape:
+        raise ValueError(
+            f"experiment must have no arrays for compare, got shape {experiment.shape}"
+        )
+    if methods is not None and not isinstance(methods, (str, list, tuple)):
+        raise wrong_type("methods", methods, "a list of method names")
+    chosen = METHODS if methods is None else [methods] if isinstance(methods, str) else methods
+    names = list(dict.fromkeys(map(as_method, chosen)))
+    if not names:
+        raise ValueError("methods is empty; leave it out to compare all")
+    cl = as_number("cl", cl)
+    if signal is None:
+        signal = relevant_signals(experiment, cl, count)
+    signals = np.ravel(as_numbers("signal", signal))
+    if tolerance is None:
+        tolerance = 1e-3 if experiment._uncertain < 2 else min(max(0.1 * (1 - cl), 2e-3), 0.02)
+    rows = []
+    with Progress("methods", len(names)) as progress:
+        for name in names:
+            rows.append(_row(name, count, experiment, signals, tolerance, cl=cl, threads=threads))
+            progress.advance()
+    return Comparison(tuple(rows), count, experiment, cl, signals)

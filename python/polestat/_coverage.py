@@ -1,0 +1,345 @@
+"""How often an interval contains the true signal.
+
+Use the "measured" ensemble to judge a real analysis. "fixed" and "varied" are the ensembles A and B
+of Conrad et al. (arXiv:hep-ex/0206034); docs/coverage.md explains all three.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._arguments import (
+    Floats,
+    Numbers,
+    as_choice,
+    as_flag,
+    as_method,
+    as_number,
+    as_numbers,
+    as_threads,
+    as_whole,
+    common_shape,
+    shaped,
+)
+from ._distributions import is_uncertain, nominal
+from ._ensembles.analyst import Analyst, Estimate
+from ._ensembles.counts import at_nominal
+from ._ensembles.measured import measured_coverage
+from ._ensembles.measurement import Measurement
+from ._ensembles.stated import StatedBelt
+from ._ensembles.toys import toy_coverage
+from ._experiment import Experiment, as_experiment
+from ._formats import Figure, Table, percent, rounded
+from ._progress import Progress
+from ._result import Result, cells, experiment_columns, given
+
+ENSEMBLES = ("fixed", "varied", "measured")
+
+
+def coverage_cell(value: float, cl: float) -> Figure:
+    """With enough decimals to show three figures of 1 - cl."""
+    return Figure(value, f"{value:.{max(4, 2 - math.floor(math.log10(1 - cl) + 1e-9))}f}")
+
+
+@dataclass(frozen=True)
+class CoverageSummary:
+    """The coverage over the signals from `low` to `high`.
+
+    Attributes
+    ----------
+    minimum, minimum_at
+        The lowest coverage, and the signal where it lies; at a step, that is just beside it.
+    mean
+        The mean over the range, with all signals weighted equally.
+    error
+        The error of `minimum`.
+    exact
+        Whether these come from the ends of the intervals, rather than from a grid of signals.
+    """
+
+    minimum: float
+    minimum_at: float
+    mean: float
+    error: float
+    low: float
+    high: float
+    exact: bool
+
+    def __str__(self) -> str:
+        return (
+            f"minimum {self.minimum:.4f} at signal {rounded(self.minimum_at)}, "
+            f"mean {self.mean:.4f} over signals {self.low:g} to {self.high:g}"
+            f"{'' if self.exact else ', on this grid'}"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+@dataclass(frozen=True)
+class _Settings:
+    ensemble: str
+    method: str
+    cl: float
+    monotone: bool
+    toys: int | None
+    seed: int | None
+    tolerance: float
+    threads: int
+
+    def plan(
+        self, experiment: Experiment, truth: Experiment, top: float, progress: Progress
+    ) -> tuple[Analyst, Experiment, StatedBelt | Measurement]:
+        """For signals up to `top`: the analyst, the source of the counts, and the belt's origin."""
+        for checked in (experiment, truth):
+            _core.check_range(checked._spec, top)
+        if self.monotone and any(
+            map(is_uncertain, (experiment.background, experiment.background_efficiency))
+        ):
+            raise ValueError("monotone needs a background that is known exactly")
+        # Far enough above the signals for the limits near them to be interpolated.
+        ceiling = 1.5 * top + 2 / float(nominal(truth.efficiency))
+        analyst = Analyst(self.method, self.cl, self.monotone, self.threads, progress, ceiling)
+        source = truth if self.ensemble == "varied" else at_nominal(truth)
+        if (
+            self.ensemble == "measured"
+            and (measurement := Measurement(experiment, truth)).dimensions
+        ):
+            return analyst, source, measurement
+        return analyst, source, StatedBelt(analyst, experiment, source)
+
+    def curve(
+        self, experiment: Experiment, truth: Experiment, signals: Floats, progress: Progress
+    ) -> Estimate:
+        distinct, place = np.unique(signals, return_inverse=True)
+        _core.check_range(experiment._spec, distinct[0])
+        analyst, source, belt = self.plan(experiment, truth, distinct[-1], progress)
+        if self.toys:
+            found = toy_coverage(analyst, source, belt, distinct, self.toys, self.seed or 0)
+        elif isinstance(belt, Measurement):
+            found = measured_coverage(
+                analyst, belt, truth, distinct, self.tolerance, self.seed or 0
+            )
+        else:
+            found = belt.coverage(distinct)
+        return Estimate(found.value[place], found.error[place])
+
+
+@dataclass(repr=False, eq=False)
+class Coverage(Result):
+    """The probability that the interval contains the true signal.
+
+    Attributes
+    ----------
+    value, error
+        The coverage at each signal, and a bound on its error. With quasi-Monte Carlo the bound is
+        three standard errors; with toys it is one, the binomial error.
+    signal, experiment, truth, ensemble, method, cl, monotone, toys, seed
+        The inputs. With toys, `seed` is the one that was used.
+    """
+
+    value: Any
+    error: Any
+    signal: Numbers
+    experiment: Experiment
+    truth: Experiment | None
+    _settings: _Settings
+
+    def __post_init__(self) -> None:
+        settings = self._settings
+        self.ensemble, self.method, self.cl = settings.ensemble, settings.method, settings.cl
+        self.monotone, self.toys, self.seed = settings.monotone, settings.toys, settings.seed
+
+    def summary(self, low: float | None = None, high: float | None = None) -> CoverageSummary:
+        """The minimum and the mean from `low` to `high`; by default, over the signals' range.
+
+        Where the coverage is a finite sum, as for "fixed" and "varied", the minimum is the true
+        one, found from the ends of the intervals. Otherwise it is the lowest on the grid.
+        """
+        signals, values, errors = self._grid()
+        low = float(signals[0]) if low is None else as_number("low", low)
+        high = float(signals[-1]) if high is None else as_number("high", high)
+        if not 0 <= low <= high < math.inf:
+            raise ValueError(f"the range must have 0 <= low <= high, got {low:g} to {high:g}")
+        with Progress("intervals") as progress:
+            if belt := self._stated_belt(high, progress):
+                signals, values = belt.outline(low, high, np.empty(0))
+                mean = belt.mean(low, high) if high > low else values[0]
+                errors = np.full(values.size, 1e-6)
+            else:
+                inside = (low <= signals) & (signals <= high)
+                if not inside.any():
+                    raise ValueError(f"no signal of this result lies from {low:g} to {high:g}")
+                signals, values, errors = signals[inside], values[inside], errors[inside]
+                low, high = float(signals[0]), float(signals[-1])
+                area = np.sum(np.diff(signals) * (values[1:] + values[:-1]) / 2)
+                mean = area / (high - low) if high > low else values[0]
+        i = np.argmin(values)
+        lowest, at, error = float(values[i]), float(signals[i]), float(errors[i])
+        return CoverageSummary(lowest, at, float(mean), error, low, high, belt is not None)
+
+    def _outline(self) -> tuple[Floats, Floats]:
+        """The curve to draw: the grid and, where they are known, both sides of every step."""
+        signals, values, _ = self._grid()
+        with Progress("intervals") as progress:
+            if belt := self._stated_belt(signals[-1], progress):
+                low, high = signals[0], signals[-1]
+                return belt.outline(low, high, np.linspace(low, high, 401))
+        return signals, values
+
+    @property
+    def _is_curve(self) -> bool:
+        return not (self.experiment.shape or (self.truth and self.truth.shape))
+
+    def _grid(self) -> tuple[Floats, Floats, Floats]:
+        if not self._is_curve or not np.size(self.signal):
+            raise ValueError("this needs the coverage of one experiment, at one signal or more")
+        signals, first = np.unique(self.signal, return_index=True)
+        return signals, np.ravel(self.value)[first], np.ravel(self.error)[first]
+
+    def _stated_belt(self, top: float, progress: Progress) -> StatedBelt | None:
+        *_, belt = self._settings.plan(
+            self.experiment, self.truth or self.experiment, top, progress
+        )
+        return belt if isinstance(belt, StatedBelt) and not self.toys else None
+
+    @cached_property
+    def _overview(self) -> CoverageSummary | None:
+        """The summary that is printed, unless it has so many steps that it would hold that up."""
+        if not self._is_curve or np.size(self.signal) < 2:
+            return None
+        span = np.ptp(self.signal) * nominal(self.experiment.efficiency)
+        return self.summary() if span <= 1000 else None
+
+    def _remarks(self) -> Sequence[str]:
+        worst = np.max(self.error, initial=0)
+        if self.toys or worst <= self._settings.tolerance:
+            return ()
+        return [f"The error reaches {worst:.1g}: the points ran out, or a signal lies on a limit."]
+
+    def _caption(self) -> str:
+        truth = f"; truth: {self.truth}" if self.truth else ""
+        toys = f", {self.toys} toys, seed {self.seed}" if self.toys else ""
+        return (
+            f"Coverage of the {percent(self.cl)} interval ({self.method}), {self.ensemble} "
+            f"ensemble{toys}, for {self.experiment}{truth}"
+        )
+
+    def _columns(self, rows: slice) -> dict[str, Sequence[Any]]:
+        shape = np.shape(self.value)
+        truth = experiment_columns(self.truth, shape, rows) if self.truth else {}
+        return {
+            **experiment_columns(self.experiment, shape, rows),
+            **{f"true_{name}": column for name, column in truth.items()},
+            "signal": given(self.signal, shape, rows),
+            "coverage": [coverage_cell(x, self.cl) for x in cells(self.value, shape, rows)],
+            "error": [Figure(x, f"{x:.2g}") for x in cells(self.error, shape, rows)],
+        }
+
+    def _text(self, table: Table) -> str:
+        return super()._text(table) + (f"{self._overview}\n" if self._overview else "")
+
+    def _values(self) -> dict[str, Any]:
+        inputs = ("ensemble", "method", "cl", "monotone", "toys", "seed")
+        return {
+            "signal": self.signal,
+            "value": self.value,
+            "error": self.error,
+            "summary": self._overview.to_dict() if self._overview else None,
+            **self.experiment.to_dict(),
+            "truth": self.truth.to_dict() if self.truth else None,
+            **{name: getattr(self, name) for name in inputs},
+        }
+
+
+def coverage(
+    signal: ArrayLike,
+    experiment: Experiment,
+    *,
+    ensemble: str = "measured",
+    method: str = "fc",
+    cl: float = 0.9,
+    truth: Experiment | None = None,
+    toys: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    monotone: bool = False,
+    tolerance: float = 1e-3,
+) -> Coverage:
+    """The probability that the reported interval contains the true signal.
+
+    Parameters
+    ----------
+    signal
+        The true signals. They broadcast with the arrays in `experiment` and `truth`.
+    experiment
+        What the analyst assumes.
+    ensemble
+        "measured": the true values are the nominal ones, and each experiment measures them anew
+        and builds its own belt. "fixed": every experiment uses the stated distributions instead.
+        "varied": so it does, and the true values are drawn from them.
+    method, cl, monotone, threads
+        As for `interval`.
+    truth
+        The experiment that generates the data, if it is not the assumed one.
+    toys
+        Run this many pseudo-experiments for each signal instead of summing and integrating.
+    seed
+        For toys (default: a fresh one), and for the quasi-Monte Carlo integration that "measured"
+        uses with several uncertain quantities (default: 0).
+    tolerance
+        The error allowed in "measured". The other ensembles are always good to 1e-6.
+
+    Examples
+    --------
+    >>> round(coverage(3, Experiment(efficiency="1+-0.4"), ensemble="fixed").value, 4)
+    0.9491
+    """
+    signals = as_numbers("signal", signal)
+    true = as_experiment(experiment) if truth is None else as_experiment(truth, "truth")
+    cl, monotone = as_number("cl", cl), as_flag("monotone", monotone)
+    tolerance = as_number("tolerance", tolerance)
+    if not 1e-5 <= tolerance <= 0.05:
+        raise ValueError(f"tolerance must be between 1e-5 and 0.05, got {tolerance:g}")
+    if toys is not None:
+        toys = as_whole("toys", toys, 1, 10**10)
+        seed = int.from_bytes(os.urandom(4)) if seed is None else seed
+    settings = _Settings(
+        as_choice("ensemble", ensemble, ENSEMBLES),
+        _core.check_options(as_method(method), cl, monotone, None),
+        cl,
+        monotone,
+        toys,
+        None if seed is None else as_whole("seed", seed, 0, 2**64 - 1),
+        tolerance,
+        as_threads(threads),
+    )
+
+    setups = common_shape(experiment=as_experiment(experiment).shape, truth=true.shape)
+    shape = common_shape(signal=np.shape(signals), experiment=setups)
+    flat = np.broadcast_to(signals, shape).ravel()
+    value, error = np.empty((2, flat.size))
+    with Progress("intervals") as progress:
+        pairs = zip(experiment._broadcast(setups), true._broadcast(setups), strict=True)
+        for (assumed, actual), rows in zip(pairs, _rows_by_setup(setups, shape), strict=True):
+            if rows.size:
+                value[rows], error[rows] = settings.curve(assumed, actual, flat[rows], progress)
+    return Coverage(
+        shaped(value, shape), shaped(error, shape), signals, experiment, truth, settings
+    )
+
+
+def _rows_by_setup(setups: tuple[int, ...], shape: tuple[int, ...]) -> Any:
+    """For each element of `setups`, the flat indices of `shape` that it is broadcast to."""
+    size = math.prod(setups)
+    owner = np.broadcast_to(np.arange(size).reshape(setups), shape).ravel()
+    return np.argsort(owner, kind="stable").reshape(size, owner.size // max(size, 1))

@@ -1,0 +1,1 @@
+"""Sums and integrals over the experiments that might have been."""

@@ -1,0 +1,76 @@
+"""The methods side by side."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._arguments import wrong_type
+from .._compare import Comparison
+from .._figures import axes_or_new, colour, ink, literal
+from .._formats import percent
+from ._labels import subtitle
+
+
+def compare(result: Comparison, *, ax: Axes | None = None) -> Axes:
+    """Draws a row for each method: its limits, and its coverage in a panel to the right."""
+    if not isinstance(result, Comparison):
+        raise wrong_type("result", result, "a Comparison")
+    ax = axes_or_new(ax)
+    places = np.arange(len(result))
+    column = {
+        name: np.array([getattr(row, name) for row in result]) for name in result[0].to_dict()
+    }
+
+    finite = [x for x in (*column["upper"], *column["expected"]) if math.isfinite(x)]
+    right = 1.1 * max(finite, default=0) or 1
+    if result.observed is not None:
+        length = np.minimum(column["upper"], right) - column["lower"]
+        ax.barh(places, length, 0.5, column["lower"], color=colour(0), alpha=0.4, label="interval")
+    ax.plot(
+        column["expected"], places, "D", color=ink(), markersize=4, label="median expected limit"
+    )
+    ax.set_yticks(places, [literal(row.method) for row in result])
+    ax.set(xlabel="Signal", xlim=(0, right), ylim=(len(result) - 0.5, -0.5))
+
+    side = ax.inset_axes((1.06, 0, 0.9, 1))
+    side.axvline(
+        result.cl, color=ink(), linewidth=0.8, label=literal(f"nominal {percent(result.cl)}")
+    )
+    side.hlines(
+        places, column["minimum_coverage"], column["mean_coverage"], color=ink(), linewidth=0.6
+    )
+    side.plot(column["mean_coverage"], places, "o", color=colour(0), fillstyle="none", label="mean")
+    for under, marker, index, name in ((False, "o", 0, "minimum"), (True, "X", 1, "undercovers")):
+        chosen = np.array([row.undercovers is under for row in result])
+        if chosen.any():
+            lowest, error = column["minimum_coverage"][chosen], column["coverage_error"][chosen]
+            side.errorbar(
+                lowest, places[chosen], xerr=error, fmt=marker, color=colour(index), label=name
+            )
+    for place, row in enumerate(result):
+        if row.undercovers is None:
+            where = side.get_yaxis_transform()
+            side.text(
+                0.97,
+                place,
+                "not available",
+                transform=where,
+                ha="right",
+                va="center",
+                fontsize="small",
+            )
+    side.set_yticks(places, [""] * len(result))
+    side.set(xlabel="Coverage", ylim=ax.get_ylim())
+    for panel in (ax, side):
+        panel.legend(
+            loc="upper center", bbox_to_anchor=(0.5, -0.12), fontsize="small", frameon=False
+        )
+    subtitle(
+        ax,
+        result.experiment,
+        "" if result.observed is None else f"{result.observed:.0f} observed, ",
+    )
+    return ax

@@ -1,0 +1,80 @@
+"""The expected limit with its bands."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from .._arguments import Floats, as_numbers, wrong_type
+from .._distributions import nominal
+from .._experiment import Experiment
+from .._figures import axes_or_new, colour, ink, literal
+from .._formats import percent, rounded
+from .._sensitivity import BANDS, Sensitivity
+from ._labels import subtitle
+
+
+def sensitivity(result: Sensitivity, x: ArrayLike | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draws the median expected limit with the central 68 % and 95 % of the limits.
+
+    A row of experiments is drawn against `x`, such as a mass, or else against the input that
+    varies. A single one is drawn as the cumulative distribution of its limit.
+    """
+    if not isinstance(result, Sensitivity):
+        raise wrong_type("result", result, "a Sensitivity")
+    if len(result._shape) > 1 or (x is not None and np.shape(x) != result._shape):
+        raise ValueError(f"result must be one row and x as long, got shape {result._shape}")
+    ax = axes_or_new(ax)
+    limit = literal(f"{percent(result.cl)} upper limit ({result.method})")
+    two_low, one_low, one_high, two_high = result.quantile(list(BANDS.values()))
+    bands: list[tuple[Any, Any, dict[str, Any]]] = [
+        (
+            low,
+            high,
+            {"color": colour(0), "alpha": alpha, "linewidth": 0, "label": rf"$\pm {z}\sigma$"},
+        )
+        for low, high, z, alpha in ((two_low, two_high, 2, 0.2), (one_low, one_high, 1, 0.4))
+    ]
+    if result._shape:
+        name, places = _varying(result) if x is None else ("x", np.ravel(as_numbers("x", x)))
+        order = np.argsort(places)
+        # A quantile belongs to a whole count, so it moves in steps.
+        for low, high, style in bands:
+            ax.fill_between(places[order], low[order], high[order], step="mid", **style)
+        ax.step(places[order], result.median[order], where="mid", color=ink(), label="median")
+        ax.plot(places[order], result.mean[order], "--", color=colour(1), label="mean")
+        ax.set(xlabel=name, ylabel=limit)
+        ax.margins(x=0)
+        ax.set_ylim(bottom=0)
+    else:
+        if not np.isfinite(two_high):
+            raise ValueError("the expected limit is infinite, so it cannot be drawn")
+        upper, probability, _ = result._outcomes[0]
+        for low, high, style in bands:
+            ax.axvspan(low, high, **style)
+        right = 1.3 * max(two_high, result.quantile(0.995))
+        steps = np.concatenate([[0], upper, [max(right, upper[-1])]])
+        ax.step(steps, np.cumsum([0, *probability, 0]), where="post", color=ink())
+        ax.axvline(
+            result.median, color=colour(1), linestyle="--", label=f"median {rounded(result.median)}"
+        )
+        ax.set(
+            xlabel=limit,
+            ylabel="Probability of this limit or a lower one",
+            xlim=(0, right),
+            ylim=(0, 1.02),
+        )
+        subtitle(ax, result.experiment)
+    ax.legend(loc="upper left" if result._shape else "lower right")
+    return ax
+
+
+def _varying(result: Sensitivity) -> tuple[str, Floats]:
+    inputs = {name: nominal(getattr(result.experiment, name)) for name in Experiment._fields}
+    for name, values in {**inputs, "true signal": result.signal}.items():
+        if np.size(values) > 1:
+            return name.replace("_", " ").capitalize(), np.ravel(values)
+    return "Experiment", np.arange(result._shape[0], dtype=float)
