@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -33,6 +31,9 @@ _LATEX = str.maketrans(
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 # Signs, digits and the notation's punctuation cannot call a function or name a cell.
 _HARMLESS = re.compile(r"[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?\s*%?|-inf|[-+]")
+# More than the csv module quotes: a spreadsheet may split at a semicolon or a tab and find a
+# formula behind it, and a reader may take a line for a comment or trim a cell.
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^(?:[#% ]|//)| $')
 
 
 def rounded(value: float, digits: int = 4) -> str:
@@ -58,6 +59,10 @@ def percent(fraction: float) -> str:
 
 def jsonable(value: Any) -> Any:
     """Plain lists and numbers. JSON has no NaN or infinity: they become null and "inf"."""
+    if value is None or type(value) in (str, int):
+        return value
+    if type(value) is float and math.isfinite(value):
+        return value
     if isinstance(value, (np.ndarray, np.generic)):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -101,6 +106,10 @@ def _exact(cell: Any) -> str:
     if isinstance(cell, float):
         return repr(float(cell)).removesuffix(".0")
     return inert(str(cell))
+
+
+def _field(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 class Figure(float):
@@ -148,11 +157,11 @@ class Table:
             for line in lines
         )
 
-    def csv(self) -> str:
-        out = io.StringIO()
-        writer = csv.writer(out, lineterminator="\n")
-        writer.writerows([_exact(cell) for cell in row] for row in (self.header, *self.rows))
-        return out.getvalue()
+    def csv(self, separator: str = ",") -> str:
+        return "".join(
+            (separator.join([_field(_exact(cell)) for cell in row]) or '""') + "\n"
+            for row in (self.header, *self.rows)
+        )
 
     def latex(self) -> str:
         head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))

@@ -1,0 +1,98 @@
+"""polestat batch"""
+
+from __future__ import annotations
+
+import argparse
+import io
+import sys
+
+from .._formats import FORMATS
+from . import options
+
+_COLUMNS = """\
+columns, in any letter case; all others are kept:
+  observed (n, n_obs)                   the only one that is required
+  background (b, bkg), efficiency (eff), background_efficiency    each a QUANTITY
+  background_error (bkg_err), ...       another way to give a width: 1.5 or 20%
+  correlation, method, cl, monotone     the last three override the options
+added: lower, upper, row_error, row_notes. A bad row makes the exit status 2.
+
+"""
+_SHOWN_ERRORS = 20
+
+
+def add(commands: options.Commands) -> None:
+    parser = options.add_command(
+        commands,
+        "batch",
+        run,
+        "an interval for each row of a table",
+        [
+            "searches.csv > limits.csv",
+            "searches.xlsx --method rw --cl 95% -o limits.xlsx",
+            "- --format text < searches.txt",
+        ],
+        _COLUMNS + options.NOTATION,
+    )
+    parser.add_argument(
+        "table", metavar="FILE", help="CSV, TSV, space-separated text or xlsx; - for standard input"
+    )
+    options.add_method(parser)
+    options.add_threads(parser)
+    parser.add_argument("--format", choices=FORMATS, help="of standard output (default csv)")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="write a .csv, .tsv, .xlsx, .json or .tex file"
+    )
+    group = parser.add_argument_group("when the table is ambiguous")
+    group.add_argument(
+        "--keep",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="pass a column through unread although it looks like an input; may be repeated",
+    )
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark")
+    group.add_argument("--encoding", metavar="NAME", help="of a text file, such as cp1251")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from .._tables import batch
+    from .._tables.result import output_format
+    from .._tables.sources import file_status
+
+    if arguments.table == "-" and sys.stdin is None:
+        raise ValueError("standard input is closed")
+    table = sys.stdin.buffer if arguments.table == "-" else arguments.table
+    output = None if arguments.output == "-" else arguments.output
+    if output is not None:
+        implied = output_format(output, file_status(table))
+        if arguments.format not in (None, implied):
+            raise ValueError(f"--format {arguments.format} does not match the name {output!r}")
+    result = batch(
+        table,
+        method=arguments.method,
+        cl=options.cl_from(arguments),
+        monotone=arguments.monotone,
+        threads=arguments.threads,
+        keep=arguments.keep,
+        sheet=arguments.sheet,
+        decimal=arguments.decimal,
+        encoding=arguments.encoding,
+    )
+    if output is None:
+        # The locale's encoding may have no place for the table's text.
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
+        sys.stdout.write(result.format(arguments.format or "csv"))
+        sys.stdout.flush()
+    else:
+        result.save(output)
+
+    lines = [f"note: {note}" for note in result.notes]
+    errors = list(result.errors.values())
+    lines += [f"polestat: error: {error}" for error in errors[:_SHOWN_ERRORS]]
+    if errors:
+        lines.append(f"polestat: {len(errors)} of {len(result)} rows are bad; see row_error")
+    sys.stderr.writelines(f"{line}\n" for line in lines)
+    return 2 if errors else 0

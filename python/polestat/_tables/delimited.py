@@ -1,0 +1,159 @@
+"""Text tables: finding the header and the separator, and splitting the lines."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from .header import is_numeric, no_header, roles_in
+from .rows import Record, assemble, filled
+from .sheet import MOST_COLUMNS, MOST_ROWS, MOST_TITLE_LINES, Sheet, check_size
+
+# One space stands for any white space, and two for runs that leave single spaces inside cells.
+_SEPARATORS = ("\t", ";", ",", "|", "  ", " ")
+_SPACES = ("  ", " ")
+_COMMENT = re.compile(r"\s*(#+|//|%+)")
+_BLANK = re.compile(r"[-=+|:,;\s]*")
+_LOOSE = re.compile(r"(?<=[\d%])\s+(?=±|\+/?-|%)|(?:(?<=±)|(?<=\+-)|(?<=\+/-))\s+(?=[\d.])")
+_WORDS = {
+    " ": re.compile(r'"((?:[^"]|"")*)"(?!\S)|(#(?:\s.*)?$)|(\S+)'),
+    "  ": re.compile(r'"((?:[^"]|"")*)"(?!\S)|(#(?:\s.*)?$)|(\S+(?: (?!# )\S+)*)'),
+}
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator in _SPACES:
+        found = _WORDS[separator].findall(_LOOSE.sub("", line.rstrip()))
+        return [word or text.replace('""', '"') for text, comment, word in found if not comment]
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    return next(csv.reader([line.strip("\r\n ")], delimiter=separator, skipinitialspace=True))
+
+
+def _cells(lines: list[str], start: int, separator: str) -> tuple[list[str], int, str]:
+    """The cells of the row that begins here, how many lines it takes, and its fault."""
+    line = lines[start]
+    if '"' not in line or separator in _SPACES:
+        return _split(line, separator), 1, ""
+    rest = (lines[i] for i in range(start, len(lines)))
+    # Read leniently, a stray quote would swallow the rows up to the next one.
+    reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        return next(reader), reader.line_num, ""
+    except csv.Error:
+        if line.count('"') % 2 == 0 and len(line) < csv.field_size_limit():
+            return [cell.strip() for cell in _split(line, separator)], 1, ""
+    return _split(line.replace('"', ""), separator), 1, "a quote is not closed"
+
+
+class _Header(NamedTuple):
+    merit: tuple[bool, bool, bool, int]
+    names: list[str]
+    separator: str
+    end: int
+
+
+def _is_content(line: str) -> bool:
+    return not (_BLANK.fullmatch(line) or _COMMENT.match(line))
+
+
+def _as_header(lines: list[str], start: int, separator: str) -> _Header | None:
+    # numpy.savetxt and gnuplot users write the header as a comment.
+    comment = _COMMENT.match(lines[start])
+    if comment:
+        names, size = _cells([lines[start][comment.end() :]], 0, separator)[:2]
+        names[:1] = [name or comment[1] for name in names[:1]]
+    else:
+        names, size = _cells(lines, start, separator)[:2]
+    names = [name.strip() for name in names]
+    roles = roles_in(names)
+    if "observed" not in roles:
+        return None
+    end = start + size
+    below = next((i for i in range(end, len(lines)) if _is_content(lines[i])), None)
+    cells = [] if below is None else _cells(lines, below, separator)[0]
+    if comment and separator in _SPACES and len(cells) == len(names) + 1:
+        names, roles = [comment[1], *names], [None, *roles]
+    fits = filled(cells) <= len(names) and len(cells) >= filled(names)
+    fits = fits and is_numeric(cells[roles.index("observed")])
+    if comment and not fits:
+        return None
+    # A title can hold the word "observed" too, but seldom alone between two separators.
+    aligned = separator in _SPACES or (separator == "\t" and "" in names[1 : filled(names)])
+    plain = not comment and not aligned and filled(names) > 1
+    return _Header((plain, fits, not comment, len(set(roles) - {None})), names, separator, end)
+
+
+def _find_header(lines: list[str]) -> _Header:
+    best: _Header | None = None
+    starts = list(
+        islice((i for i, line in enumerate(lines) if not _BLANK.fullmatch(line)), MOST_TITLE_LINES)
+    )
+    for start in starts:
+        if best and start >= best.end and _is_content(lines[start]):
+            cells = _cells(lines, start, best.separator)[0]
+            count = roles_in(best.names).index("observed")
+            if best.merit[1] or (len(cells) == len(best.names) and is_numeric(cells[count])):
+                break
+        for separator in _SEPARATORS:
+            found = _as_header(lines, start, separator)
+            if found and (not best or found.merit > best.merit):
+                best = found
+    if best:
+        return best
+    content = [lines[i][:1000] for i in starts if _is_content(lines[i])]
+    raise no_header(
+        _split(line, next((mark for mark in _SEPARATORS[:4] if mark in line), " "))
+        for line in content
+    )
+
+
+def _records(lines: list[str], header: _Header, hidden: list[int]) -> Iterator[Record]:
+    """Adds to `hidden` the comments that could be rows, such as one that is named #3."""
+    separator, width = header.separator, len(header.names)
+    count = roles_in(header.names).index("observed")
+    at = header.end
+    while at < len(lines):
+        line, size = lines[at], 1
+        if not _BLANK.fullmatch(line):
+            comment = _COMMENT.match(line)
+            if separator in _SPACES:
+                cells, fault = _split(line, "  "), ""
+                cells = cells if len(cells) == width else _split(line, " ")
+            elif comment:
+                cells, fault = line.split(separator), ""
+            else:
+                cells, size, fault = _cells(lines, at, separator)
+            if not comment:
+                yield at + 1, cells, fault
+            elif len(cells) == width and is_numeric(cells[count]):
+                hidden.append(at + 1)
+        at += size
+
+
+def read_delimited(text: str) -> Sheet:
+    # DOS ends a file with Ctrl-Z, and joined files have byte-order marks in the middle.
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise ValueError("the file is neither text nor an xlsx workbook: it holds zero bytes")
+    # Twice the rows, for the empty line that some programs write after each.
+    if max(text.count("\n"), text.count("\r")) > 2 * (MOST_ROWS + MOST_TITLE_LINES):
+        check_size(MOST_ROWS + 1, MOST_ROWS, "rows")
+    lines = io.StringIO(text.replace("\r\r\n", "\n"), newline=None).readlines()
+    check_size(max(map(len, lines), default=0), csv.field_size_limit() - 1, "characters in a line")
+    header = _find_header(lines)
+    check_size(len(header.names), MOST_COLUMNS, "columns")
+    hidden: list[int] = []
+    sheet = assemble(header.names, _records(lines, header, hidden), "line")
+    sheet.separator, sheet.untyped = header.separator, True
+    if hidden:
+        more = f" and {len(hidden) - 1} more" if hidden[1:] else ""
+        sheet.notes.append(
+            f"Skipped as a comment, though it could be a row: line {hidden[0]}{more}. "
+            "To read such a line, put its first cell in quotes."
+        )
+    return sheet

@@ -1,0 +1,195 @@
+"""From the cells of a table to the numbers that the C++ library takes."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .. import _core
+from .._arguments import Floats, as_method
+from .._distributions import spec_of
+from .._experiment import QUANTITIES
+from .._notation import parse_number, parse_quantity
+from .decimals import Decimals
+from .header import in_percent
+from .sheet import Sheet, quoted
+
+# The method, the confidence level and whether the limit is monotone.
+Options: TypeAlias = tuple[str, float, bool]
+
+_NOTHING = {"", "-", "–", "—", "na", "n/a"}
+_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_SIGN = re.compile(r"^(±|\+/?[-−])\s*")
+_HAS_WIDTH = re.compile(r"±|/|[0-9.%]\s*[-+−–]")
+# Full-width forms become ASCII. NFKC would do that too, but would also make 10² into 102.
+_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+# How people keep a spreadsheet from converting a cell: '12 and ="12".
+_SHIELDED = re.compile(r"""'(.*?)'?|="(.*)\"""")
+
+
+def _tidy(text: str) -> str:
+    if not text.isascii():
+        text = "".join(c for c in text.translate(_ASCII) if unicodedata.category(c) != "Cf")
+    text = text.strip()
+    if text.startswith(("'", "=")) and (match := _SHIELDED.fullmatch(text)):
+        text = match[1] or match[2] or ""
+    return "" if text.lower() in _NOTHING else text
+
+
+class Searches:
+    """The rows of a sheet as experiments and options, with the first error in each bad row."""
+
+    def __init__(
+        self, sheet: Sheet, inputs: dict[str, int], defaults: Options, decimal: str | None
+    ) -> None:
+        self._sheet, self._inputs = sheet, inputs
+        self._rows = len(sheet.numbers)
+        self.errors = {row: f"{sheet.place(row)}: {fault}" for row, fault in sheet.faults.items()}
+        # For each remark on how cells were read, the rows that it holds for.
+        self.remarks: dict[str, list[int]] = {}
+        texts = (
+            _tidy(cell)
+            for column in inputs.values()
+            for cell in {c for c in sheet.columns[column] if isinstance(c, str)}
+        )
+        self._decimals = Decimals(texts, sheet.separator, decimal)
+
+        count = self._parsed("observed", parse_number, np.nan, required=True)
+        specs = [column for quantity in QUANTITIES for column in self._quantity(quantity)]
+        correlation = self._parsed("correlation", parse_number, 0.0)
+        self.columns: list[Floats] = [*specs, np.array(correlation, float), np.array(count, float)]
+        self.groups = self._groups(defaults)
+
+    def fail(self, row: int, message: str, role: str | None = None) -> None:
+        """Without `role`, the column is the one that the message begins with, if any."""
+        if row not in self.errors:
+            column = self._inputs.get(role or message.partition(" ")[0])
+            message = message if len(message) < 400 else f"{message[:200]} ... {message[-150:]}"
+            self.errors[row] = f"{self._sheet.place(row, column)}: {message}"
+
+    def _texts(self, role: str, required: bool = False) -> list[str]:
+        """An input's cells in the notation; "" where there is none, or the row is bad."""
+        if role not in self._inputs:
+            return [""] * self._rows
+        column = self._inputs[role]
+        cells, percent = self._sheet.columns[column], in_percent(self._sheet.header[column])
+
+        @cache
+        def read(cell: str) -> tuple[str, str]:
+            tidy = _tidy(cell)
+            if tidy.startswith("="):
+                raise ValueError(
+                    f"{quoted(cell)} is a formula without a saved result; "
+                    "recalculate and save it in a spreadsheet program"
+                )
+            text = self._decimals.with_points(tidy)
+            # The output has decimal points, so it must not depend on this table's convention.
+            return text, cell if text == tidy else text
+
+        texts = []
+        for row, cell in enumerate(cells):
+            try:
+                if isinstance(cell, str):
+                    text, cells[row] = read(cell)
+                else:
+                    text = str(cell).removesuffix(".0")
+                if percent and text and not text.endswith("%"):
+                    text += "%"
+                if percent and _HAS_WIDTH.search(_SIGN.sub("", text)):
+                    raise ValueError(f"a column in percent takes plain numbers, got {cell!r}")
+                if required and not text:
+                    raise ValueError(f"the cell is empty; {role} needs a number, if only 0")
+            except ValueError as error:
+                self.fail(row, str(error), role)
+                text = ""
+            texts.append(text)
+        return texts
+
+    def _parsed(
+        self, role: str, parse: Callable[[str, str], Any], default: Any, required: bool = False
+    ) -> list[Any]:
+        values = [default] * self._rows
+        if role in self._inputs:
+            parse = cache(parse)
+            for row, text in enumerate(self._texts(role, required)):
+                try:
+                    values[row] = parse(text, role) if text else default
+                except ValueError as error:
+                    self.fail(row, str(error), role)
+        return values
+
+    def _quantity(self, role: str) -> list[Floats]:
+        """Four columns: the code of each row's shape, and its parameters."""
+        default = 0.0 if role == "background" else 1.0
+        specs = [spec_of(default)] * self._rows
+        if role in self._inputs:
+            width_role = f"{role}_error"
+            has_widths = width_role in self._inputs
+            parse = cache(lambda value, width: _spec(role, value, width))
+            pairs = zip(
+                self._texts(role, role == "background"), self._texts(width_role), strict=True
+            )
+            for row, (value, width) in enumerate(pairs):
+                try:
+                    if value or width:
+                        specs[row] = parse(value, width)
+                except ValueError as error:
+                    self.fail(
+                        row, str(error), width_role if str(error).startswith(width_role) else role
+                    )
+                    continue
+                if not value:
+                    self.remarks.setdefault(f"no {role}: taken as 1", []).append(row)
+                elif has_widths and not width and specs[row][0] == 0:
+                    self.remarks.setdefault(f"no {width_role}: taken as 0", []).append(row)
+        return list(np.array(specs, float).reshape(-1, 4).T)
+
+    def _groups(self, defaults: Options) -> dict[Options, list[int]]:
+        """The good rows, by their options."""
+        chosen = zip(
+            self._parsed("method", lambda text, _: as_method(text), defaults[0]),
+            self._parsed("cl", parse_number, defaults[1]),
+            self._parsed("monotone", _flag, defaults[2]),
+            strict=True,
+        )
+        groups: dict[Options, list[int]] = {}
+        for row, options in enumerate(chosen):
+            if row not in self.errors:
+                groups.setdefault(options, []).append(row)
+        for options in list(groups):
+            try:
+                _core.check_options(*options, None)
+            except ValueError as error:
+                for row in groups.pop(options):
+                    self.fail(row, str(error))
+        return groups
+
+
+def _flag(text: str, name: str) -> bool:
+    if text.lower() not in _FLAGS:
+        raise ValueError(f"{name} must be true or false, got {text!r}")
+    return _FLAGS[text.lower()]
+
+
+def _spec(role: str, value: str, width: str) -> tuple[Any, ...]:
+    """A quantity from its cell and the cell of its width, which may be empty."""
+    if not width:
+        return spec_of(parse_quantity(value, role))
+    width = _SIGN.sub("", width)
+    size = parse_number(width, f"{role}_error")
+    if size < 0:
+        raise ValueError(f"{role}_error must be 0 or more, got {width!r}")
+    if not value:
+        raise ValueError(f"the cell is empty, but {role}_error is not")
+    if _HAS_WIDTH.search(value):
+        raise ValueError(
+            f"{role} {value!r} has its own width, and {role}_error gives another; leave one out"
+        )
+    if size == 0 and ":" not in value:
+        return spec_of(parse_quantity(value, role))
+    return spec_of(parse_quantity(f"{value}+-{width.removeprefix('+')}", role))
