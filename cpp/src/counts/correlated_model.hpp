@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <memory>
-#include <unordered_map>
 
 #include "counts/convolution.hpp"
 #include "counts/count_model.hpp"
@@ -56,7 +55,7 @@ class CorrelatedModel final : public CountModel {
     Average(CorrelatedModel& model, double signal) : model_(model), signal_(signal) {}
 
     Sloped log_probability(Count n) override {
-      double log_matters = model_.precision_.relative ? -model_.precision_.depth() : 0;
+      double log_matters = model_.precision_.relative ? -model_.precision_.depth() : log_typical(n);
       if (real(n) < model_.outline().background) {
         log_matters = std::min(log_matters, model_.marginal_.log_probability(n));
       }
@@ -102,7 +101,7 @@ class CorrelatedModel final : public CountModel {
 
     CorrelatedModel& model_;
     double signal_;
-    std::unordered_map<double, Part> parts_;
+    ByScore<Part> parts_;
   };
 
   Layer& layer(double key) {
@@ -114,7 +113,7 @@ class CorrelatedModel final : public CountModel {
   Background marginal_;
   std::optional<Count> cap_;
   const Precision& precision_;
-  std::unordered_map<double, Layer> layers_;
+  ByScore<Layer> layers_;
 };
 
 }  // namespace polestat::detail

@@ -49,10 +49,12 @@ class LogPoisson {
     return (k_ * log_x) + (constant_ - (scale_ * x));
   }
 
-  /// The block that starts at k, summed over `nodes`; `log_peak` is about the largest term for k.
-  /// If `parts` is given, it receives the block's values split by node position modulo 4.
-  [[nodiscard]] Block sum(const Nodes& nodes, double log_peak,
-                          std::array<Phases, block_size>* parts = nullptr) const;
+  /// The block that starts at k, summed over `nodes`, in units of exp(log_unit).
+  [[nodiscard]] Trapezoids<block_size> sum(const Nodes& nodes, double log_unit) const {
+    Trapezoids<block_size> sums;
+    kernels().poisson_sums(nodes, k_, scale_, constant_ - log_unit, sums);
+    return sums;
+  }
 
  private:
   double scale_;

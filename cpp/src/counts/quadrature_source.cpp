@@ -1,7 +1,6 @@
 // Deterministic integration over every uncertain quantity.
 #include <algorithm>
 #include <cmath>
-#include <unordered_map>
 
 #include "counts/correlated_model.hpp"
 #include "counts/shape_mixture.hpp"
@@ -97,7 +96,7 @@ class QuadratureSource final : public Source {
     return std::make_shared<CountTable>(mean, [this, centre, width, mean](Count first) {
       const double pace = pace_near(first, mean, setup().background_efficiency.relative_width());
       const NormalRule rule{centre, width, discovering_step(first, square(block_size / 5.0), pace),
-                            precision().relative ? -precision().depth() : 0, real(first) < mean};
+                            precision().relative ? -precision().depth() : log_typical(first), real(first) < mean};
       const auto given = [&](double z) { return background_at(z)->block(first); };
       return normal_average<block_size>(given, rule, precision());
     });
@@ -112,8 +111,8 @@ class QuadratureSource final : public Source {
   }
 
   std::shared_ptr<Mixture> level_;
-  std::unordered_map<double, std::shared_ptr<CountTable>> at_score_;
-  std::unordered_map<double, std::shared_ptr<CountTable>> given_signal_;
+  ByScore<std::shared_ptr<CountTable>> at_score_;
+  ByScore<std::shared_ptr<CountTable>> given_signal_;
 };
 
 }  // namespace

@@ -79,7 +79,8 @@ Block SampleMixture::block(double scale, Count first, LowerTail /*tail*/) {
   for (std::size_t i = from; i < to; ++i) {
     log_peak = std::max(log_peak, log_weight_[i] + at_first(x_[i], log_x_[i]));
   }
-  return at_first.sum({&x_[from], &log_x_[from], &log_weight_[from], to - from}, log_peak);
+  const Nodes nodes{&x_[from], &log_x_[from], &log_weight_[from], to - from};
+  return {log_peak, at_first.sum(nodes, log_peak).sum};
 }
 
 double SampleMixture::effective_draws(Count n, double offset, double scale) const {

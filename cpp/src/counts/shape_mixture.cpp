@@ -20,6 +20,7 @@ ShapeMixture::ShapeMixture(const Shape& shape, const Precision& precision, std::
       precision_(precision),
       tilt_(tilt),
       unit_(1 / shape.mean()),
+      negligible_(std::exp(-precision.cut)),
       // At twice the step h, the rule misses a Gaussian by 2 exp(-pi^2 sigma^2 / (2 h^2)).
       sharpest_(4.9 / std::log(2 / precision.tolerance)) {
   const auto x_at = [&](double z) { return unit_ * shape.at_score(z); };
@@ -36,6 +37,7 @@ ShapeMixture::ShapeMixture(const Shape& shape, const Precision& precision, std::
     const double reach = std::sqrt(2 * precision.cut);
     support_ = {tilt ? 0 : x_at(-reach), x_at(reach)};
   }
+  levels_.reserve(most_levels);
   add_level();
 }
 
@@ -81,7 +83,7 @@ void ShapeMixture::grow(std::size_t level, Count i) {
 }
 
 template <class Term>
-double ShapeMixture::height(std::size_t level, Count i, const Term& term) {
+inline double ShapeMixture::height(std::size_t level, Count i, const Term& term) {
   const std::size_t at = position(level, i);
   const Lattice& lattice = levels_[level];
   return lattice.log_weight[at] + term(lattice.x[at], lattice.log_x[at]);
@@ -114,6 +116,7 @@ Block ShapeMixture::block(double scale, Count first, LowerTail tail) {
   };
   const bool lower_matters = precision_.relative || (tail == LowerTail::matters && x_first < mean_);
 
+  const double typical = log_typical(first);
   Count peak = 0;
   for (std::size_t level = 0;; ++level, peak *= 2) {
     if (level == levels_.size()) add_level();
@@ -126,18 +129,26 @@ Block ShapeMixture::block(double scale, Count first, LowerTail tail) {
         (events * square(0.5 * (lattice.log_x[top + 1] - lattice.log_x[top - 1])));
     if (sharpness > sharpest_) continue;
 
-    double log_matters = 0;
-    if (lower_matters) log_matters = height(level, climb(level, peak, at_first), at_first);
+    double log_matters = typical;
+    if (lower_matters) {
+      log_matters = std::min(log_matters, height(level, climb(level, peak, at_first), at_first));
+    }
     if (precision_.relative) {
       const double upper = height(level, climb(level, peak, at_last), at_last);
       log_matters = std::min(log_matters, std::max(upper, log_matters - 550));
     }
     const double floor = log_matters - precision_.cut;
     if (height(level, peak, at_best) < floor) return {};
-    Count low = peak;
-    Count high = peak;
-    while (height(level, low - 1, at_best) > floor) --low;
-    while (height(level, high + 1, at_best) > floor) ++high;
+    const auto edge = [&](Count direction) {
+      Count node = peak;
+      while (height(level, node + (8 * direction), at_best) > floor) node += 8 * direction;
+      for (const Count stride : {4 * direction, 2 * direction, direction}) {
+        if (height(level, node + stride, at_best) > floor) node += stride;
+      }
+      return node;
+    };
+    const Count low = edge(-1);
+    const Count high = edge(1);
 
     const std::size_t at = position(level, low);
     const Nodes nodes{&lattice.x[at], &lattice.log_x[at], &lattice.log_weight[at],
@@ -145,11 +156,10 @@ Block ShapeMixture::block(double scale, Count first, LowerTail tail) {
     // Within a block the probabilities span less than the range of a double, so any of them can
     // serve as the scale; the first count at the peak node is at hand.
     const double log_peak = std::max(height(level, peak, at_first), log_matters - 100);
-    std::array<Phases, block_size> parts;
-    const Block block = at_first.sum(nodes, log_peak, &parts);
+    const auto sums = at_first.sum(nodes, log_peak);
     const double matters = std::exp(log_matters - log_peak);
-    const double slack = std::max(4 * std::exp(floor - log_peak), 1e-150);
-    if (precision_.all_converged(parts, matters, slack)) return block;
+    const double slack = std::max(4 * negligible_ * matters, 1e-150);
+    if (precision_.converged(sums, matters, slack)) return {log_peak, sums.sum};
   }
 }
 

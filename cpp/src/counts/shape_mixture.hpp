@@ -1,6 +1,5 @@
 #pragma once
 
-#include <deque>
 #include <optional>
 #include <vector>
 
@@ -53,9 +52,11 @@ class ShapeMixture final : public Mixture {
   double log_norm_ = 0;
   double mean_ = 1;
   Range support_{0, infinity};
+  double negligible_;
   /// The curvature of the log-integrand per step squared that a Gaussian peak may have.
   double sharpest_;
-  std::deque<Lattice> levels_;
+  /// Never reallocated.
+  std::vector<Lattice> levels_;
 };
 
 }  // namespace polestat::detail

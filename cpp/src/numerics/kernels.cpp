@@ -45,8 +45,12 @@ POLESTAT_INLINE Vec exponential(const Vec& argument) {
   return series * reinterpret_cast<Vec>(two_to_n);
 }
 
-POLESTAT_INLINE void power_sums(const Nodes& nodes, double power, double rate, double offset,
-                                double ratio, std::array<Phases, block_size>& sums) {
+POLESTAT_INLINE void poisson_sums(const Nodes& nodes, double power, double rate, double offset,
+                                Trapezoids<block_size>& sums) {
+  // The powers are those of mean / middle, which stay near 1 where it matters. The factorials
+  // follow at the end, once for all nodes.
+  const double middle = power + (0.5 * block_size);
+  const double ratio = rate / middle;
   // Four vectors at a time hide the latency of the multiplication.
   constexpr std::size_t group = 4 * lanes;
   // Added at every step so that no product becomes subnormal, which is a hundred times slower.
@@ -77,7 +81,17 @@ POLESTAT_INLINE void power_sums(const Nodes& nodes, double power, double rate, d
       for (std::size_t v = 0; v < 4; ++v) term[v] = (term[v] * factor[v]) + normal;
     }
   }
-  std::memcpy(sums.data(), accumulated.data(), sizeof accumulated);
+  double factorial = 1;
+  for (std::size_t k = 0; k < accumulated.size(); k += lanes) {
+    const Vec step = middle / (Vec{1, 2, 3, 4} + (power + static_cast<double>(k)));
+    for (std::size_t lane = 0; lane < lanes; ++lane) {
+      accumulated[k + lane] *= factorial;
+      factorial *= step[lane];
+    }
+  }
+  for (std::size_t k = 0; k < accumulated.size(); ++k) {
+    sums.set(k, accumulated[k][0], accumulated[k][1], accumulated[k][2], accumulated[k][3]);
+  }
 }
 
 POLESTAT_INLINE double dot(const double* a, const double* b, std::size_t size) {
@@ -135,10 +149,10 @@ Kernels choose() {
   const char* wish = std::getenv("POLESTAT_SIMD");
   const bool portable = wish != nullptr && std::string_view(wish) == "portable";
   if (!portable && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-    return {"avx2", Compiled<power_sums>::avx2, Compiled<dot>::avx2, Compiled<moment_dots>::avx2};
+    return {"avx2", Compiled<poisson_sums>::avx2, Compiled<dot>::avx2, Compiled<moment_dots>::avx2};
   }
 #endif
-  return {"portable", Compiled<power_sums>::portable, Compiled<dot>::portable,
+  return {"portable", Compiled<poisson_sums>::portable, Compiled<dot>::portable,
           Compiled<moment_dots>::portable};
 }
 

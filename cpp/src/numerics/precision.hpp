@@ -8,12 +8,16 @@
 
 namespace polestat::detail {
 
+/// About the logarithm of the probability of each count in a wide distribution near `n`. Errors
+/// are measured against it, so that they stay small when they are summed over many counts.
+inline double log_typical(Count n) { return -std::log(1 + (real(n) / 16)); }
+
 /// How well count probabilities must be known, and how to stop computing them.
 struct Precision {
   /// For limits at 1 - cl = `alpha`. A limit is good to 1e-6 once the probabilities that are
-  /// compared with alpha are good to 1e-6 alpha; both numbers aim at 1e-10 alpha.
+  /// compared with alpha are good to 1e-6 alpha; both numbers aim at 1e-9 alpha.
   static Precision for_limits(double alpha, const std::function<void()>* poll) {
-    return {3e-6 * std::sqrt(alpha), 23 - std::log(alpha), false, poll};
+    return {3e-5 * std::sqrt(alpha), 21 - std::log(alpha), false, poll};
   }
 
   /// For probabilities that keep their relative accuracy however small they are.
@@ -23,25 +27,19 @@ struct Precision {
     if (poll != nullptr && *poll) (*poll)();
   }
 
-  /// Whether a trapezoid sum has converged, judged from its four interleaved parts.
-  ///
   /// The integrands are analytic and decay at both ends, so halving the step squares the error.
-  /// Even minus odd is the error at twice the step. It can vanish by accident, so the error at
-  /// four times the step, whose amplitude the four parts give at any phase, must be small too.
+  /// The error at twice the step can vanish by accident, so that at four times must be small too.
   /// `scale` is the size of the probabilities that matter, `slack` an error that does not.
-  [[nodiscard]] bool converged(const Phases& part, double scale, double slack) const {
-    const double sum = (part[0] + part[1]) + (part[2] + part[3]);
-    const double allowed = sum * std::max(sum, 1e-4 * scale);
-    const double twice = square((part[0] + part[2]) - (part[1] + part[3]));
-    const double four_times = square(part[0] - part[2]) + square(part[1] - part[3]);
-    return twice <= (square(tolerance) * allowed) + square(slack) &&
-           four_times <= (0.01 * allowed) + square(slack);
-  }
-
-  [[nodiscard]] bool all_converged(const std::array<Phases, block_size>& parts, double scale,
-                                   double slack) const {
-    return std::all_of(parts.begin(), parts.end(),
-                       [&](const Phases& part) { return converged(part, scale, slack); });
+  template <std::size_t N>
+  [[nodiscard]] bool converged(const Trapezoids<N>& sums, double scale, double slack) const {
+    double failures = 0;
+    for (std::size_t k = 0; k < N; ++k) {
+      const double allowed = sums.sum[k] * (sums.sum[k] + (1e-3 * scale));
+      const double twice = sums.twice[k] - (square(tolerance) * allowed);
+      const double four_times = sums.four_times[k] - (0.03 * allowed);
+      failures += twice <= square(slack) && four_times <= square(slack) ? 0.0 : 1.0;
+    }
+    return failures == 0;
   }
 
   /// Probabilities below exp(-depth) are left out of the sums over counts.

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <polestat/errors.hpp>
+#include <unordered_map>
 #include <vector>
 
 #include "numerics/common.hpp"
@@ -15,6 +16,17 @@ namespace polestat::detail {
 /// Nodes lie at multiples of this step over a power of two, so that finer rules reuse coarser ones.
 inline constexpr double coarsest_step = 0.6875;
 inline constexpr double log_normal_peak = -0.918938533204672741780;
+
+/// Far cheaper than the standard hash of a double, which goes through it byte by byte.
+struct ScoreHash {
+  std::size_t operator()(double z) const noexcept {
+    return static_cast<std::uint32_t>(static_cast<Count>(z * 0x1p24));
+  }
+};
+
+/// What has been computed at each node.
+template <class Value>
+using ByScore = std::unordered_map<double, Value, ScoreHash>;
 
 [[noreturn]] inline void refuse_integral() {
   throw AccuracyError(
@@ -44,6 +56,7 @@ class NormalAverage {
     while (step_ > std::min(rule_.step, coarsest_step * rule_.width)) step_ /= 2;
     const double reach = std::sqrt(2 * precision_.cut) * rule_.width;
     first_ = floor_count((rule_.centre - reach) / step_);
+    terms_.reserve(index(floor_count(2 * reach / step_)) + 3);
     for (Count i = first_; real(i - 1) * step_ < rule_.centre + reach; ++i) {
       terms_.push_back(term(i));
     }
@@ -63,32 +76,46 @@ class NormalAverage {
     return result;
   }
 
+  /// Sums the terms in units of the largest, so that the squares of the sums stay in range.
   void add_up() {
     constexpr std::size_t most_nodes = 200000;
     if (terms_.size() > most_nodes) refuse_integral();
     precision_.check_in();
+    double log_unit = -infinity;
+    for (const auto& t : terms_) log_unit = std::max(log_unit, t.log_scale);
     sum_ = {};
     phases_ = {};
-    for (const auto& t : terms_) sum_.log_scale = std::max(sum_.log_scale, t.log_scale);
-    if (sum_.log_scale == -infinity) return;
+    if (log_unit == -infinity) return;
     factors_.resize(terms_.size());
     for (std::size_t i = 0; i < terms_.size(); ++i) {
-      factors_[i] = std::exp(std::max(terms_[i].log_scale - sum_.log_scale, -1e3));
-      if (factors_[i] == 0) continue;
-      for (std::size_t k = 0; k < N; ++k) phases_[i % 4][k] += factors_[i] * terms_[i].values[k];
+      const double log_factor = terms_[i].log_scale - log_unit;
+      const double factor = factors_[i] = log_factor > -650 ? std::exp(log_factor) : 0;
+      std::array<double, N> phase = phases_[i % 4];
+      for (std::size_t k = 0; k < N; ++k) phase[k] += factor * terms_[i].values[k];
+      phases_[i % 4] = phase;
     }
     for (const auto& phase : phases_) {
       for (std::size_t k = 0; k < N; ++k) sum_.values[k] += phase[k];
     }
+    const double largest = *std::max_element(sum_.values.begin(), sum_.values.end());
+    if (!(largest > 1e-290)) return;
+    const double shrink = 1 / largest;
+    for (double& factor : factors_) factor *= shrink;
+    for (double& value : sum_.values) value *= shrink;
+    for (auto& phase : phases_) {
+      for (double& value : phase) value *= shrink;
+    }
+    sum_.log_scale = log_unit + std::log(largest);
     matters_ = std::exp(std::min(rule_.log_matters - sum_.log_scale, 300.0));
     if (rule_.first_matters) matters_ = std::min(matters_, sum_.values[0]);
-    negligible_ = std::exp(-precision_.cut);
+    // Whatever else is asked for, nothing matters beside a value 1e140 times as large.
+    matters_ = std::max(matters_, 1e-140);
   }
 
   [[nodiscard]] bool significant(std::size_t i) const {
     for (std::size_t k = 0; k < N; ++k) {
       const double least = negligible_ * std::max(sum_.values[k], matters_);
-      if (factors_[i] * terms_[i].values[k] > std::max(least, 1e-250)) return true;
+      if (factors_[i] * terms_[i].values[k] > least) return true;
     }
     return false;
   }
@@ -112,14 +139,12 @@ class NormalAverage {
 
   [[nodiscard]] bool converged() const {
     // The integrands are sums themselves, with rounding errors of 1e-15.
-    const double slack = std::max(std::max(4 * negligible_, 1e-14) * matters_, 1e-250);
+    const double slack = std::max(4 * negligible_, 1e-14) * matters_;
+    Trapezoids<N> sums;
     for (std::size_t k = 0; k < N; ++k) {
-      const double unit = 1 / std::max(sum_.values[k], slack);
-      const Phases part{phases_[0][k] * unit, phases_[1][k] * unit, phases_[2][k] * unit,
-                        phases_[3][k] * unit};
-      if (!precision_.converged(part, matters_ * unit, slack * unit)) return false;
+      sums.set(k, phases_[0][k], phases_[1][k], phases_[2][k], phases_[3][k]);
     }
-    return true;
+    return precision_.converged(sums, matters_, slack);
   }
 
   /// Halves the step between the outermost terms that count, and drops the rest.
@@ -151,7 +176,7 @@ class NormalAverage {
   std::array<std::array<double, N>, 4> phases_{};
   Scaled<N> sum_;
   double matters_ = 0;
-  double negligible_ = 0;
+  double negligible_ = std::exp(-precision_.cut);
 };
 
 template <std::size_t N, class Integrand>
