@@ -1,0 +1,180 @@
+"""The plots of a study: a grid of panels, each with a curve for every remaining combination."""
+
+from __future__ import annotations
+
+import itertools
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from .._arguments import Floats
+from .._figures import ink, line_style, literal, new_figure
+from .._formats import percent
+from ..plot._labels import pretty
+from .labels import constants, key_label, label, value_label
+from .plots import SUMMARIES, Plot, Scan, axis_of
+from .values import Value
+
+Curves = Sequence[Mapping[str, Any]]
+
+_Y_LABELS = {
+    "coverage": "Coverage",
+    "mean": "Mean coverage",
+    "minimum": "Minimum coverage",
+    "limits": "Limits on the signal",
+    "upper": "Upper limit on the signal",
+    "lower": "Lower limit on the signal",
+}
+_MARKERS = "osD^v<>"
+_MOST_MARKED = 25
+
+
+@dataclass
+class _Line:
+    """Rows of x, y, and a second number: the lower limit, or the error from toys."""
+
+    points: list[tuple[float, Any, Any]] = field(default_factory=list)
+    levels: set[float] = field(default_factory=set)
+
+    def arrays(self) -> Floats:
+        # None becomes NaN, which leaves a hole where a point is empty or was refused.
+        table = np.array(self.points, object).astype(float)
+        return np.asarray(table[np.argsort(table[:, 0])].T)
+
+
+def draw(plot: Plot, scan: Scan, curves: Curves) -> Figure:
+    rows, columns = (plot.shown[key] if key else [None] for key in (plot.rows, plot.columns))
+    figure = new_figure(max(1, 0.55 * len(columns)), max(1, 0.1 + 0.52 * len(rows)))
+    grid = figure.subplots(len(rows), len(columns), sharex=True, sharey="row", squeeze=False)
+    lines = _lines(plot, scan, curves)
+    for ax, panel in zip(grid.flat, itertools.product(rows, columns), strict=True):
+        _draw_panel(ax, plot, lines, panel)
+        pairs = zip((plot.rows, plot.columns), panel, strict=True)
+        words = [label(key, value) for key, value in pairs if key and value is not None]
+        ax.set_title(pretty(", ".join(words)), fontsize="medium", loc="left")
+        ax.label_outer()
+
+    placed = (plot.x, plot.rows, plot.columns)
+    common = constants({key: values for key, values in plot.shown.items() if key not in placed})
+    if plot.y in SUMMARIES:
+        common.append(f"signals {min(scan['signal']):g} to {max(scan['signal']):g}")
+    width = int(11.5 * figure.get_figwidth())
+    heading = (
+        literal(textwrap.fill(plot.title, width)),
+        pretty(textwrap.fill(", ".join(common), width)),
+    )
+    figure.suptitle("\n".join(filter(None, heading)), fontsize="medium")
+    entries = {
+        text: handle
+        for ax in grid.flat
+        for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        across = max(1, int(13 * figure.get_figwidth() / (max(map(len, entries)) + 8)))
+        figure.legend(
+            entries.values(),
+            entries.keys(),
+            loc="outside lower center",
+            ncols=min(across, len(entries)),
+            fontsize="small",
+            frameon=False,
+        )
+    return figure
+
+
+def _positions(plot: Plot) -> tuple[dict[Value, float], bool]:
+    """Where each value of x lies, and whether they are numbers rather than categories."""
+    values = plot.shown[plot.x]
+    if plot.x.endswith(".width"):
+        return {x: float(str(x).removesuffix("%")) for x in values}, True
+    if all(type(x) in (int, float) for x in values):
+        return {x: float(x) for x in values}, True
+    return {x: float(i) for i, x in enumerate(values)}, False
+
+
+def _samples(plot: Plot, scan: Scan, curve: Mapping[str, Any]) -> Iterator[tuple[Any, Any, Any]]:
+    """The signal or count, y, and the second number of a `_Line`."""
+    points, toys = curve["points"], "toys" in curve["inputs"]
+    along = scan[axis_of(scan)]
+    if plot.y in SUMMARIES:
+        summary = curve["summary"] or {}
+        error = summary.get("error") if toys and plot.y == "minimum" else None
+        return iter([(None, summary.get(plot.y), error)])
+    if plot.y == "limits":
+        return zip(along, points["upper"], points["lower"], strict=True)
+    errors = points["error"] if toys else [None] * len(along)
+    return zip(along, points[plot.y], errors, strict=True)
+
+
+def _lines(plot: Plot, scan: Scan, curves: Curves) -> dict[tuple[Any, ...], _Line]:
+    """By row, by column, and by the value of each of the plot's `curves`."""
+    axis = axis_of(scan)
+    positions, _ = _positions(plot)
+    shown = {key: set(values) for key, values in plot.shown.items()}
+    lines: dict[tuple[Any, ...], _Line] = defaultdict(_Line)
+    for curve in curves:
+        at = {key: values[0] for key, values in scan.items()} | curve["at"]
+        if any(at[key] not in shown[key] for key in curve["at"]):
+            continue
+        steps = curve.get("steps") if plot.x == "signal" else None
+        if steps:
+            low, high = min(positions.values()), max(positions.values())
+            pairs = zip(steps["signal"], steps["coverage"], strict=True)
+            samples = [(s, y, None) for s, y in pairs if low <= s <= high]
+        else:
+            wanted = shown.get(axis, {None})
+            samples = [sample for sample in _samples(plot, scan, curve) if sample[0] in wanted]
+        for at[axis], y, second in samples:
+            line = lines[tuple(key and at[key] for key in (plot.rows, plot.columns, *plot.curves))]
+            line.points.append((at[axis] if steps else positions[at[plot.x]], y, second))
+            line.levels.add(at["cl"])
+    return lines
+
+
+def _draw_panel(
+    ax: Axes, plot: Plot, lines: Mapping[tuple[Any, ...], _Line], panel: tuple[Any, Any]
+) -> None:
+    positions, numeric = _positions(plot)
+    levels: set[float] = set()
+    for index, values in enumerate(itertools.product(*(plot.shown[key] for key in plot.curves))):
+        line = lines[*panel, *values]
+        if not line.points:
+            continue
+        levels |= line.levels
+        x, y, second = line.arrays()
+        name = pretty(", ".join(map(label, plot.curves, values)))
+        style = {"linewidth": 1.2, "markersize": 3.5, **line_style(index)}
+        has_errors = plot.y != "limits" and not np.isnan(second).all()
+        unjoined = has_errors or not numeric or plot.x == "observed"
+        if unjoined or x.size <= _MOST_MARKED:
+            style["marker"] = _MARKERS[(index + index // len(_MARKERS)) % len(_MARKERS)]
+        if unjoined:
+            style["linestyle"] = "none"
+        if has_errors:
+            ax.errorbar(x, y, second, label=name, **style)
+        else:
+            ax.plot(x, y, label=name, **style)
+        if plot.y == "limits" and np.any(second > 0):
+            ax.plot(x, second, **{**style, "fillstyle": "none"})
+    if plot.y in ("coverage", *SUMMARIES):
+        for cl in sorted(levels):
+            name = literal(f"nominal {percent(cl)}")
+            ax.axhline(cl, color=ink(), linewidth=0.8, label=name, zorder=1)
+
+    words = {"signal": "true signal", "observed": "observed events"}.get(plot.x, key_label(plot.x))
+    unit = " (%)" if str(next(iter(positions))).endswith("%") else ""
+    ax.set(xlabel=literal(words.capitalize() + unit), ylabel=_Y_LABELS[plot.y])
+    if not numeric:
+        names = [pretty(value_label(plot.x, value)) for value in positions]
+        ax.set_xticks(list(positions.values()), names, rotation=30, ha="right")
+    elif plot.x == "observed":
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    elif plot.x == "signal":
+        ax.margins(x=0.01)

@@ -1,0 +1,227 @@
+"""The results of a study, as tables and as the JSON file that holds them all."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._arguments import as_choice
+from .._coverage import coverage_cell
+from .._files import PathLike
+from .._formats import FORMATS, Figure, Table
+from .._intervals import limit_cells
+from .._result import _SHOWN_ROWS, Result, _as_given
+from .labels import constants
+from .plots import Scan, axis_of, parse_plot
+from .study import Study, located
+from .tasks import Outcome
+from .values import SCANNED
+from .versions import RESULTS_FORMAT, check_format
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+
+JSON_FILE = "results.json"
+_FORMAT = "polestat-study-results"
+_NUMBERS = ("lower", "upper", "coverage", "error")
+_SUMMARY = ("minimum", "minimum_at", "mean", "error", "exact")
+
+
+class StudyResults(Result):
+    """What `run_study` and `load_results` give. It prints as a table.
+
+    Attributes
+    ----------
+    columns
+        The table of results.csv, as an array for each column; ``pandas.DataFrame`` takes it.
+    summary
+        The same for summary.csv, with a row for each coverage curve; empty for intervals.
+    refused
+        The number of rows that have no result. Their column "problem" says why.
+    study
+        The study, with its defaults and ranges written out. `run_study` takes it.
+    version
+        The version of polestat that computed the results.
+    """
+
+    def __init__(self, document: dict[str, Any]) -> None:
+        self._document = document
+        self._curves: list[dict[str, Any]] = document["curves"]
+        self._scan: Scan = {k: v for k, v in document["study"].items() if k in SCANNED}
+        self._axis = axis_of(self._scan)
+        self._problems = Counter(
+            problem for curve in self._curves for problem in curve["points"]["problem"] if problem
+        )
+        self.refused: int = self._problems.total()
+        self.study: dict[str, Any] = copy.deepcopy(document["study"])
+        self.version: str = document["version"]
+
+    @cached_property
+    def columns(self) -> dict[str, NDArray[Any]]:
+        return _arrays(self._table())
+
+    @cached_property
+    def summary(self) -> dict[str, NDArray[Any]]:
+        return _arrays(self._summary_table()) if self._axis == "signal" else {}
+
+    def plot(self, **keys: Any) -> matplotlib.figure.Figure:
+        """A figure, from the keys of a study's plot: x, y, rows, columns, only and title."""
+        from .drawing import draw
+
+        if "file" in keys:
+            raise TypeError("plot returns the figure; write it with polestat.plot.save")
+        plot = parse_plot({"title": self._document["study"]["title"], **keys}, self._scan)
+        return draw(plot, self._scan, self._curves)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of results.json."""
+        return copy.deepcopy(self._values())
+
+    def format(self, format: str = "text") -> str:
+        """ "csv" and "json" give the files; "text" and "latex" give the table that is printed."""
+        format = as_choice("format", format, FORMATS)
+        if format == "json":
+            return self._json()
+        if format == "csv":
+            return self._table().csv()
+        table = _table_of(self._overview())
+        return self._text(table) if format == "text" else table.latex()
+
+    def _values(self) -> dict[str, Any]:
+        return self._document
+
+    def _json(self) -> str:
+        """A line for each key and for each curve, so that two files compare well."""
+        dump = json.JSONEncoder(allow_nan=False).encode
+        head = [f" {dump(k)}: {dump(v)},\n" for k, v in self._document.items() if k != "curves"]
+        curves = ",\n".join(f"  {dump(curve)}" for curve in self._curves)
+        return "".join(["{\n", *head, ' "curves": [\n', curves, "\n ]\n}\n"])
+
+    def _points(self, curve: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+        names = (self._axis, *curve["points"])
+        for cells in zip(self._scan[self._axis], *curve["points"].values(), strict=True):
+            point = dict(zip(names, cells, strict=True))
+            point.update({k: _float(point[k]) for k in _NUMBERS if k in point})
+            point["notes"] = " ".join(point["notes"])
+            if "gaps" in point:
+                point["gaps"] = "; ".join(f"{low!r} to {high!r}" for low, high in point["gaps"])
+            yield point
+
+    def _table(self, rows: slice = slice(None)) -> Table:
+        table = _table_of(c["inputs"] | point for c in self._curves for point in self._points(c))
+        return Table(table.header, table.rows[rows])
+
+    def _columns(self, rows: slice) -> dict[str, Sequence[Any]]:
+        return {name: column[rows].tolist() for name, column in self.columns.items()}
+
+    def _summary_table(self) -> Table:
+        return _table_of(curve["inputs"] | _summary(curve) for curve in self._curves)
+
+    def _overview(self) -> Iterator[dict[str, Any]]:
+        """For people: only the keys that vary, and a row for each interval or coverage curve."""
+        for curve in self._curves:
+            at = {k: _as_given(v) if type(v) is float else v for k, v in curve["at"].items()}
+            if self._axis == "signal":
+                row = _summary(curve)
+                for name in ("minimum", "mean"):
+                    row[name] = coverage_cell(row[name], curve["inputs"]["cl"])
+                row["error"] = Figure(row["error"], f"{row['error']:.2g}")
+                yield at | {k: v for k, v in row.items() if k != "problem" or self.refused}
+                continue
+            for point in self._points(curve):
+                lower, upper = limit_cells(point["lower"], point["upper"])
+                row = {"observed": point["observed"], "lower": lower, "upper": upper}
+                status = "refused" if point["problem"] else "empty" if point["is_empty"] else ""
+                yield at | row | {"": status}
+
+    def _head(self) -> Table:
+        table = _table_of(itertools.islice(self._overview(), _SHOWN_ROWS + 1))
+        if len(table.rows) <= _SHOWN_ROWS:
+            return table
+        return Table(table.header, [*table.rows[:-1], ["..."] * len(table.header)])
+
+    def _caption(self) -> str:
+        along = self._scan[self._axis]
+        what = "Intervals"
+        if self._axis == "signal":
+            what = f"Coverage over signals {min(along):g} to {max(along):g}"
+        title = "".join(c if c.isprintable() else " " for c in self._document["study"]["title"])
+        return f"{title}\n{what}".lstrip() + "".join(f", {x}" for x in constants(self._scan))
+
+    def _remarks(self) -> Sequence[str]:
+        total = len(self._curves) * len(self._scan[self._axis])
+        notes = Counter(x for c in self._curves for row in c["points"]["notes"] for x in row)
+        return [
+            *(f"({k} of {total}) {note}" for note, k in notes.most_common(5)),
+            *(f"({k} of {total}) Refused: {why}" for why, k in self._problems.most_common(5)),
+        ]
+
+
+def _float(stored: Any) -> float:
+    return float("nan" if stored is None else stored)
+
+
+def _summary(curve: Mapping[str, Any]) -> dict[str, Any]:
+    found = curve["summary"] or dict.fromkeys(_SUMMARY)
+    numbers = {name: _float(found[name]) for name in _SUMMARY if name != "exact"}
+    return {**numbers, "exact": found["exact"], "problem": curve["points"]["problem"][0]}
+
+
+def _table_of(rows: Iterator[Mapping[str, Any]]) -> Table:
+    first = next(rows)
+    return Table(list(first), [[row[k] for k in first] for row in itertools.chain([first], rows)])
+
+
+def _arrays(table: Table) -> dict[str, NDArray[Any]]:
+    # As objects, numbers beside notation stay numbers, and a long note is not copied to each row.
+    return {
+        name: np.array(cells, object if any(isinstance(x, str) for x in cells) else None)
+        for name, cells in zip(table.header, zip(*table.rows, strict=True), strict=True)
+    }
+
+
+def collect(study: Study, outcomes: Mapping[str, Outcome]) -> StudyResults:
+    pairs = zip(study.labels, study.tasks, strict=True)
+    return StudyResults(
+        {
+            "format": _FORMAT,
+            "format_version": RESULTS_FORMAT,
+            "version": _core.version,
+            "seed": study.content.get("seed"),
+            "study": study.content,
+            "curves": [label | outcomes[task.key] for label, task in pairs],
+        }
+    )
+
+
+def load_results(path: PathLike) -> StudyResults:
+    """The results of a study, from its folder or from its results.json."""
+    file = Path(path) / JSON_FILE if Path(path).is_dir() else Path(path)
+    with located(file):
+        try:
+            document = json.loads(file.read_bytes())
+        except (ValueError, RecursionError) as error:
+            raise ValueError(f"this is not the {JSON_FILE} of a study ({error})") from None
+        if not isinstance(document, dict) or document.get("format") != _FORMAT:
+            raise ValueError(f"this is not the {JSON_FILE} of a study")
+        check_format(document.get("format_version"), RESULTS_FORMAT)
+        try:
+            results = StudyResults(document)
+            # Building the tables reads every stored value.
+            rows = len(results.columns["problem"])
+            _ = results.summary, repr(results)
+            if rows != np.prod([len(values) for values in results._scan.values()]):
+                raise ValueError("rows are missing")
+        except (LookupError, TypeError, ValueError, AttributeError, StopIteration) as error:
+            raise ValueError(f"the results are damaged ({type(error).__name__}: {error})") from None
+    return results

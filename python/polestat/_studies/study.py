@@ -1,0 +1,216 @@
+"""A study, checked in full and split into tasks."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from .. import _core
+from .._arguments import AccuracyError
+from .._coverage import coverage
+from .._distributions import is_uncertain
+from .._experiment import QUANTITIES, Experiment
+from .._intervals import interval
+from .._notation import parse_number
+from .._progress import Progress
+from .plots import Plot, Scan, axis_of, parse_plot, plot_files
+from .tasks import Task, digest
+from .values import SCANNED, Value, check_key, flatten, listed, number, scanned, text, whole
+from .versions import STUDY_FORMAT, check_format
+
+MOST_ROWS = 1_000_000
+MOST_COMBINATIONS = {"observed": 100_000, "signal": 10_000}
+
+_OPTIONS: tuple[str, ...] = ("method", "ensemble", "cl", "monotone")
+_FOR_COVERAGE = ("ensemble", "truth", "toys", "seed", "tolerance")
+_KEYS = ("format_version", "title", *SCANNED, "toys", "seed", "tolerance", "plot")
+_DEFAULTS = {"method": "fc", "cl": 0.9, "monotone": False, **Experiment().to_dict()}
+
+
+@dataclass(frozen=True)
+class Study:
+    """`content` is the study with its defaults and ranges written out. It is itself a study.
+
+    For each task, `labels` has the values that it is `at` and its `inputs` as columns.
+    """
+
+    content: dict[str, Any]
+    tasks: list[Task]
+    labels: list[dict[str, Any]]
+    plots: dict[str, Plot]
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Says where in the input an error arose."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"{place}: {error}" if place else str(error)) from None
+
+
+def parse_study(source: Any) -> Study:
+    given = flatten(source, "a study")
+    # First, because a newer format may well have keys that are unknown here.
+    version = whole("format_version", given.get("format_version", 1), 1, 10**6)
+    check_format(version, STUDY_FORMAT)
+    for key, value in given.items():
+        check_key(key, _KEYS, _KEYS)
+        if value is None and key != "title":
+            raise ValueError(f"{key} is empty; give it a value or leave it out")
+    if ("signal" in given) == ("observed" in given):
+        raise ValueError(
+            "a study needs either 'observed', for intervals, or 'signal', for coverage"
+        )
+
+    scan = _scan(given)
+    settings = _settings(given)
+    title = text("title", given.get("title") or "")
+    content = {"format_version": STUDY_FORMAT, "title": title, **scan, **settings, "plot": []}
+    plots: dict[str, Plot] = {}
+    for index, table in enumerate(listed("plot", given["plot"]) if given.get("plot") else (), 1):
+        with located(f"plot {index}"):
+            table = {"title": title, **flatten(table, "it")}
+            plot, files = parse_plot(table, scan), plot_files(table)
+            for name in files:
+                if name.lower() in map(str.lower, plots):
+                    raise ValueError(f"file {name!r} is named twice")
+                plots[name] = plot
+        only = {key: plot.shown[key] for key in flatten(table.get("only", {}), "only")}
+        content["plot"].append({**table, "file": files, "only": only})
+    return Study(content, *_tasks(scan, settings), plots)
+
+
+def _scan(given: Mapping[str, Any]) -> Scan:
+    values = {**_DEFAULTS, **({"ensemble": "measured"} if "signal" in given else {}), **given}
+    for name in (*QUANTITIES, *(f"truth.{name}" for name in QUANTITIES)):
+        if any(key.startswith(f"{name}.") for key in given):
+            if name in given:
+                raise ValueError(f"{name} is given both as a whole and by its parts")
+            if not {f"{name}.value", f"{name}.width"} <= given.keys():
+                raise ValueError(f"{name} is a table, so it needs a value and a width")
+            values.pop(name, None)
+            values.setdefault(f"{name}.shape", "gaussian")
+    scan: dict[str, list[Value]] = {}
+    for key in filter(values.__contains__, SCANNED):
+        scan[key] = scanned(key, values[key])
+        if math.prod(map(len, scan.values())) > MOST_ROWS:
+            raise ValueError(f"a study may have up to {MOST_ROWS} rows; split this one")
+    axis = axis_of(scan)
+    count = math.prod(len(scan[key]) for key in scan if key != axis)
+    if count > MOST_COMBINATIONS[axis]:
+        raise ValueError(
+            f"the lists other than {axis} have {count} combinations, and the most is "
+            f"{MOST_COMBINATIONS[axis]}; split the study"
+        )
+    return scan
+
+
+def _settings(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that take one value only."""
+    if "observed" in given:
+        for key in given:
+            if key.split(".")[0] in _FOR_COVERAGE:
+                raise ValueError(f"{key} is for coverage, and with 'observed' this gives intervals")
+        return {}
+    seed = whole("seed", given.get("seed", 0), 0, 2**64 - 1)
+    if "toys" not in given:
+        return {"seed": seed, "tolerance": number("tolerance", given.get("tolerance", 1e-3))}
+    if "tolerance" in given:
+        raise ValueError("tolerance has no effect with toys; leave one of them out")
+    return {"seed": seed, "toys": whole("toys", given["toys"], 1, 10**10)}
+
+
+def _tasks(scan: Scan, settings: Mapping[str, Any]) -> tuple[list[Task], list[dict[str, Any]]]:
+    axis = axis_of(scan)
+    along = [float(x) for x in scan[axis]]
+    ends, along_digest = (min(along), max(along)), digest(along)
+    keys = [key for key in scan if key != axis]
+    tasks, labels = [], []
+    counted: set[tuple[bool, ...]] = set()
+    for combination in itertools.product(*(scan[key] for key in keys)):
+        values: dict[str, Any] = dict(zip(keys, combination, strict=True))
+        at = {key: values[key] for key in keys if len(scan[key]) > 1}
+        options = {key: values[key] for key in _OPTIONS if key in values}
+        with located(", ".join(f"{key} = {value}" for key, value in at.items())):
+            experiment = Experiment(**_quantities(values, ""))
+            with located("truth"):
+                changes = _quantities(values, "truth.")
+                truth = experiment.replace(**changes) if changes else None
+            identity = [options.copy(), experiment.to_dict(), truth and truth.to_dict()]
+            inputs = options | _columns(values, "", experiment)
+            if truth:
+                inputs |= _columns(values, "truth.", truth)
+            if axis == "observed":
+                _check_intervals(experiment, options, ends[1], counted)
+            else:
+                options |= {"tolerance": 1e-3, **settings}
+                if "toys" in settings:
+                    # From the curve's own values, not its place in the study. 48 bits survive a
+                    # spreadsheet, which keeps 15 digits.
+                    options["seed"] = int(digest([settings["seed"], identity])[:12], 16)
+                    inputs |= {"toys": options["toys"], "seed": options["seed"]}
+                _check_coverage(experiment, truth, options, ends)
+        key = digest([_core.version, along_digest, identity, options])
+        tasks.append(Task(key, _core.version, along, experiment, truth, options))
+        labels.append({"at": at, "inputs": inputs})
+    return tasks, labels
+
+
+def _quantities(values: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    found = {}
+    for name in Experiment._fields:
+        key = prefix + name
+        if key in values:
+            found[name] = values[key]
+        elif f"{key}.value" in values:
+            shape, value, width = (values[f"{key}.{part}"] for part in ("shape", "value", "width"))
+            found[name] = f"{shape}:{value}+-{width}"
+    return found
+
+
+def _columns(values: Mapping[str, Any], prefix: str, experiment: Experiment) -> dict[str, Any]:
+    found = {}
+    for name, quantity in experiment.to_dict().items():
+        key, column = prefix + name, f"true_{name}" if prefix else name
+        found[column] = quantity
+        if (width := values.get(f"{key}.width")) is not None:
+            found[f"{column}_value"] = values[f"{key}.value"]
+            found[f"{column}_shape"] = values[f"{key}.shape"]
+            found[f"{column}_width"] = getattr(experiment, name)._spec[2]
+            if isinstance(width, str):
+                found[f"{column}_relative_width"] = parse_number(width)
+    return found
+
+
+def _check_intervals(
+    experiment: Experiment, options: Mapping[str, Any], most: float, counted: set[tuple[bool, ...]]
+) -> None:
+    _core.check_options(options["method"], options["cl"], options["monotone"], None)
+    _core.check_range(experiment._spec, 0.0)
+    uncertain = tuple(is_uncertain(getattr(experiment, name)) for name in QUANTITIES)
+    if options["monotone"] and (uncertain[0] or uncertain[2]):
+        raise ValueError("monotone needs a background that is known exactly")
+    # The largest count allowed depends only on what is uncertain; the cheapest method tells it.
+    if uncertain not in counted:
+        counted.add(uncertain)
+        with suppress(AccuracyError):
+            interval(most, experiment, method="neyman-upper", cl=0.5)
+
+
+def _check_coverage(
+    experiment: Experiment,
+    truth: Experiment | None,
+    options: Mapping[str, Any],
+    ends: tuple[float, float],
+) -> None:
+    # With no signals, this checks the options and computes nothing.
+    settings = coverage([], experiment, truth=truth, **options)._settings
+    _core.check_range(experiment._spec, ends[0])
+    with suppress(AccuracyError):
+        settings.plan(experiment, truth or experiment, ends[1], Progress(""))

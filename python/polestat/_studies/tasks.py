@@ -1,0 +1,136 @@
+"""The unit of work: one combination of a study's values, at all its signals or counts."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .. import _core
+from .._arguments import AccuracyError, columns
+from .._coverage import Coverage, CoverageSummary, coverage
+from .._distributions import nominal
+from .._experiment import Experiment
+from .._formats import jsonable
+from .._intervals import notes_of
+from .._progress import Progress
+
+# What a task gives, as it is stored: `points` holds a list for each column.
+Outcome: TypeAlias = dict[str, Any]
+
+# Over more events than this, finding every step of a curve would cost more than the curve.
+_MOST_STEPS = 1000
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+
+
+@dataclass(frozen=True)
+class Task:
+    """`options` are keywords of `coverage` if they name an ensemble, and else of `interval`.
+
+    `key` is a digest of all that decides the outcome, the version of polestat included.
+    """
+
+    key: str
+    version: str
+    along: Sequence[float]
+    experiment: Experiment
+    truth: Experiment | None
+    options: dict[str, Any]
+
+
+class _Watch(Progress):
+    """Keeps a task from drawing a bar of its own, and ends it when `stop` is set."""
+
+    def __init__(self, stop: threading.Event | None) -> None:
+        super().__init__("")
+        self._stop = stop
+
+    def _show(self, done: int) -> None:
+        if self._stop and self._stop.is_set():
+            raise InterruptedError
+
+
+def compute(task: Task, threads: int, stop: threading.Event | None = None) -> Outcome:
+    if task.version != _core.version:
+        raise ValueError(f"a worker has polestat {_core.version}, and this run has {task.version}")
+    with _Watch(stop) as watch:
+        if "ensemble" in task.options:
+            return dict(jsonable(_coverage(task, threads)))
+        return dict(jsonable(_intervals(task, threads, watch)))
+
+
+def _intervals(task: Task, threads: int, progress: Progress) -> Outcome:
+    size = len(task.along)
+    lower, upper, _, _, bits, gap_rows, failures = _core.intervals(
+        columns((*task.experiment._spec, np.array(task.along, float)), (size,)),
+        task.options["method"],
+        task.options["cl"],
+        task.options["monotone"],
+        None,
+        threads,
+        True,
+        progress.step(size),
+    )
+    problems = {row: message for row, message, _ in failures}
+    gaps: list[list[list[float]]] = [[] for _ in range(size)]
+    for row, low, high in sorted(gap_rows.tolist()):
+        gaps[int(row)].append([low, high])
+    points = {
+        "lower": lower,
+        "upper": upper,
+        "is_empty": [None if i in problems else np.isnan(upper[i]) for i in range(size)],
+        "gaps": gaps,
+        "notes": [() if i in problems else notes_of(int(bits[i])) for i in range(size)],
+        "problem": [problems.get(i, "") for i in range(size)],
+    }
+    return {"points": points}
+
+
+def _coverage(task: Task, threads: int) -> Outcome:
+    size = len(task.along)
+    try:
+        found = coverage(
+            task.along, task.experiment, truth=task.truth, threads=threads, **task.options
+        )
+    except ValueError as error:
+        # The signals of a curve share their intervals, so they are refused together.
+        nothing = [None] * size
+        points = {"coverage": nothing, "error": nothing, "notes": [()] * size}
+        return {
+            "points": {**points, "problem": [str(error)] * size},
+            "summary": None,
+            "steps": None,
+        }
+    summary, steps = _on_grid(found), None
+    gain = nominal((task.truth or task.experiment).efficiency)
+    if size > 1 and (summary.high - summary.low) * gain <= _MOST_STEPS:
+        # A refusal between the signals leaves those of the grid good.
+        with suppress(AccuracyError):
+            summary = found.summary()
+            if summary.exact:
+                steps = dict(zip(("signal", "coverage"), found._outline(), strict=True))
+    notes = found._remarks()
+    points = {
+        "coverage": found.value,
+        "error": found.error,
+        "notes": [notes if error > task.options["tolerance"] else () for error in found.error],
+        "problem": [""] * size,
+    }
+    return {"points": points, "summary": summary.to_dict(), "steps": steps}
+
+
+def _on_grid(found: Coverage) -> CoverageSummary:
+    signals, values, errors = found._grid()
+    low, high, i = signals[0], signals[-1], np.argmin(values)
+    area = np.sum(np.diff(signals) * (values[1:] + values[:-1]) / 2)
+    mean = area / (high - low) if high > low else values[0]
+    return CoverageSummary(values[i], signals[i], mean, errors[i], low, high, exact=False)
