@@ -34,6 +34,7 @@ _HARMLESS = re.compile(r"[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?\s*%?|-inf|[-+]
 # More than the csv module quotes: a spreadsheet may split at a semicolon or a tab and find a
 # formula behind it, and a reader may take a line for a comment or trim a cell.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^(?:[#% ]|//)| $')
+_ORDINARY = re.compile(r"(?:\w[\w.+-]*)?")
 
 
 def rounded(value: float, digits: int = 4) -> str:
@@ -108,7 +109,13 @@ def _exact(cell: Any) -> str:
     return inert(str(cell))
 
 
-def _field(text: str) -> str:
+def _field(cell: Any) -> str:
+    # Nearly all cells of a long table are of these two kinds.
+    if type(cell) is str and _ORDINARY.fullmatch(cell):
+        return cell
+    if type(cell) is float and math.isfinite(cell):
+        return repr(cell).removesuffix(".0")
+    text = _exact(cell)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
@@ -159,7 +166,7 @@ class Table:
 
     def csv(self, separator: str = ",") -> str:
         return "".join(
-            (separator.join([_field(_exact(cell)) for cell in row]) or '""') + "\n"
+            (separator.join([_field(cell) for cell in row]) or '""') + "\n"
             for row in (self.header, *self.rows)
         )
 

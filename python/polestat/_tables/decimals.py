@@ -58,10 +58,10 @@ class Decimals:
             ".": "," not in shown and (separator != ";" or "." in shown),
             ",": shown == {","},
         }
-        self._usual = self._stated == "." or (not self._stated and self._trusted["."])
+        self.has_points = self._stated == "." or (not self._stated and self._trusted["."])
 
     def with_points(self, text: str) -> str:
-        if self._usual and not _SUSPECT.search(text):
+        if self.has_points and not _SUSPECT.search(text):
             return text
         return _NUMBER.sub(self._rewrite, text)
 

@@ -17,7 +17,9 @@ from .sheet import MOST_COLUMNS, MOST_ROWS, MOST_TITLE_LINES, Sheet, check_size
 _SEPARATORS = ("\t", ";", ",", "|", "  ", " ")
 _SPACES = ("  ", " ")
 _COMMENT = re.compile(r"\s*(#+|//|%+)")
-_BLANK = re.compile(r"[-=+|:,;\s]*")
+# Empty rows, rules, and the fences around a table that was pasted from Markdown.
+_BLANK = re.compile(r"[-=+|:,;\s]*|```\w*\s*")
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _LOOSE = re.compile(r"(?<=[\d%])\s+(?=±|\+/?-|%)|(?:(?<=±)|(?<=\+-)|(?<=\+/-))\s+(?=[\d.])")
 _WORDS = {
     " ": re.compile(r'"((?:[^"]|"")*)"(?!\S)|(#(?:\s.*)?$)|(\S+)'),
@@ -137,7 +139,7 @@ def _records(lines: list[str], header: _Header, hidden: list[int]) -> Iterator[R
 
 def read_delimited(text: str) -> Sheet:
     # DOS ends a file with Ctrl-Z, and joined files have byte-order marks in the middle.
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    text = _COLOUR.sub("", text).replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise ValueError("the file is neither text nor an xlsx workbook: it holds zero bytes")
     # Twice the rows, for the empty line that some programs write after each.
@@ -146,6 +148,10 @@ def read_delimited(text: str) -> Sheet:
     lines = io.StringIO(text.replace("\r\r\n", "\n"), newline=None).readlines()
     check_size(max(map(len, lines), default=0), csv.field_size_limit() - 1, "characters in a line")
     header = _find_header(lines)
+    if len(lines) - header.end > MOST_ROWS:
+        # Splitting so many lines only to refuse them would take seconds.
+        body = islice(lines, header.end, None)
+        check_size(sum(line.strip(",; \t\n")[:1] not in "#" for line in body), MOST_ROWS, "rows")
     check_size(len(header.names), MOST_COLUMNS, "columns")
     hidden: list[int] = []
     sheet = assemble(header.names, _records(lines, header, hidden), "line")

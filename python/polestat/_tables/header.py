@@ -53,6 +53,9 @@ _WIDTH_QUALIFIERS = {"rel", "relative", "abs", "absolute", "frac", "total", "tot
 _WIDTH_QUALIFIERS |= {"up", "down", "plus", "minus", "hi", "lo", "high", "low", "d", "δ", "sig"}
 _WIDTH_QUALIFIERS |= {"var", "variance", "rms", "e", "s"}
 _SHAPE_WORDS = {"shape", "dist", "distribution", "pdf", "prior"}
+# Parts of the names above that are no misspelling on their own.
+_FILLERS = {"n", "signal", "sig", "expected", "exp", "events"}
+_LIMIT_WORDS = {"limit", "upper", "lower", "ul", "s", "b", "sb", "obs", "exp"}
 # Names that may well mean an input, if no other column gives it.
 _HINTS = {
     **dict.fromkeys(("expected", "exp", "nexp", "nexpected", "predicted", "pred"), "background"),
@@ -124,7 +127,7 @@ def _resembled(name: str, cells: Sequence[Any], given: Collection[str]) -> str |
     words = _words(name)
     key = "".join(words)
     numeric = any(map(is_numeric, islice((cell for cell in cells if cell != ""), 100)))
-    known = _nearest(key, _NAMES.keys())
+    known = None if _FILLERS.issuperset(words) else _nearest(key, _NAMES.keys())
     role = _NAMES[known] if known else None
     if role in ("method", "monotone"):
         return role
@@ -153,6 +156,9 @@ def _resembled(name: str, cells: Sequence[Any], given: Collection[str]) -> str |
             return quantity
         if f"{quantity}_error" not in given and any(len(word) <= 3 for word in rest - vocabulary):
             return f"{quantity}_error"
+    for option in {"cl", "correlation"}.difference(given):
+        if len(words) == 2 and option in map(_NAMES.get, words) and not _LIMIT_WORDS & mended:
+            return option
     hinted = _HINTS.get(key)
     return None if hinted in given else hinted
 

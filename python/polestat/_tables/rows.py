@@ -27,10 +27,10 @@ def _body(header: list[str], records: Iterable[Record], unit: str) -> list[Recor
     body = []
     for record in records:
         number, cells, _ = record
-        if not filled(cells):
-            continue
         if count >= len(cells) or not is_numeric(cells[count]):
             if str(cells[0]).startswith("#") and (unit == "row" or filled(cells) == 1):
+                continue
+            if all(cell in ("", "-") for cell in cells):
                 continue
             own = roles_in(cells)
             # Joined files repeat their header. Another one would change what the cells mean.

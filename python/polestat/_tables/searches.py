@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,7 +16,7 @@ from .._distributions import spec_of
 from .._experiment import QUANTITIES
 from .._notation import parse_number, parse_quantity
 from .decimals import Decimals
-from .header import in_percent
+from .header import in_percent, is_numeric
 from .sheet import Sheet, quoted
 
 # The method, the confidence level and whether the limit is monotone.
@@ -24,6 +24,7 @@ Options: TypeAlias = tuple[str, float, bool]
 
 _NOTHING = {"", "-", "–", "—", "na", "n/a"}
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_BARE = re.compile(r"[-+.0-9eE]*")
 _SIGN = re.compile(r"^(±|\+/?[-−])\s*")
 _HAS_WIDTH = re.compile(r"±|/|[0-9.%]\s*[-+−–]")
 # Full-width forms become ASCII. NFKC would do that too, but would also make 10² into 102.
@@ -52,17 +53,14 @@ class Searches:
         self.errors = {row: f"{sheet.place(row)}: {fault}" for row, fault in sheet.faults.items()}
         # For each remark on how cells were read, the rows that it holds for.
         self.remarks: dict[str, list[int]] = {}
-        texts = (
-            _tidy(cell)
-            for column in inputs.values()
-            for cell in {c for c in sheet.columns[column] if isinstance(c, str)}
-        )
+        columns = (sheet.columns[column] for column in inputs.values())
+        texts = {cell for cells in columns for cell in cells if isinstance(cell, str)}
         self._decimals = Decimals(texts, sheet.separator, decimal)
 
-        count = self._parsed("observed", parse_number, np.nan, required=True)
+        count = self._numbers("observed", np.nan, required=True)
         specs = [column for quantity in QUANTITIES for column in self._quantity(quantity)]
-        correlation = self._parsed("correlation", parse_number, 0.0)
-        self.columns: list[Floats] = [*specs, np.array(correlation, float), np.array(count, float)]
+        correlation = self._numbers("correlation", 0.0)
+        self.columns: list[Floats] = [*specs, correlation, count]
         self.groups = self._groups(defaults)
 
     def fail(self, row: int, message: str, role: str | None = None) -> None:
@@ -71,6 +69,24 @@ class Searches:
             column = self._inputs.get(role or message.partition(" ")[0])
             message = message if len(message) < 400 else f"{message[:200]} ... {message[-150:]}"
             self.errors[row] = f"{self._sheet.place(row, column)}: {message}"
+
+    def _plain(self, role: str) -> Floats | None:
+        """A column of nothing but bare numbers, which most are, read in one go."""
+        if role not in self._inputs or in_percent(self._sheet.header[self._inputs[role]]):
+            return None
+        cells = self._sheet.columns[self._inputs[role]]
+        kinds = set(map(type, cells))
+        bare = kinds == {str} and self._decimals.has_points and _BARE.fullmatch("".join(cells))
+        try:
+            numbers = np.array(cells, float) if bare or kinds <= {int, float} else None
+        except (ValueError, OverflowError):
+            return None
+        return numbers if numbers is not None and np.isfinite(numbers).all() else None
+
+    def _numbers(self, role: str, default: float, required: bool = False) -> Floats:
+        if (plain := self._plain(role)) is not None:
+            return plain
+        return np.array(self._parsed(role, parse_number, default, required), float)
 
     def _texts(self, role: str, required: bool = False) -> list[str]:
         """An input's cells in the notation; "" where there is none, or the row is bad."""
@@ -103,7 +119,7 @@ class Searches:
                 if percent and _HAS_WIDTH.search(_SIGN.sub("", text)):
                     raise ValueError(f"a column in percent takes plain numbers, got {cell!r}")
                 if required and not text:
-                    raise ValueError(f"the cell is empty; {role} needs a number, if only 0")
+                    raise ValueError(f"the cell has no value; {role} needs one, if only 0")
             except ValueError as error:
                 self.fail(row, str(error), role)
                 text = ""
@@ -126,27 +142,26 @@ class Searches:
     def _quantity(self, role: str) -> list[Floats]:
         """Four columns: the code of each row's shape, and its parameters."""
         default = 0.0 if role == "background" else 1.0
+        width_role = f"{role}_error"
+        has_widths = width_role in self._inputs
+        values = self._plain(role) if role in self._inputs else np.full(self._rows, default)
+        if values is not None and not has_widths:
+            return [np.broadcast_to(number, self._rows) for number in spec_of(values)]
+
         specs = [spec_of(default)] * self._rows
-        if role in self._inputs:
-            width_role = f"{role}_error"
-            has_widths = width_role in self._inputs
-            parse = cache(lambda value, width: _spec(role, value, width))
-            pairs = zip(
-                self._texts(role, role == "background"), self._texts(width_role), strict=True
-            )
-            for row, (value, width) in enumerate(pairs):
-                try:
-                    if value or width:
-                        specs[row] = parse(value, width)
-                except ValueError as error:
-                    self.fail(
-                        row, str(error), width_role if str(error).startswith(width_role) else role
-                    )
-                    continue
-                if not value:
-                    self.remarks.setdefault(f"no {role}: taken as 1", []).append(row)
-                elif has_widths and not width and specs[row][0] == 0:
-                    self.remarks.setdefault(f"no {width_role}: taken as 0", []).append(row)
+        parse = cache(partial(_spec, role))
+        pairs = zip(self._texts(role, role == "background"), self._texts(width_role), strict=True)
+        for row, (value, width) in enumerate(pairs):
+            try:
+                if value or width:
+                    specs[row] = parse(value, width)
+            except ValueError as error:
+                in_width = str(error).startswith(width_role)
+                self.fail(row, str(error), width_role if in_width else role)
+            if not value:
+                self.remarks.setdefault(f"no {role}: taken as 1", []).append(row)
+            elif has_widths and not width and specs[row][0] == 0:
+                self.remarks.setdefault(f"no {width_role}: taken as 0", []).append(row)
         return list(np.array(specs, float).reshape(-1, 4).T)
 
     def _groups(self, defaults: Options) -> dict[Options, list[int]]:
@@ -186,7 +201,7 @@ def _spec(role: str, value: str, width: str) -> tuple[Any, ...]:
         raise ValueError(f"{role}_error must be 0 or more, got {width!r}")
     if not value:
         raise ValueError(f"the cell is empty, but {role}_error is not")
-    if _HAS_WIDTH.search(value):
+    if is_numeric(value) and _HAS_WIDTH.search(value):
         raise ValueError(
             f"{role} {value!r} has its own width, and {role}_error gives another; leave one out"
         )

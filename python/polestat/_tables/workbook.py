@@ -67,7 +67,7 @@ def _value(cell: Any) -> Any:
     if isinstance(value, (datetime.date, datetime.time, datetime.timedelta)):
         return str(value).removesuffix(" 00:00:00")
     # As a width, 20% is relative and 0.2 is not.
-    if "%" in (style := cell.number_format or ""):
+    if cell.has_style and "%" in (style := cell.number_format or ""):
         return f"{value * (100 if '%' in _LITERAL.sub('', style) else 1):.15g}%"
     return value
 
