@@ -81,6 +81,8 @@ def write_paper(
         for name, (figure, data) in zip(_NAMES, _figures(results), strict=True):
             write_atomically(folder / f"{name}.csv", data.csv())
             save(figure, folder / f"{name}.png")
+            # The layout is settled, and finding it takes longer than drawing.
+            figure.set_layout_engine(None)
             save(figure, folder / f"{name}.pdf")
             progress.advance()
     return f"{table.CAPTION}\n{table.data(results['table1']).text()}"

@@ -54,7 +54,7 @@ def figure(results: StudyResults) -> Figure:
         ax.label_outer()
     # Room for the legends, below the nominal level.
     low, high = grid[0, 0].get_ylim()
-    grid[0, 0].set_ylim(min(low, 0.9 - 0.4 * (high - 0.9)), high)
+    grid[0, 0].set_ylim(min(low, 0.9 - 0.45 * (high - 0.9)), high)
     common = ", ".join(constants(results._scan))
     heading = f"{results.study['title']} with an uncertain efficiency\n{common}"
     drawn.suptitle(literal(heading), fontsize="medium")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -15,14 +16,13 @@ METHODS = {"fc": "Feldman–Cousins", "rw": "Roe–Woodroofe", "hill": "Hill"}
 _INPUTS = ("method", "background", "efficiency_shape", "efficiency_width")
 
 
-def _select(table: Table, names: Sequence[str], method: str | None = None) -> Table:
-    places = [table.header.index(name) for name in (*_INPUTS, *names)]
-    rows = [[row[i] for i in places] for row in table.rows]
+def _select(columns: Mapping[str, Any], names: Sequence[str], method: str | None = None) -> Table:
+    rows = zip(*(columns[name].tolist() for name in (*_INPUTS, *names)), strict=True)
     return Table([*_INPUTS, *names], [row for row in rows if method in (None, row[0])])
 
 
 def summary(results: StudyResults) -> Table:
-    return _select(results._summary_table(), ("minimum", "minimum_at", "mean", "error", "exact"))
+    return _select(results.summary, ("minimum", "minimum_at", "mean", "error", "exact"))
 
 
 def curves(results: StudyResults, method: str) -> tuple[Figure, Table]:
@@ -33,7 +33,7 @@ def curves(results: StudyResults, method: str) -> tuple[Figure, Table]:
         # The steps of the curve with no uncertainty would hide the others.
         only={"method": method, "efficiency.width": results.study["efficiency.width"][1:]},
     )
-    return figure, _select(results._table(), ("signal", "coverage", "error"), method)
+    return figure, _select(results.columns, ("signal", "coverage", "error"), method)
 
 
 def overview(results: StudyResults) -> Figure:
@@ -60,7 +60,9 @@ def overview(results: StudyResults) -> Figure:
                 ax.set_title(label("background", background), fontsize="medium", loc="left")
             ax.label_outer()
     entries = grid[0, 0].get_legend_handles_labels()
-    figure.legend(*entries, loc="outside right center", fontsize="small", frameon=False)
+    figure.legend(
+        *entries, loc="outside right center", fontsize="small", frameon=False, handlelength=3.5
+    )
     span = f"{min(study['signal']):g} to {max(study['signal']):g}"
     figure.suptitle(f"Coverage in the measured ensemble, over signals {span}", fontsize="medium")
     return figure

@@ -28,7 +28,7 @@ _Y_LABELS = {
     "coverage": "Coverage",
     "mean": "Mean coverage",
     "minimum": "Minimum coverage",
-    "limits": "Limits on the signal",
+    "limits": "Lower and upper limit on the signal",
     "upper": "Upper limit on the signal",
     "lower": "Lower limit on the signal",
 }
@@ -65,6 +65,7 @@ def draw(plot: Plot, scan: Scan, curves: Curves) -> Figure:
     common = constants({key: values for key, values in plot.shown.items() if key not in placed})
     if plot.y in SUMMARIES:
         common.append(f"signals {min(scan['signal']):g} to {max(scan['signal']):g}")
+    # In letters of the normal size.
     width = int(11.5 * figure.get_figwidth())
     heading = (
         literal(textwrap.fill(plot.title, width)),
@@ -76,8 +77,10 @@ def draw(plot: Plot, scan: Scan, curves: Curves) -> Figure:
         for ax in grid.flat
         for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)
     }
+    entries = dict(sorted(entries.items(), key=lambda entry: entry[0].startswith("nominal")))
     if entries:
-        across = max(1, int(13 * figure.get_figwidth() / (max(map(len, entries)) + 8)))
+        # A small letter is about 1/14 inch wide, and a line's sample as wide as eight of them.
+        across = max(1, int(14 * figure.get_figwidth() / (max(map(len, entries)) + 8)))
         figure.legend(
             entries.values(),
             entries.keys(),
@@ -131,9 +134,10 @@ def _lines(plot: Plot, scan: Scan, curves: Curves) -> dict[tuple[Any, ...], _Lin
         else:
             wanted = shown.get(axis, {None})
             samples = [sample for sample in _samples(plot, scan, curve) if sample[0] in wanted]
-        for at[axis], y, second in samples:
+        for along, y, second in samples:
+            at[axis] = along
             line = lines[tuple(key and at[key] for key in (plot.rows, plot.columns, *plot.curves))]
-            line.points.append((at[axis] if steps else positions[at[plot.x]], y, second))
+            line.points.append((along if steps else positions[at[plot.x]], y, second))
             line.levels.add(at["cl"])
     return lines
 
@@ -176,5 +180,5 @@ def _draw_panel(
         ax.set_xticks(list(positions.values()), names, rotation=30, ha="right")
     elif plot.x == "observed":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    elif plot.x == "signal":
+    elif plot.x == "signal" and len(positions) > _MOST_MARKED:
         ax.margins(x=0.01)

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import codecs
 import itertools
 import tomllib
 from pathlib import Path
 from typing import Any
 
+from .._tables.decoding import _marked
+
 MOST_BYTES = 1_000_000
 # Aliases can make a short YAML file stand for any number of values.
 _MOST_NODES = 500_000
-# UTF-32 comes first because one of its marks starts with one of UTF-16.
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
+# Text copied from a web page has no-break spaces, which neither format takes for spaces.
+_LOOKALIKES = str.maketrans("\r\u00a0\u202f", "\n  ")
 
 
 def read_study(path: Path) -> Any:
@@ -33,15 +31,18 @@ def read_study(path: Path) -> Any:
 
 
 def _decode(data: bytes) -> str:
-    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8")
+    encoding = _marked(data) or "utf-8"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise ValueError(f"line {line} is not {encoding.upper()}; save the file as UTF-8") from None
     if "\0" in text:
-        raise ValueError("this is not text, or is UTF-16 with no byte-order mark; save it as UTF-8")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        raise ValueError("this is not a text file")
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").translate(_LOOKALIKES)
+    if text.lstrip().startswith("```"):
+        raise ValueError("the file starts with a Markdown fence; remove the lines with ```")
+    return text
 
 
 def _toml(text: str) -> Any:

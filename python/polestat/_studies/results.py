@@ -88,7 +88,7 @@ class StudyResults(Result):
         return copy.deepcopy(self._values())
 
     def format(self, format: str = "text") -> str:
-        """ "csv" and "json" give the files; "text" and "latex" give the table that is printed."""
+        """The files with "csv" and "json"; the table that is printed with "text" and "latex"."""
         format = as_choice("format", format, FORMATS)
         if format == "json":
             return self._json()
@@ -136,7 +136,8 @@ class StudyResults(Result):
                 for name in ("minimum", "mean"):
                     row[name] = coverage_cell(row[name], curve["inputs"]["cl"])
                 row["error"] = Figure(row["error"], f"{row['error']:.2g}")
-                yield at | {k: v for k, v in row.items() if k != "problem" or self.refused}
+                row[""] = "refused" if row.pop("problem") else ""
+                yield at | row
                 continue
             for point in self._points(curve):
                 lower, upper = limit_cells(point["lower"], point["upper"])

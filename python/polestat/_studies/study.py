@@ -119,11 +119,13 @@ def _settings(given: Mapping[str, Any]) -> dict[str, Any]:
                 raise ValueError(f"{key} is for coverage, and with 'observed' this gives intervals")
         return {}
     seed = whole("seed", given.get("seed", 0), 0, 2**64 - 1)
-    if "toys" not in given:
-        return {"seed": seed, "tolerance": number("tolerance", given.get("tolerance", 1e-3))}
-    if "tolerance" in given:
+    if "toys" in given and "tolerance" in given:
         raise ValueError("tolerance has no effect with toys; leave one of them out")
-    return {"seed": seed, "toys": whole("toys", given["toys"], 1, 10**10)}
+    if "toys" in given:
+        return {"seed": seed, "toys": whole("toys", given["toys"], 1, 10**10)}
+    if "tolerance" in given:
+        return {"seed": seed, "tolerance": number("tolerance", given["tolerance"])}
+    return {"seed": seed}
 
 
 def _tasks(scan: Scan, settings: Mapping[str, Any]) -> tuple[list[Task], list[dict[str, Any]]]:
@@ -149,7 +151,7 @@ def _tasks(scan: Scan, settings: Mapping[str, Any]) -> tuple[list[Task], list[di
             if axis == "observed":
                 _check_intervals(experiment, options, ends[1], counted)
             else:
-                options |= {"tolerance": 1e-3, **settings}
+                options |= settings
                 if "toys" in settings:
                     # From the curve's own values, not its place in the study. 48 bits survive a
                     # spreadsheet, which keeps 15 digits.

@@ -122,7 +122,7 @@ def _coverage(task: Task, threads: int) -> Outcome:
     points = {
         "coverage": found.value,
         "error": found.error,
-        "notes": [notes if error > task.options["tolerance"] else () for error in found.error],
+        "notes": [notes if error > found._settings.tolerance else () for error in found.error],
         "problem": [""] * size,
     }
     return {"points": points, "summary": summary.to_dict(), "steps": steps}
