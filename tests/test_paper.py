@@ -73,3 +73,9 @@ def test_the_command_does_not_overwrite_unasked(paper, cli):
     status, out, err = cli(f"paper {paper}")
     assert (status, out) == (2, "")
     assert "--overwrite" in err
+
+
+def test_without_uncertainty_only_rw_undercovers(paper):
+    fc, rw = (pd.read_csv(paper / f"figure{i}.csv").query("efficiency_width == 0") for i in (1, 2))
+    assert rw.coverage.min() < 0.88
+    assert fc.coverage.min() > 0.9 - 1e-6
