@@ -96,7 +96,8 @@ class QuadratureSource final : public Source {
     return std::make_shared<CountTable>(mean, [this, centre, width, mean](Count first) {
       const double pace = pace_near(first, mean, setup().background_efficiency.relative_width());
       const NormalRule rule{centre, width, discovering_step(first, square(block_size / 5.0), pace),
-                            precision().relative ? -precision().depth() : log_typical(first), real(first) < mean};
+                            precision().relative ? -precision().depth() : log_typical(first),
+                            real(first) < mean};
       const auto given = [&](double z) { return background_at(z)->block(first); };
       return normal_average<block_size>(given, rule, precision());
     });

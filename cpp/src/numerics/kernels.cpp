@@ -46,7 +46,7 @@ POLESTAT_INLINE Vec exponential(const Vec& argument) {
 }
 
 POLESTAT_INLINE void poisson_sums(const Nodes& nodes, double power, double rate, double offset,
-                                Trapezoids<block_size>& sums) {
+                                  Trapezoids<block_size>& sums) {
   // The powers are those of mean / middle, which stay near 1 where it matters. The factorials
   // follow at the end, once for all nodes.
   const double middle = power + (0.5 * block_size);

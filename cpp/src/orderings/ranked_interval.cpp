@@ -85,6 +85,19 @@ class Search {
     return tail.value < 0.5;
   }
 
+  /// Throws if the upper limit is out of range, given that `signal` is accepted.
+  void check_reach(double signal, std::size_t probes) const {
+    if (outline_.spread == 0) return;
+    if (signal > most_uncertain_signal) refuse_far_limit();
+    // A walk this long may be a hopeless one. The counts up to the observed one are part of T, and
+    // far cheaper to sum at the end of the range than the walk there would be.
+    constexpr std::size_t long_walk = 6;
+    if (probes == long_walk && query_.ceiling == infinity &&
+        ordering_.model.at(most_uncertain_signal)->at_most(query_.observed).value > query_.alpha) {
+      refuse_far_limit();
+    }
+  }
+
   /// Adds probes until the rest is rejected. Returns whether it stopped at the ceiling instead.
   bool walk(std::deque<Probe>& probes, int direction, double width) {
     double step = 0;
@@ -93,8 +106,7 @@ class Search {
       const double signal = last.signal();
       if (direction > 0 && signal >= query_.ceiling && last.accepted()) return true;
       if ((direction < 0 && signal == 0) || finished(last, direction)) return false;
-      if (direction > 0 && outline_.spread > 0 && signal > most_uncertain_signal && last.accepted())
-        refuse_far_limit();
+      if (direction > 0 && last.accepted()) check_reach(signal, probes.size());
       if (step == 0) {
         step = width * std::min(-normal_quantile(query_.alpha / 2), 2.0);
       } else {

@@ -60,8 +60,10 @@ class GaussianShape final : public Shape {
     const double half = 0.5 * (offset + (factor * value_) - variance);
     const double root = std::sqrt(square(half) + (n * variance));
     const double mu = half >= 0 ? half + root : n * variance / (root - half);
-    if (mu <= offset) return (0.5 * square(cut_)) + poisson_deviance(n, offset);
-    return (0.5 * variance * square((n / mu) - 1)) + poisson_deviance(n, mu);
+    if (mu == 0 && n > 0) return infinity;
+    const double pull = factor * sigma_ * (n > 0 ? (n / mu) - 1 : -1);
+    if (pull <= cut_) return (0.5 * square(cut_)) + poisson_deviance(n, offset);
+    return (0.5 * square(pull)) + poisson_deviance(n, mu);
   }
 
  private:
