@@ -27,15 +27,24 @@ from ._sensitivity import Sensitivity, sensitivity
 
 if _TYPE_CHECKING:
     from . import plot as plot
+    from ._studies import StudyResults, load_results, run_study
+    from ._tables import Batch, batch
 
 __version__ = _core.version
 
 # Names that are slow to import, with their modules; each loads when it is first used.
-_LAZY: dict[str, str] = {}
+_LAZY = {
+    "Batch": "._tables",
+    "batch": "._tables",
+    "StudyResults": "._studies",
+    "load_results": "._studies",
+    "run_study": "._studies",
+}
 
 __all__ = [
     "METHODS",
     "AccuracyError",
+    "Batch",
     "Belt",
     "Comparison",
     "ComparisonRow",
@@ -51,11 +60,15 @@ __all__ = [
     "Sensitivity",
     "Sideband",
     "Significance",
+    "StudyResults",
+    "batch",
     "belt",
     "compare",
     "coverage",
     "interval",
+    "load_results",
     "probability",
+    "run_study",
     "sensitivity",
     "significance",
 ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -115,7 +116,9 @@ class Comparison(Result):
         marks = {note: f"see ({i})" for i, note in enumerate(notes, 1)}
         rows = [[*row[:-1], marks.get(row[-1], row[-1])] for row in table.rows]
         header = [short.get(name, name) for name in table.header]
-        footnotes = "".join(f"({i}) {note}\n" for i, note in enumerate(notes, 1))
+        footnotes = "".join(
+            textwrap.fill(f"({i}) {note}", 100) + "\n" for i, note in enumerate(notes, 1)
+        )
         return super()._text(Table(header, rows)) + footnotes
 
     def _values(self) -> dict[str, Any]:

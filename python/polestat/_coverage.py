@@ -34,7 +34,7 @@ from ._distributions import is_uncertain, nominal
 from ._ensembles.analyst import Analyst, Estimate
 from ._ensembles.counts import at_nominal
 from ._ensembles.measured import measured_coverage
-from ._ensembles.measurement import Measurement
+from ._ensembles.measurement import Measurement, needs_sampling
 from ._ensembles.stated import StatedBelt
 from ._ensembles.toys import toy_coverage
 from ._experiment import Experiment, as_experiment
@@ -106,9 +106,7 @@ class _Settings:
             map(is_uncertain, (experiment.background, experiment.background_efficiency))
         ):
             raise ValueError("monotone needs a background that is known exactly")
-        # Far enough above the signals for the limits near them to be interpolated.
-        ceiling = 1.5 * top + 2 / float(nominal(truth.efficiency))
-        analyst = Analyst(self.method, self.cl, self.monotone, self.threads, progress, ceiling)
+        analyst = Analyst(self.method, self.cl, self.monotone, self.threads, progress, top)
         source = truth if self.ensemble == "varied" else at_nominal(truth)
         if (
             self.ensemble == "measured"
@@ -273,7 +271,7 @@ def coverage(
     seed: int | None = None,
     threads: int | None = None,
     monotone: bool = False,
-    tolerance: float = 1e-3,
+    tolerance: float | None = None,
 ) -> Coverage:
     """The probability that the reported interval contains the true signal.
 
@@ -297,7 +295,8 @@ def coverage(
         For toys (default: a fresh one), and for the quasi-Monte Carlo integration that "measured"
         uses with several uncertain quantities (default: 0).
     tolerance
-        The error allowed in "measured". The other ensembles are always good to 1e-6.
+        The error allowed in "measured": by default 1e-3, or three standard errors of 1e-3 with
+        quasi-Monte Carlo. The other ensembles are always good to 1e-6.
 
     Examples
     --------
@@ -307,6 +306,8 @@ def coverage(
     signals = as_numbers("signal", signal)
     true = as_experiment(experiment) if truth is None else as_experiment(truth, "truth")
     cl, monotone = as_number("cl", cl), as_flag("monotone", monotone)
+    if tolerance is None:
+        tolerance = 3e-3 if needs_sampling(true) else 1e-3
     tolerance = as_number("tolerance", tolerance)
     if not 1e-5 <= tolerance <= 0.05:
         raise ValueError(f"tolerance must be between 1e-5 and 0.05, got {tolerance:g}")

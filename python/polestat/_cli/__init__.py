@@ -9,10 +9,10 @@ import sys
 from collections.abc import Sequence
 
 from .. import _core
-from . import belt, compare, coverage, interval, sensitivity, significance
+from . import batch, belt, compare, coverage, interval, paper, run, sensitivity, significance
 from .options import Parser
 
-_COMMANDS = (interval, belt, coverage, sensitivity, significance, compare)
+_COMMANDS = (interval, belt, coverage, sensitivity, significance, compare, batch, run, paper)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -45,7 +45,9 @@ def add(commands: options.Commands) -> None:
     options.add_method(parser)
     parser.add_argument("--toys", metavar="N", help="run N pseudo-experiments instead of summing")
     parser.add_argument("--seed", type=int, help="for toys and quasi-Monte Carlo")
-    parser.add_argument("--tolerance", metavar="E", help="for the measured ensemble (default 1e-3)")
+    parser.add_argument(
+        "--tolerance", metavar="E", help="the error allowed in the measured ensemble"
+    )
     options.add_threads(parser)
     options.add_output(parser, "the coverage against the signal")
 

@@ -23,6 +23,10 @@ _MOST_ROUNDS = 60
 _MOST_CELLS = 2_000_000
 # Where an empty interval's limits are put: just below zero, which is where it came from.
 _EMPTY = -0.02
+# How far a tooth strays from a straight line: in events, and as a share of the rise over a cell.
+# Without these, errors reach twice their estimate; tests/test_coverage.py holds them to it.
+_TOOTH = 0.15
+_ROUGHNESS = 0.08
 
 
 class Curves:
@@ -121,6 +125,13 @@ class Curves:
         for side in (0, 1):
             curve = np.where(failed[:, None], -1, heights[:, :, side])
             miss = np.abs(curve[:, 1] - (curve[:, 0] + curve[:, 2]) / 2)
+            # Limits advance in teeth, and a cell with one in each half only looks straight.
+            tooth = _TOOTH * np.exp(-curve[:, 1])
+            miss = np.maximum(miss, np.minimum(tooth, _ROUGHNESS * np.ptp(curve, axis=1)))
+            # A curve that stops at zero may reach it anywhere, however straight it looks.
+            nearest = np.where(curve > 0, curve, np.inf).min(axis=1)
+            stops = (curve.min(axis=1) <= 0) & (nearest < np.inf)
+            miss = np.where(stops, np.maximum(miss, nearest), miss)
             low = np.where(miss > 0, curve.min(axis=1) - miss, -1)
             cells, at, _ = self._between(low, np.where(miss > 0, curve.max(axis=1) + miss, -1))
             most, least = (

@@ -70,6 +70,6 @@ class Analyst:
         """Pseudo-experiments without an interval count as an error, up to the allowed share."""
         if share > allowed:
             raise AccuracyError(
-                f"{self.method} gives no interval in {100 * share:.2g} % of the "
+                f"there is no interval in at least {100 * share:.3g} % of the "
                 f"pseudo-experiments: {self.complaint}"
             )

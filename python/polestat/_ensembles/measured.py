@@ -85,6 +85,8 @@ def _summed(
         return analyst.limits(spec, counts[count])
 
     if measurement.scattered:
+        # Far enough above the signals for the limits near them to be interpolated.
+        analyst.ceiling = 1.5 * signals[-1] + 2 * unit
         return weights, Curves(limits, weights, signals, unit).integrate(analyst, tolerance)
     found = limits(np.arange(kept.size), np.zeros(kept.size))
     failed = weights[found.failed].sum(axis=0)

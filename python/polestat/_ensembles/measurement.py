@@ -38,6 +38,11 @@ def correlated(scores: dict[str, Floats], rho: Numbers) -> dict[str, Floats]:
     return {**scores, "background_efficiency": rho * scores["efficiency"] + own}
 
 
+def needs_sampling(truth: Experiment) -> bool:
+    """Whether more than one measured value is continuous."""
+    return truth._uncertain - isinstance(truth.background, Sideband) > 1
+
+
 @dataclass(frozen=True)
 class SidebandCounts:
     counts: Floats

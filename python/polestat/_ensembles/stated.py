@@ -68,7 +68,10 @@ class StatedBelt:
         and then falls, so its minimum is beside a step.
         """
         edges = self.pieces(low, high)
-        beside = [np.nextafter(edges[1:], -np.inf), np.nextafter(edges[:-1], np.inf)]
+        # One count's upper limit is often another's lower limit. What rounding leaves between the
+        # two is no piece of the curve.
+        real = np.diff(edges) > 2 * _LIMIT_DOUBT * edges[1:]
+        beside = [np.nextafter(edges[1:][real], -np.inf), np.nextafter(edges[:-1][real], np.inf)]
         signals = np.unique(np.concatenate([[low, high], *beside, between]))
         return signals, self.coverage(signals).value
 

@@ -69,7 +69,7 @@ def belt(result: Belt | Interval, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(low, high)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="Number of events", ylabel="Signal")
-    ax.legend(loc="upper left")
+    ax.legend(loc="lower right")
     subtitle(ax, experiment)
     return ax
 

@@ -35,7 +35,7 @@ def compare(result: Comparison, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(places, [literal(row.method) for row in result])
     ax.set(xlabel="Signal", xlim=(0, right), ylim=(len(result) - 0.5, -0.5))
 
-    side = ax.inset_axes((1.06, 0, 0.9, 1))
+    side = _split(ax)
     side.axvline(
         result.cl, color=ink(), linewidth=0.8, label=literal(f"nominal {percent(result.cl)}")
     )
@@ -62,7 +62,8 @@ def compare(result: Comparison, *, ax: Axes | None = None) -> Axes:
                 va="center",
                 fontsize="small",
             )
-    side.set_yticks(places, [""] * len(result))
+    side.set_yticks(places)
+    side.tick_params(labelleft=False)
     side.set(xlabel="Coverage", ylim=ax.get_ylim())
     for panel in (ax, side):
         panel.legend(
@@ -74,3 +75,15 @@ def compare(result: Comparison, *, ax: Axes | None = None) -> Axes:
         "" if result.observed is None else f"{result.observed:.0f} observed, ",
     )
     return ax
+
+
+def _split(ax: Axes) -> Axes:
+    """Gives the right half of the space of `ax` to new axes."""
+    slot = ax.get_subplotspec()
+    if slot is None:
+        left, bottom, width, height = ax.get_position().bounds
+        ax.set_position((left, bottom, 0.48 * width, height))
+        return ax.inset_axes((1.08, 0, 1, 1))
+    halves = slot.subgridspec(1, 2)
+    ax.set_subplotspec(halves[0])
+    return ax.figure.add_subplot(halves[1])
