@@ -4,9 +4,10 @@ import csv
 import math
 from pathlib import Path
 
-import plain
 import pytest
 from scipy import stats
+
+import plain
 
 TABLE = (Path(__file__).parent / "data" / "intervals.csv").read_text(encoding="utf-8")
 ROWS = list(csv.DictReader(TABLE.splitlines()))

@@ -1,0 +1,135 @@
+"""Counts too large for tests/plain, against the definitions evaluated at single points."""
+
+import numpy as np
+import pytest
+from scipy import integrate, optimize, stats
+
+import polestat as ps
+from cases import FIVE_SIGMA
+
+
+def poisson_accepts(n, background, signal, cl):
+    mean = background + signal
+    counts = np.arange(int(mean - 9 * mean**0.5), int(mean + 9 * mean**0.5))
+
+    def rank(k):
+        best = np.maximum(k, background)
+        return k * np.log1p((mean - best) / best) - (mean - best)
+
+    above = counts[rank(counts) > rank(n)]
+    if not above.size:
+        return True
+    return stats.poisson.cdf(above[0] - 1, mean) + stats.poisson.sf(above[-1], mean) > 1 - cl
+
+
+@pytest.mark.parametrize("cl", [0.6827, 0.9, FIVE_SIGMA])
+@pytest.mark.parametrize(
+    ("n", "background"), [(10**6, 1e6), (10**6, 9.9e5), (0, 1e6), (998_000, 1e6)]
+)
+def test_known_background(n, background, cl):
+    result = ps.interval(n, ps.Experiment(background), cl=cl)
+    for limit, inwards in ((result.lower, 1), (result.upper, -1)):
+        if limit > 0:
+            assert poisson_accepts(n, background, limit * (1 + inwards * 1e-7), cl)
+            assert not poisson_accepts(n, background, limit * (1 - inwards * 1e-7), cl)
+    beyond = result.upper * (1 + np.geomspace(1e-6, 0.1, 60))
+    assert not any(poisson_accepts(n, background, signal, cl) for signal in beyond)
+
+
+class Smeared:
+    """An uncertain efficiency over a known background, by adaptive quadrature around each peak."""
+
+    def __init__(self, background, efficiency):
+        self.background, self.efficiency = background, efficiency
+
+    def _window(self, n, signal, term):
+        reach = 12 * (n + 1) ** 0.5 + 30
+        low, high = (max(0, n + side * reach - self.background) / signal for side in (-1, 1))
+        value, _ = integrate.fixed_quad(
+            lambda x: self.efficiency.pdf(x) * term(n, self.background + signal * x),
+            low,
+            high,
+            n=200,
+        )
+        return value, low, high
+
+    def q(self, n, signal):
+        return self._window(n, signal, stats.poisson.pmf)[0]
+
+    def at_most(self, n, signal):
+        value, low, _ = self._window(n, signal, stats.poisson.cdf)
+        return value + self.efficiency.cdf(low)
+
+    def above(self, n, signal):
+        value, _, high = self._window(n, signal, stats.poisson.sf)
+        return value + self.efficiency.sf(high)
+
+    def rank(self, n, signal):
+        guess = n - self.background
+        best = optimize.minimize_scalar(
+            lambda s: -self.q(n, s),
+            bounds=(0.2 * guess, 2 * guess),
+            options={"xatol": 1e-7 * guess},
+        )
+        return self.q(n, signal) / -best.fun
+
+    def accepts(self, n, signal, cl):
+        """For a signal above the best fit."""
+        own = self.rank(n, signal)
+        low, high = int(self.background + signal), int(self.background + 4 * signal)
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if self.rank(middle, signal) > own else (low, middle)
+        return self.at_most(n, signal) + self.above(low, signal) > 1 - cl
+
+
+@pytest.mark.parametrize(
+    ("n", "background", "sigma", "cl"), [(10_000, 2000, 0.4, 0.9), (2, 1, 0.27, FIVE_SIGMA)]
+)
+def test_wide_gaussian(n, background, sigma, cl):
+    upper = ps.interval(n, ps.Experiment(background, ps.Gaussian(1, sigma)), cl=cl).upper
+    model = Smeared(background, stats.truncnorm(-1 / sigma, np.inf, 1, sigma))
+    assert model.accepts(n, upper * (1 - 1e-6), cl)
+    assert not model.accepts(n, upper * (1 + 1e-6), cl)
+
+
+@pytest.mark.parametrize("n", [10_000, 10_700, 9000])
+def test_gamma_shapes_are_negative_binomials(n):
+    """With both quantities uncertain, fc at 1e4 counts from the convolution of two closed forms."""
+    counts = np.arange(8000, 14_000)
+    background = stats.nbinom.pmf(np.arange(14_000), 2500, 0.2)
+
+    def q(k, signal):
+        events = np.arange(3000)
+        return stats.nbinom.pmf(events, 100, 100 / (100 + signal)) @ background[k - events]
+
+    def rank(k, signal):
+        top = max(k - 10_000, 0) + 50
+        best = optimize.minimize_scalar(
+            lambda s: -q(k, s), bounds=(0, top), options={"xatol": 1e-5}
+        )
+        return q(k, signal) / max(-best.fun, q(k, 0))
+
+    def accepts(signal):
+        own, low, high = rank(n, signal), int(10_000 + signal), int(11_000 + signal)
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if rank(middle, signal) > own else (low, middle)
+        inside = counts[(counts > n) & (counts <= low)]
+        signal_counts = stats.nbinom.pmf(np.arange(3000), 100, 100 / (100 + signal))
+        return np.convolve(background, signal_counts)[inside].sum() < 0.9
+
+    upper = ps.interval(n, ps.Experiment("gamma:1e4+-200", "gamma:1+-0.1")).upper
+    assert accepts(upper * (1 - 1e-6))
+    assert not accepts(upper * (1 + 1e-6))
+
+
+@pytest.mark.parametrize(("n", "background"), [(10**6, 1e6), (10**6, 5e5), (997_000, 1e6)])
+def test_cls_and_neyman(n, background):
+    upper = ps.interval(n, ps.Experiment(background), method="cls").upper
+    ratio = stats.poisson.cdf(n, background + upper) / stats.poisson.cdf(n, background)
+    assert ratio == pytest.approx(0.1, rel=1e-6)
+    central = ps.interval(n, ps.Experiment(0), method="neyman")
+    assert list(central) == pytest.approx(
+        [stats.gamma.ppf(0.05, n), stats.gamma.ppf(0.95, n + 1)], rel=1e-8
+    )

@@ -1,0 +1,90 @@
+"""Sensitivity, and the comparison of methods."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import polestat as ps
+from conftest import rows_of
+
+
+def test_sensitivity_from_the_table_of_feldman_and_cousins():
+    printed = [float(row["upper"]) for row in rows_of("published.csv") if row["monotone"] == "true"]
+    expected = printed @ stats.poisson.pmf(range(len(printed)), 3)
+    assert ps.sensitivity(ps.Experiment(3), monotone=True).mean == pytest.approx(expected, abs=0.01)
+
+
+def test_sensitivity_is_a_sum_over_counts():
+    experiment, n = ps.Experiment("gamma:4+-2", 0.5), np.arange(120)
+    limits = ps.interval(n, experiment, method="cls").upper
+    counts = stats.nbinom(4, 0.5)
+    result = ps.sensitivity(experiment, method="cls")
+    assert result.mean == pytest.approx(limits @ counts.pmf(n), rel=1e-6)
+    shares = np.array([0.025, 0.5, 0.84])
+    assert result.quantile(shares) == pytest.approx(limits[counts.ppf(shares).astype(int)])
+    assert result.median == result.quantile(0.5)
+
+
+def test_sensitivity_with_a_signal_and_arrays():
+    result = ps.sensitivity(ps.Experiment([1, 3]), signal=[[0], [5]])
+    assert result.median[1, 1] == pytest.approx(ps.interval(8, ps.Experiment(3)).upper)
+    assert result.quantile([0.1, 0.5, 0.9]).shape == (3, 2, 2)
+
+
+def test_an_empty_interval_counts_as_zero():
+    result = ps.sensitivity(ps.Experiment(3), method="neyman-upper")
+    assert result.empty_probability == pytest.approx(math.exp(-3))
+    assert result.quantile(0.04) == 0 < result.quantile(0.06)
+    assert "empty 5 % of the time" in repr(result)
+    with pytest.raises(ValueError, match="p must be"):
+        result.quantile(50)
+
+
+def test_compare_gathers_the_separate_results():
+    experiment = ps.Experiment("3+-1")
+    table = ps.compare(5, experiment)
+    assert [row.method for row in table] == list(ps.METHODS)
+    row = table["cls"]
+    assert (row.lower, row.upper) == tuple(ps.interval(5, experiment, method="cls"))
+    assert row.expected == ps.sensitivity(experiment, method="cls").median
+    assert row.minimum_coverage == ps.coverage(table.signal, experiment, method="cls").value.min()
+    assert table.signal[-1] > max(row.upper for row in table)
+    assert [table[m].undercovers for m in ("fc", "rw", "cls", "bayes")] == [
+        False,
+        True,
+        False,
+        True,
+    ]
+
+
+def test_exact_coverage_is_not_marked():
+    table = ps.compare(None, ps.Experiment(3), methods=["fc", "neyman-upper", "profile"])
+    assert table["fc"].minimum_coverage == pytest.approx(0.9, abs=1e-6)
+    assert [row.undercovers for row in table] == [False, False, True]
+    assert math.isnan(table[0].upper)
+    assert "upper" not in table.format("csv").splitlines()[0]
+
+
+def test_a_method_that_does_not_apply_says_why():
+    table = ps.compare(4, ps.Experiment(1, "1+-0.4"), methods=["bayes", "cls"])
+    assert math.isnan(table["bayes"].upper)
+    assert table["bayes"].undercovers is None
+    assert table["cls"].upper > 0
+    for format in ("text", "json", "csv", "latex"):
+        assert "improper" in table.format(format)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"observed": 2.5}, "observed"),
+        ({"methods": ["fx"]}, "method"),
+        ({"methods": []}, "empty"),
+        ({"cl": 90}, "0.9"),
+    ],
+)
+def test_compare_refuses_bad_input(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        ps.compare(**{"observed": 2, "experiment": ps.Experiment(1), **arguments})
