@@ -51,12 +51,12 @@ class Interruptible {
  private:
   struct Stopped : std::exception {};
 
-  std::function<bool()> report_;
-  std::thread::id owner_ = std::this_thread::get_id();
-  std::chrono::steady_clock::time_point looked_ = std::chrono::steady_clock::now();
-  // Only the owner writes this, and the others read `stopped_`: keep them on separate cache lines.
+  // What the owner writes and what every thread reads lie on separate cache lines.
   alignas(64) unsigned calls_ = 0;
+  std::chrono::steady_clock::time_point looked_ = std::chrono::steady_clock::now();
+  std::function<bool()> report_;
   alignas(64) std::atomic<bool> stopped_{false};
+  std::thread::id owner_ = std::this_thread::get_id();
 };
 
 /// The row, the message, and whether it is an `AccuracyError`.

@@ -46,7 +46,7 @@ AcceptedCounts Solver::belt(double signal, std::optional<double> observed) {
     lowest = std::min(n, lowest.value_or(n));
     highest = std::max(n, highest);
     // Only an irregular ranking can accept counts that are not consecutive.
-    if (outline.regular) break;
+    if (outline.regular && outline.mild_efficiency) break;
   }
   if (!lowest) {
     const double middle = std::ceil(outline.mean(events));

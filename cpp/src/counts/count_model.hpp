@@ -29,12 +29,15 @@ class Slice {
 struct Outline {
   double background = 0;
   double background_variance = 0;
-  /// The standard deviation of the efficiency over its mean.
+  /// The standard deviation of the efficiency over its mean, but at most 1.
   double spread = 0;
   /// The covariance of the background's mean with the efficiency over its mean.
   double covariance = 0;
-  /// Whether ranks have a single peak in the count.
+  /// Whether q over its own peak has a single maximum in the count. That follows where the
+  /// likelihood ratio of two counts is monotone in the signal.
   bool regular = true;
+  /// Whether q over any smooth function does, which a skewed efficiency can spoil.
+  bool mild_efficiency = true;
   /// Whether q(n|s) has a single peak in the signal.
   bool single_peaked = true;
   /// Whether q carries the ripples of Monte Carlo integration.

@@ -22,7 +22,8 @@ ShapeMixture::ShapeMixture(const Shape& shape, const Precision& precision, std::
       unit_(1 / shape.mean()),
       negligible_(std::exp(-precision.cut)),
       // At twice the step h, the rule misses a Gaussian by 2 exp(-pi^2 sigma^2 / (2 h^2)).
-      sharpest_(4.9 / std::log(2 / precision.tolerance)) {
+      sharpest_(4.9 / std::log(2 / precision.tolerance)),
+      blunt_(sharpest_ / 2) {
   const auto x_at = [&](double z) { return unit_ * shape.at_score(z); };
   if (tilt) {
     log_norm_ = log_normal_average(
@@ -160,6 +161,8 @@ Block ShapeMixture::block(double scale, Count first, LowerTail tail) {
     const double matters = std::exp(log_matters - log_peak);
     const double slack = std::max(4 * negligible_ * matters, 1e-150);
     if (precision_.converged(sums, matters, slack)) return {log_peak, sums.sum};
+    // This shape is harder than a Gaussian peak. Later blocks can skip the step that failed.
+    if (sharpness > sharpest_ / 2 && sharpest_ > blunt_) sharpest_ = 0.9 * sharpness;
   }
 }
 

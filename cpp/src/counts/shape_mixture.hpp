@@ -53,8 +53,10 @@ class ShapeMixture final : public Mixture {
   double mean_ = 1;
   Range support_{0, infinity};
   double negligible_;
-  /// The curvature of the log-integrand per step squared that a Gaussian peak may have.
+  /// The curvature of the log-integrand per step squared at which a sum is worth trying, and the
+  /// value below which experience lowers it no further.
   double sharpest_;
+  double blunt_;
   /// Never reallocated.
   std::vector<Lattice> levels_;
 };

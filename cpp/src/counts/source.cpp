@@ -1,5 +1,7 @@
 #include "counts/source.hpp"
 
+#include <algorithm>
+
 #include "counts/simple_models.hpp"
 #include "numerics/special.hpp"
 
@@ -42,8 +44,8 @@ std::unique_ptr<CountModel> Source::model(const Variant& variant) {
     return convolved_model(std::make_shared<PointMixture>(), std::move(counts), outline,
                            precision_);
   }
-  outline.spread = setup_.efficiency.relative_width();
-  outline.regular = outline.regular && setup_.efficiency.regular();
+  outline.spread = std::min(setup_.efficiency.relative_width(), 1.0);
+  outline.mild_efficiency = setup_.efficiency.regular();
   if (setup_.correlation == 0) {
     return convolved_model(efficiency(variant.tilt), std::move(counts), outline, precision_);
   }
@@ -53,7 +55,7 @@ std::unique_ptr<CountModel> Source::model(const Variant& variant) {
   }
   // Anticorrelated fluctuations cancel at one signal, where q is narrow and so may peak again.
   outline.single_peaked = setup_.correlation > 0;
-  outline.regular = outline.regular && outline.single_peaked;
+  outline.regular = outline.regular && outline.single_peaked && outline.mild_efficiency;
   return correlated_model(variant, std::move(counts), outline);
 }
 

@@ -43,7 +43,7 @@ Source& Analysis::source() {
 
 Ordering Analysis::ordering(std::optional<Count> cap) {
   if (!ranked_ || ranked_->cap != cap) ranked_ = std::make_unique<Ranked>(source(), Variant{cap});
-  return {*ranked_->model, ranked_->peaks};
+  return {*ranked_->model, ranked_->peaks, ranked_->model->outline().regular};
 }
 
 Peaks& Analysis::peaks_at_fixed_efficiency() {

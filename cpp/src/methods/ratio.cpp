@@ -9,7 +9,8 @@ namespace {
 Ordering ordering_of(Analysis& analysis, const MethodEntry& method, const Query& query) {
   const Ordering own = analysis.ordering(method.cap(query));
   if (method.method != Method::hill || !analysis.setup().efficiency.shape) return own;
-  return {own.model, analysis.peaks_at_fixed_efficiency()};
+  return {own.model, analysis.peaks_at_fixed_efficiency(),
+          own.regular && own.model.outline().mild_efficiency};
 }
 
 }  // namespace

@@ -51,17 +51,15 @@ POLESTAT_INLINE void poisson_sums(const Nodes& nodes, double power, double rate,
   // follow at the end, once for all nodes.
   const double middle = power + (0.5 * block_size);
   const double ratio = rate / middle;
-  // Four vectors at a time hide the latency of the multiplication.
-  constexpr std::size_t group = 4 * lanes;
   // Added at every step so that no product becomes subnormal, which is a hundred times slower.
   constexpr double normal = 1e-290;
   std::array<Vec, block_size> accumulated{};
-  for (std::size_t first = 0; first < nodes.size; first += group) {
-    std::array<Vec, 4> term{};
-    std::array<Vec, 4> factor{};
-    for (std::size_t v = 0; v < 4; ++v) {
+  // Two vectors of nodes and four counts at a time fill the registers and both multipliers.
+  for (std::size_t first = 0; first < nodes.size; first += 2 * lanes) {
+    std::array<Vec, 2> term;
+    std::array<std::array<Vec, 4>, 2> powers;
+    for (std::size_t v = 0; v < 2; ++v) {
       const std::size_t i = first + (v * lanes);
-      if (i >= nodes.size) break;
       Vec x{};
       Vec exponent = Vec{} - infinity;
       if (i + lanes <= nodes.size) {
@@ -74,11 +72,17 @@ POLESTAT_INLINE void poisson_sums(const Nodes& nodes, double power, double rate,
         }
       }
       term[v] = exponential(exponent + (offset - (rate * x)));
-      factor[v] = ratio * x;
+      const Vec factor = ratio * x;
+      const Vec squared = factor * factor;
+      powers[v] = {factor, squared, squared * factor, squared * squared};
     }
-    for (Vec& sum : accumulated) {
-      sum += (term[0] + term[1]) + (term[2] + term[3]);
-      for (std::size_t v = 0; v < 4; ++v) term[v] = (term[v] * factor[v]) + normal;
+    for (std::size_t k = 0; k < accumulated.size(); k += 4) {
+      accumulated[k] = accumulated[k] + term[0] + term[1];
+      for (std::size_t j = 1; j < 4; ++j) {
+        accumulated[k + j] =
+            accumulated[k + j] + (term[0] * powers[0][j - 1]) + (term[1] * powers[1][j - 1]);
+      }
+      for (std::size_t v = 0; v < 2; ++v) term[v] = (term[v] * powers[v][3]) + normal;
     }
   }
   double factorial = 1;

@@ -8,7 +8,7 @@
 namespace polestat::detail {
 
 /// Stands for "and every higher count".
-inline constexpr Count endless = Count{1} << 40U;
+inline constexpr Count endless = 1000000000000;
 
 /// A set of counts, as the rising counts at which membership changes: {3, 7} is 3, 4, 5 and 6.
 using CountSet = std::vector<Count>;

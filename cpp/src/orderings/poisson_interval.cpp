@@ -9,6 +9,7 @@
 #include <cmath>
 
 #include "numerics/special.hpp"
+#include "orderings/count_set.hpp"
 #include "orderings/smooth_segment.hpp"
 
 namespace polestat::detail {
@@ -67,7 +68,7 @@ class Teeth {
       if (direction < 0 && inner == background_) return false;
       return excess(m, swap(m + direction)).value > 0 || excess(m, inner).value > 0;
     };
-    const Count end = direction > 0 ? Count{1} << 40U : 0;
+    const Count end = direction > 0 ? endless : 0;
     const Count guess =
         direction > 0 ? std::max(estimate(1), first) : std::min(estimate(-1), first);
     if (guess == first || reaches(guess)) return last_holding_towards(reaches, guess, end);

@@ -78,7 +78,7 @@ class Search {
   /// Whether every signal farther in this direction is rejected. The tips of the teeth fall
   /// steadily once the observed count is in a tail; irregular rankings get a wide margin.
   bool finished(Probe& last, int direction) const {
-    const double margin = outline_.regular ? 0 : 0.3 * query_.alpha;
+    const double margin = ordering_.regular ? 0 : 0.3 * query_.alpha;
     if (last.excess + last.tooth + margin > 0) return false;
     const Sloped tail = direction > 0 ? last.ranking.below(query_.observed + 1)
                                       : last.ranking.from(query_.observed);
@@ -139,7 +139,7 @@ class Search {
   /// Whether the whole cell shares the verdict of its two ends.
   bool uniform(Probe& a, Probe& b) const {
     if (a.accepted() != b.accepted()) return false;
-    if (outline_.regular && a.side * b.side >= 0) {
+    if (ordering_.regular && a.side * b.side >= 0) {
       // On one side of the best fit, the teeth's tips and roots both fall steadily.
       if (a.accepted() && a.excess > a.tooth && b.excess > b.tooth) return true;
       if (a.side == b.side && a.excess < -a.tooth && b.excess < -b.tooth) return true;
@@ -159,7 +159,8 @@ class Search {
       return;
     }
     const CountSet changed = combine(a.outranking, b.outranking, std::not_equal_to{});
-    if (changed.size() == 2 && changed[1] - changed[0] == 1 && swap(a, b, changed[0])) return;
+    if (changed.size() == 2 && changed[1] - changed[0] == 1 && split_at_swap(a, b, changed[0]))
+      return;
     const double span = b.signal() - a.signal();
     if (span < (outline_.sampled ? 1e-5 : 1e-9) * (b.signal() + 1e-6)) {
       // Many counts swap at once. In a sample that is noise, which its error estimate includes.
@@ -187,7 +188,7 @@ class Search {
   }
 
   /// Settles a cell in which only the count `n` swaps rank with the observed one.
-  bool swap(Probe& a, Probe& b, Count n) {
+  bool split_at_swap(Probe& a, Probe& b, Count n) {
     const auto lead = [&](Ranking& ranking) {
       const Sloped own = ranking.rank(n);
       const Sloped rival = ranking.rank(query_.observed);

@@ -92,7 +92,7 @@ CountSet Ranking::outranking(Count observed, std::optional<Count> hint) {
     if (real(observed) < outline.mean(signal_)) return {observed + 1, endless};
     return {0, observed};
   }
-  return outline.regular ? adjacent_run(observed, rival, hint) : all_runs(observed, rival);
+  return ordering_.regular ? adjacent_run(observed, rival, hint) : all_runs(observed, rival);
 }
 
 CountSet Ranking::adjacent_run(Count observed, const Sloped& rival, std::optional<Count> hint) {

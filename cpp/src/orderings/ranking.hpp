@@ -15,6 +15,8 @@ namespace polestat::detail {
 struct Ordering {
   CountModel& model;
   Peaks& peaks;
+  /// Whether ranks have a single peak in the count.
+  bool regular;
 };
 
 /// The ordering at one signal. It remembers what it has computed.
