@@ -38,7 +38,8 @@ Solver::Solver(const Experiment& experiment, const Options& options, Purpose pur
       method_(entry(options.method)),
       purpose_(purpose),
       setup_(checked_setup(experiment, options, purpose)),
-      precision_(Precision::for_limits(1 - options.cl, &options.poll)),
+      precision_(Precision::for_limits((setup_.has_plateau() ? 1e-4 : 1) * (1 - options.cl),
+                                       &options.poll)),
       draws_(options.integration && !setup_.known() && method_.traits.integrates
                  ? std::make_unique<Draws>(setup_, *options.integration, precision_)
                  : nullptr),

@@ -40,6 +40,8 @@ struct Outline {
   bool mild_efficiency = true;
   /// Whether q(n|s) has a single peak in the signal.
   bool single_peaked = true;
+  /// Whether neighbouring counts can have almost equal ranks; see `Setup::has_plateau`.
+  bool plateau = false;
   /// Whether q carries the ripples of Monte Carlo integration.
   bool sampled = false;
 

@@ -38,6 +38,7 @@ std::unique_ptr<CountModel> Source::model(const Variant& variant) {
     const auto [capped_mean, capped_variance] = counts.capped_moments();
     outline = {capped_mean, capped_variance};
   }
+  outline.plateau = setup_.has_plateau();
   outline.sampled = sampled();
   outline.regular = setup_.background.regular() && setup_.background_efficiency.regular();
   if (fixed) {

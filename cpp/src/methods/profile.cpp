@@ -30,8 +30,7 @@ class Misfit {
         gain_(unit_ * pulled(setup.efficiency, 0).x),
         level_(pulled(setup.background, 0).x),
         background_(level_ * pulled(setup.background_efficiency, 0).x) {
-    if (setup.correlation != 0 &&
-        !(setup.efficiency.shape->has_pulls() && setup.background_efficiency.shape->has_pulls())) {
+    if (setup.correlation != 0 && (setup.efficiency.flat() || setup.background_efficiency.flat())) {
       throw AccuracyError(
           "profile cannot correlate a flat efficiency, whose likelihood is the same throughout its "
           "range; use another shape or method");
@@ -77,7 +76,7 @@ class Misfit {
   [[nodiscard]] Range within(const Parameter& parameter, const Bounds& bounds) const {
     const Range all = pulls(parameter);
     if (!parameter.shape) return all;
-    const double reach = parameter.shape->has_pulls() ? bounds.reach : 1;
+    const double reach = parameter.flat() ? 1 : bounds.reach;
     const bool both_ways = setup_.correlation != 0;
     return {bounds.down || both_ways ? std::max(all.low, -reach) : 0,
             !bounds.down || both_ways ? std::min(all.high, reach) : 0};
@@ -112,7 +111,7 @@ class Misfit {
     const double common = setup_.correlation * signal_pull;
     const auto given = [&](double own) {
       const Pulled value = pulled(efficiency, common + (free_ * own));
-      return (efficiency.shape->has_pulls() ? 0.5 * square(own) : 0) + fit(value.x);
+      return (efficiency.flat() ? 0 : 0.5 * square(own)) + fit(value.x);
     };
     if (free_ == 0) return common < pulls(efficiency).low ? infinity : given(0);
     Range range = within(efficiency, bounds);

@@ -17,6 +17,7 @@ struct Precision {
   /// For limits at 1 - cl = `alpha`. A limit is good to 1e-6 once the probabilities that are
   /// compared with alpha are good to 1e-6 alpha; both numbers aim at 1e-9 alpha.
   static Precision for_limits(double alpha, const std::function<void()>* poll) {
+    alpha = std::max(alpha, 1e-7);
     return {3e-5 * std::sqrt(alpha), 21 - std::log(alpha), false, poll};
   }
 

@@ -54,6 +54,9 @@ Peak Peaks::guess(Count n) const {
 }
 
 Peak Peaks::climb(Count n, Peak guess, double low, double high) {
+  const Outline& outline = model_.outline();
+  // Off a plateau, an error of 1e-9 in a log-rank moves a limit by under 1e-8 of itself.
+  const double allowed = outline.plateau ? 1e-13 : 1e-9;
   double x = guess.signal;
   double width = guess.width;
   Knot last{0, -infinity, 0};
@@ -61,27 +64,35 @@ Peak Peaks::climb(Count n, Peak guess, double low, double high) {
   for (int iteration = 0; iteration < 200; ++iteration) {
     const Sloped f = model_.at(x)->log_probability(n);
     const bool visible = f.value > -infinity;
-    const bool rises = visible ? f.slope > 0 : real(n) > model_.outline().mean(x);
+    const bool rises = visible ? f.slope > 0 : real(n) > outline.mean(x);
     (rises ? low : high) = x;
-    // The secant of the slope gives the curvature, to about `doubt` of itself.
-    double doubt = 1;
+    // The secant of the slope gives the curvature, to about `doubt` of itself: on a plateau that
+    // curvature is tiny, yet changes within the width of a Poisson.
+    double doubt = infinity;
     bool concave = visible;
     if (visible && last.value > -infinity) {
       const double curvature = (last.slope - f.slope) / (x - last.x);
       concave = curvature > 0;
-      if (concave) width = 1 / std::sqrt(curvature);
-      doubt = std::abs(x - last.x) / width;
+      if (concave) {
+        width = 1 / std::sqrt(curvature);
+        const double span = std::abs(x - last.x) + (std::abs(f.slope) / curvature);
+        doubt = span / std::min(width, 3 * std::sqrt(x + 1));
+      }
     }
-    const double gain = 0.5 * square(f.slope * width);
-    // An error of 1e-9 in a log-rank moves a limit by less than 1e-8 of itself.
-    if (concave && gain < 1e-6 && gain * doubt < 1e-9 && (iteration > 0 || gain < 1e-12)) {
-      return {std::clamp(x + (f.slope * square(width)), low, high), f.value + gain, width};
-    }
-    if (visible && high - low < 1e-9 * width) return {x, f.value, width};
     double next = x + (f.slope * square(width));
+    const double widest = 3 * outline.width(x);
+    const double gain = 0.5 * square(f.slope * width);
+    if (doubt < 0.3 && gain * doubt < allowed) {
+      return {std::clamp(next, low, high), f.value + gain, std::min(width, widest)};
+    }
+    // Without a curvature to trust, the slope alone bounds what is left to gain.
+    const double left = std::abs(f.slope) * std::min(high - low, widest);
+    if (visible && (left < allowed || high - low < 1e-10 * (x + 1))) {
+      return {x, f.value, std::min(width, widest)};
+    }
     const bool slow = iteration > 3 && std::abs(next - x) > 0.7 * last_move;
     if (high == infinity) {
-      if (!concave || slow || next > (4 * x) + width) next = (2 * x) + width;
+      if (!concave || slow || next > (4 * x) + widest) next = (2 * x) + std::min(width, widest);
     } else if (!concave || slow || !(next > low && next < high)) {
       next = 0.5 * (low + high);
     }

@@ -47,13 +47,15 @@ class Search {
 
   Accepted run() {
     const Peak best = ordering_.peaks(query_.observed);
-    const double width = std::min(best.width, 3 * outline_.width(best.signal));
     std::deque<Probe> probes;
     probes.push_back(probe(best.signal, std::nullopt));
-    const bool open = walk(probes, 1, width);
-    walk(probes, -1, width);
+    const bool open = walk(probes, 1, best.width);
+    walk(probes, -1, best.width);
     for (std::size_t i = 1; i < probes.size(); ++i) settle(probes[i - 1], probes[i]);
     if (open) accepted_.add(probes.back().signal(), infinity);
+    // So near zero, the ranks along a plateau have yet to part by more than rounding.
+    const auto& segments = accepted_.segments;
+    if (outline_.plateau && !segments.empty() && segments.back().high < 1e-3) refuse_ties();
     return std::move(accepted_);
   }
 
@@ -215,9 +217,12 @@ class Search {
     };
     const Knot before = at_root(a.outranking);
     const Knot after = at_root(b.outranking);
-    // Log-ranks carry noise of up to 1e-11, which must not move a limit by 1e-6.
-    const double leverage = std::abs(lead(*near).slope) * (root + outline_.width(root));
-    if ((before.value > 0) != (after.value > 0) && leverage < 1e-5 && !outline_.sampled)
+    // Where ranks are this close they carry noise of about 1e-12. That must not move a limit by
+    // 1e-6 of the upper limit, or by 1e-8 events.
+    const double scale = root + (n < query_.observed ? outline_.width(root) : 0.01);
+    const double leverage = std::abs(lead(*near).slope) * scale;
+    if ((before.value > 0) != (after.value > 0) && leverage < (outline_.plateau ? 2e-5 : 2e-6) &&
+        !outline_.sampled)
       refuse_ties();
     smooth(a.outranking, knot(a.ranking, a.outranking), before);
     smooth(b.outranking, after, knot(b.ranking, b.outranking));

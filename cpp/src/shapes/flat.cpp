@@ -21,7 +21,7 @@ class FlatShape final : public Shape {
     return {low_ + (0.5 * width_ * (1 + pull)), 0};
   }
   [[nodiscard]] Range pulls() const override { return {-1, 1}; }
-  [[nodiscard]] bool has_pulls() const override { return false; }
+  [[nodiscard]] bool flat() const override { return true; }
   [[nodiscard]] double best_fit(double n, double offset, double factor) const override {
     const double least = offset + (factor * low_);
     return poisson_deviance(n, std::clamp(n, least, least + (factor * width_)));

@@ -22,6 +22,12 @@ struct Setup {
     return !background.shape && (!background_efficiency.shape || background.nominal == 0);
   }
   [[nodiscard]] bool known() const { return known_background() && !efficiency.shape; }
+  /// Whether the background count has a plateau, along which ranks differ by very little. Its
+  /// edges are as wide as a Poisson, so a narrow flat distribution makes none.
+  [[nodiscard]] bool has_plateau() const {
+    return (background.flat() || background_efficiency.flat()) &&
+           background_variance() > mean_background();
+  }
   /// The variance of background_efficiency * background.
   [[nodiscard]] double background_variance() const;
 };

@@ -37,11 +37,13 @@ class Shape {
   /// Whether the mean of 1 / x diverges.
   [[nodiscard]] virtual bool reaches_zero() const = 0;
 
-  /// The density as a likelihood, along a parameter that is 0 at its peak. Unless `has_pulls` is
-  /// false, the parameter is the pull: the penalty is half its square.
+  /// Whether the density has a plateau in place of a peak.
+  [[nodiscard]] virtual bool flat() const { return false; }
+
+  /// The density as a likelihood, along a parameter that is 0 at its peak. Unless the shape is
+  /// flat, the parameter is the pull: the penalty is half its square.
   [[nodiscard]] virtual Pulled at_pull(double pull) const = 0;
   [[nodiscard]] virtual Range pulls() const { return {-infinity, infinity}; }
-  [[nodiscard]] virtual bool has_pulls() const { return true; }
   /// Whether the penalty is convex in x. Below the peak it must be.
   [[nodiscard]] virtual bool convex() const { return true; }
   /// The least penalty + Poisson deviance of `n` events with mean offset + factor x, over x.
@@ -56,6 +58,7 @@ struct Parameter {
   [[nodiscard]] double mean() const { return shape ? shape->mean() : nominal; }
   [[nodiscard]] double relative_width() const { return shape ? shape->deviation() / mean() : 0; }
   [[nodiscard]] double at_score(double z) const { return shape ? shape->at_score(z) : nominal; }
+  [[nodiscard]] bool flat() const { return shape && shape->flat(); }
   [[nodiscard]] bool regular() const { return !shape || shape->regular(); }
 };
 

@@ -134,8 +134,9 @@ class Curves:
             miss = np.where(stops, np.maximum(miss, nearest), miss)
             low = np.where(miss > 0, curve.min(axis=1) - miss, -1)
             cells, at, _ = self._between(low, np.where(miss > 0, curve.max(axis=1) + miss, -1))
+            points, values = scores.T.take(cells, axis=1), curve.T.take(cells, axis=1)
             most, least = (
-                _mass_above(scores[cells], curve[cells], self._signals[at] + shift)
+                _mass_above(points, values, self._signals[at] + shift)
                 for shift in (-miss[cells], miss[cells])
             )
             found.append((cells, at, (most - least) / 2))
@@ -155,7 +156,7 @@ class Curves:
             cells, at, first = self._between(curve.min(axis=1), curve.max(axis=1))
             np.add.at(steps[:, 0], outcome, sign * mass)
             np.add.at(steps, (outcome, first), -sign * mass)
-            part = _mass_above(scores[cells], curve[cells], self._signals[at])
+            part = _mass_above(scores.T[:, cells], curve.T[:, cells], self._signals[at])
             value += sign * np.bincount(at, part * self._weights[outcome[cells], at], size)
         value += np.sum(np.cumsum(steps, axis=1)[:, :size] * self._weights, axis=0)
         return value
@@ -170,13 +171,18 @@ def _mass(scores: Floats) -> Floats:
 
 
 def _mass_above(scores: Floats, curve: Floats, level: Floats) -> Floats:
-    """The probability of the part of each cell where its straight pieces exceed `level`."""
-    start, end = scores[:, :2], scores[:, 1:]
-    before, after = curve[:, :2] - level[:, None], curve[:, 1:] - level[:, None]
-    crosses = (before > 0) != (after > 0)
-    share = np.divide(before, before - after, out=np.zeros_like(before), where=crosses)
-    crossing = start + share * (end - start)
-    mass = normal_cdf(np.where(after > 0, end, crossing)) - normal_cdf(
-        np.where(before > 0, start, crossing)
-    )
-    return np.asarray(mass[:, 0] + mass[:, 1])
+    """The probability of the part of each cell where its straight pieces exceed `level`.
+
+    `scores` and `curve` have a row for each of a cell's three points.
+    """
+    height = curve - level
+    above = height > 0
+    # The part starts or ends at a crossing, and at an end of the cell that is above the level.
+    mass = above[2] * normal_cdf(scores[2]) - above[0] * normal_cdf(scores[0])
+    for piece in (0, 1):
+        crosses = np.flatnonzero(above[piece] != above[piece + 1])
+        before, after = height[piece, crosses], height[piece + 1, crosses]
+        start, end = scores[piece, crosses], scores[piece + 1, crosses]
+        crossing = start + (end - start) * before / (before - after)
+        mass[crosses] += np.copysign(normal_cdf(crossing), before - after)
+    return np.asarray(mass)

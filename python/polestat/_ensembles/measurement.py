@@ -22,7 +22,12 @@ def _normal_table() -> tuple[Floats, Floats]:
 
 def normal_cdf(scores: Floats) -> Floats:
     """Good to 2e-7, which is ample for the weights of the measured ensemble."""
-    return np.interp(scores, *_normal_table())
+    grid, cumulative = _normal_table()
+    # The grid is even, so this is np.interp without its search, which would be most of the time.
+    place = np.clip((scores - grid[0]) / (grid[1] - grid[0]), 0, grid.size - 1.001)
+    below = place.astype(np.intp)
+    start = cumulative[below]
+    return np.asarray(start + (place - below) * (cumulative[below + 1] - start))
 
 
 def normal_scores(shares: Floats) -> Floats:
