@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,9 +29,15 @@ def one(observed: float, *quantities: Any, **options: Any) -> object:
     return ps.interval(observed, ps.Experiment(*quantities), **options)
 
 
-def many(size: int, efficiency: str = "1", threads: int = 1) -> Any:
+@cache
+def searches(size: int, efficiency: str) -> tuple[NDArray[np.float64], ps.Experiment]:
+    """Only these inputs are kept between calls."""
     observed, background = distinct(size)
-    return ps.interval(observed, ps.Experiment(background, efficiency), threads=threads).upper
+    return observed, ps.Experiment(background, efficiency)
+
+
+def many(size: int, efficiency: str = "1", threads: int = 1) -> Any:
+    return ps.interval(*searches(size, efficiency), threads=threads).upper
 
 
 def table_1() -> object:
@@ -48,7 +54,8 @@ def curve(threads: int) -> Any:
 
 
 SMALL_CASES = distinct(300)
-PROFILE_CASES = distinct(5000)[0] + 1, distinct(5000)[1] + 0.5
+# TRolke extrapolates at n = 0, and finds no limit for some backgrounds below one.
+PROFILE_CASES = distinct(5000)[0] + 1, distinct(5000)[1] + 1
 
 JOBS = {
     "n = 10, b = 3, with its Experiment": Job(
@@ -67,7 +74,7 @@ JOBS = {
 }
 
 THREADED: dict[str, Callable[[int], Any]] = {
-    "2e5 intervals, known background": partial(many, 200_000, "1"),
+    "1e5 intervals, known background": partial(many, 100_000, "1"),
     "4000 intervals, efficiency ± 20 %": partial(many, 4000, "1+-0.2"),
     "measured coverage, 201 signals": curve,
 }

@@ -1,11 +1,12 @@
 """Prints the tables of docs/performance.md. It needs ROOT: pip install --pre root
 
-Every time is the best of several calls from Python, and every call computes from scratch.
+All calls are from Python, and each computes from scratch.
 """
 
 from __future__ import annotations
 
 import argparse
+import math
 import platform
 import subprocess
 import sys
@@ -13,22 +14,26 @@ import sysconfig
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jobs import JOBS, PROFILE_CASES, SCALING, SMALL_CASES, THREADED, Job
+from jobs import JOBS, PROFILE_CASES, SCALING, SMALL_CASES, THREADED
 
 import polestat as ps
 
 
-def best_time(call: Callable[[], object], seconds: float = 1.0, least: int = 3) -> float:
-    times: list[float] = []
-    while len(times) < least or sum(times) < seconds:
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return min(times)
+def best_times(calls: Sequence[Callable[[], object]], rounds: int) -> list[float]:
+    """The calls take turns, so that a slow spell of the machine affects them alike."""
+    best = [math.inf] * len(calls)
+    for _ in range(rounds):
+        for i, call in enumerate(calls):
+            turn = time.perf_counter()
+            while (start := time.perf_counter()) < turn + 0.1:
+                call()
+                best[i] = min(best[i], time.perf_counter() - start)
+    return best
 
 
 def peak_memory(name: str) -> str:
@@ -54,15 +59,15 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 def against_root(root: Any) -> None:
     fc = root.TFeldmanCousins(0.9)
-    unit = best_time(lambda: fc.CalculateUpperLimit(10, 3))
+    calls = [lambda: fc.CalculateUpperLimit(10, 3), *(job.call for job in JOBS.values())]
+    unit, *times = best_times(calls, 15)
     print(f"One unit: {duration(unit)} (ROOT {root.gROOT.GetVersion()})\n")
-
-    def row(name: str, job: Job) -> list[str]:
-        seconds = best_time(job.call) / job.calls
+    rows = []
+    for (name, job), total in zip(JOBS.items(), times, strict=True):
+        seconds = total / job.calls
         units = f"{seconds / unit:.2g}"
-        return [name, duration(seconds), units, f"{job.target:g}", peak_memory(name)]
-
-    table(["Work", "Time", "Units", "Target", "Peak memory"], [row(*job) for job in JOBS.items()])
+        rows.append([name, duration(seconds), units, f"{job.target:g}", peak_memory(name)])
+    table(["Work", "Time", "Units", "Target", "Peak memory"], rows)
 
     # TRolke is so quick that a loop in Python would dominate it, so its loop is compiled.
     root.gInterpreter.Declare("""
@@ -96,9 +101,17 @@ def against_root(root: Any) -> None:
     }
     rows = []
     for name, (size, ours, theirs, target) in pairs.items():
-        own, peer = best_time(ours) / size, best_time(theirs, least=2) / size
+        own, peer = (seconds / size for seconds in best_times([ours, theirs], 5))
         rows.append([name, duration(own), duration(peer), f"{peer / own:.1f}", target])
     table(["Array call, per interval", "polestat", "ROOT", "Ratio", "Target"], rows)
+
+
+def timed(call: Callable[[], object]) -> tuple[float, float]:
+    """The time that passed, and the CPU time over that."""
+    start, used = time.perf_counter(), time.process_time()
+    call()
+    passed = time.perf_counter() - start
+    return passed, (time.process_time() - used) / passed
 
 
 def threads() -> None:
@@ -106,15 +119,17 @@ def threads() -> None:
     for name, call in THREADED.items():
         if not np.array_equal(call(1), call(2)):
             raise SystemExit(f"{name}: the result depends on the number of threads")
-        one, two = (best_time(lambda t=t, call=call: call(t), 3, 5) for t in (1, 2))
-        rows.append([name, duration(one), duration(two), f"{one / two:.2f}"])
-    table(["Work", "One thread", "Two threads", "Ratio (target 1.8)"], rows)
+        # A ratio of two best times would pair different spells of a shared machine.
+        pairs = [[timed(partial(call, team)) for team in (1, 2)] for _ in range(25)]
+        (one, _), (two, busy) = np.median(pairs, axis=0)
+        ratio = np.median([first[0] / second[0] for first, second in pairs])
+        rows.append([name, duration(one), duration(two), f"{ratio:.2f}", f"{busy:.2f}"])
+    table(["Work", "One thread", "Two threads", "Ratio (target 1.8)", "CPUs kept busy"], rows)
 
 
 def scaling() -> None:
-    rows = [
-        [name, duration(best_time(job.call)), peak_memory(name)] for name, job in SCALING.items()
-    ]
+    times = best_times([job.call for job in SCALING.values()], 5)
+    rows = [[name, duration(t), peak_memory(name)] for name, t in zip(SCALING, times, strict=True)]
     table(["Work", "Time", "Peak memory"], rows)
 
 
@@ -125,10 +140,9 @@ def start_up() -> None:
         "`import polestat`": ([sys.executable, "-c", "import polestat"], "1.5"),
         "`polestat interval`": ([script, "interval", "-n", "6", "-b", "3+-1"], "2"),
     }
-    times = [
-        best_time(lambda command=command: subprocess.check_output(command), 3)
-        for command, _ in commands.values()
-    ]
+    times = best_times(
+        [partial(subprocess.check_output, line) for line, _ in commands.values()], 30
+    )
     rows = [
         [name, duration(seconds), f"{seconds / times[0]:.2f}", target]
         for (name, (_, target)), seconds in zip(commands.items(), times, strict=True)

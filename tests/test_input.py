@@ -125,6 +125,16 @@ def test_notes(observed, quantities, method, word):
     assert word in result._repr_html_()
 
 
+@pytest.mark.parametrize("shape", ["gaussian", "flat", "lognormal", "lognormal-peak", "gamma"])
+@pytest.mark.parametrize("width", ["0", "15%", "29%", "80%"])
+def test_the_deficit_note_starts_at_five_percent(shape, width):
+    for level in (2.9, 3.2, 3.7, 8, 60, 400):
+        experiment, n = ps.Experiment(f"{shape}:{level}+-{width}"), np.arange(int(level))
+        notes = ps.interval(n, experiment, method="profile").notes
+        rare = np.cumsum(ps.probability(n, 0, experiment)) < 0.05
+        assert ["far below" in str(each) for each in notes] == list(rare)
+
+
 def test_an_ordinary_result_has_no_notes():
     assert ps.interval(11, ps.Experiment("12+-2", "1+-0.2")).notes == ()
 

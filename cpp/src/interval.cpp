@@ -3,7 +3,6 @@
 #include <polestat/interval.hpp>
 
 #include "numerics/parallel.hpp"
-#include "numerics/special.hpp"
 #include "orderings/monotone.hpp"
 #include "orderings/poisson_interval.hpp"
 #include "solver.hpp"
@@ -15,6 +14,19 @@ namespace {
 /// The share of a Gaussian that is cut off at zero; 0 for other shapes.
 double cut_share(const Parameter& parameter) {
   return parameter.shape ? parameter.shape->cut_share() : 0;
+}
+
+/// Whether the background alone gives so few events less than 5 % of the time.
+bool is_deficit(Analysis& analysis, Count observed) {
+  const Setup& setup = analysis.setup();
+  const double mean = setup.mean_background();
+  const double spread = setup.background_variance();
+  const double shortfall = (mean - real(observed) - 0.5) / std::sqrt(mean + spread);
+  // For any shape up to 30 % wide, 5 % lies between these numbers of standard deviations.
+  const bool mild = spread <= square(0.3 * mean);
+  if (!(shortfall > (mild ? 1.25 : 0))) return false;
+  if (mild && shortfall > 1.7) return true;
+  return analysis.source().log_background_at_most(observed) < std::log(0.05);
 }
 
 }  // namespace
@@ -83,15 +95,7 @@ void Solver::add_notes(Interval& result, const Query& query) {
   };
   note_if(result.is_empty(), Note::empty);
   note_if(!result.gaps.empty(), Note::gaps);
-  const double n = real(query.observed);
-  const double background = setup_.mean_background();
-  // No background gives so few events less than 5 % of the time unless this holds.
-  if (background - n > std::sqrt(background)) {
-    const double log_tail = setup_.known_background()
-                                ? log_gamma_upper(n + 1, background)
-                                : analysis_.source().log_background_at_most(query.observed);
-    note_if(log_tail < std::log(0.05), Note::deficit);
-  }
+  note_if(is_deficit(analysis_, query.observed), Note::deficit);
   // Efficiencies near zero fit any signal, so they use up a part of the 1 - cl that may be lost.
   note_if(cut_share(setup_.efficiency) > 0.05 * query.alpha, Note::efficiency_cut);
   // Cutting off 5 % raises the mean by a tenth of the width.

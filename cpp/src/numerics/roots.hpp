@@ -7,6 +7,7 @@
 #include <cmath>
 #include <cstdint>
 #include <polestat/errors.hpp>
+#include <utility>
 
 #include "numerics/common.hpp"
 
@@ -75,28 +76,59 @@ double plain_root(const Function& function, double a, double b, double at_a, dou
   return 0.5 * (low + high);
 }
 
-/// The least value of `function` on [a, b]. With `parts` > 1 it may have several minima, no two of
-/// them in neighbouring parts.
+/// Where `function(x) -> double` is least on [a, b]. It may have several minima, no two of them in
+/// neighbouring ones of `parts` equal parts.
 template <class Function>
-double least_value(const Function& function, double a, double b, int parts) {
-  if (!(b > a)) return function(a);
-  const auto polish = [&](double low, double high) {
-    // 22 bits of the position give 44 of the value.
-    return boost::math::tools::brent_find_minima(function, low, high, 22).second;
-  };
-  if (parts == 1) return std::min({function(a), function(b), polish(a, b)});
+double least_point(const Function& function, double a, double b, int parts) {
+  if (!(b > a)) return a;
   const auto at = [&](int i) { return a + ((b - a) * std::clamp(i, 0, parts) / parts); };
-  double least = infinity;
+  std::pair<double, double> least{a, infinity};
   double before = infinity;
   double here = function(a);
   for (int i = 0; i <= parts; ++i) {
     const double after = i < parts ? function(at(i + 1)) : infinity;
-    if (here < before && here <= after)
-      least = std::min({least, here, polish(at(i - 1), at(i + 1))});
+    if (here < before && here <= after) {
+      // 22 bits of the position give 44 of the value.
+      const auto polished =
+          boost::math::tools::brent_find_minima(function, at(i - 1), at(i + 1), 22);
+      if (here < least.second) least = {at(i), here};
+      if (polished.second < least.second) least = polished;
+    }
     before = here;
     here = after;
   }
-  return least;
+  return least.first;
+}
+
+/// Calls `function(x) -> Sloped`, which has one minimum on [from, to], at least once and last of
+/// all within 1e-12 of its least value. Interpolating with the slopes takes a third of the calls
+/// that Brent's method does.
+template <class Function>
+void descend(const Function& function, double from, double to) {
+  const auto knot = [&](double x) {
+    const Sloped f = function(x);
+    return Knot{x, f.value, f.slope};
+  };
+  Knot a = knot(from);
+  if (a.slope >= 0 || !(to > from)) return;
+  Knot b = knot(to);
+  if (b.slope <= 0) return;
+  Knot last = b;
+  for (int iteration = 0; iteration < 200; ++iteration) {
+    const double span = b.x - a.x;
+    const double lean = a.slope + b.slope - (3 * (b.value - a.value) / span);
+    const double root = std::sqrt(square(lean) - (a.slope * b.slope));
+    double t = 1 - ((b.slope + root - lean) / (b.slope - a.slope + (2 * root)));
+    if (!(t > 0 && t < 1) || (iteration > 3 && iteration % 2 == 0)) t = 0.5;
+    const Knot next = knot(a.x + (t * span));
+    const double curvature = (next.slope - last.slope) / (next.x - last.x);
+    const bool near = std::abs(next.x - last.x) < 0.1 && curvature < infinity;
+    if (next.slope == 0 || (near && square(next.slope) < 1e-12 * std::min(curvature, 1e3)) ||
+        span < 1e-13)
+      return;
+    last = (next.slope < 0 ? a : b) = next;
+  }
+  refuse_search();
 }
 
 /// The last count, going from `inside` (where `holds`) to `outside` (where not), at which it holds.

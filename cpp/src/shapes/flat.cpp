@@ -18,13 +18,13 @@ class FlatShape final : public Shape {
   [[nodiscard]] bool reaches_zero() const override { return low_ == 0; }
 
   [[nodiscard]] Pulled at_pull(double pull) const override {
-    return {low_ + (0.5 * width_ * (1 + pull)), 0};
+    return {{low_ + (0.5 * width_ * (1 + pull)), 0.5 * width_}, {0, 0}};
   }
   [[nodiscard]] Range pulls() const override { return {-1, 1}; }
   [[nodiscard]] bool flat() const override { return true; }
-  [[nodiscard]] double best_fit(double n, double offset, double factor) const override {
+  [[nodiscard]] Sloped best_fit(double n, double offset, double factor) const override {
     const double least = offset + (factor * low_);
-    return poisson_deviance(n, std::clamp(n, least, least + (factor * width_)));
+    return misfit(n, std::clamp(n, least, least + (factor * width_)));
   }
 
  private:

@@ -22,24 +22,26 @@ class GammaShape final : public Shape {
   [[nodiscard]] bool reaches_zero() const override { return shape_ <= 1; }
 
   [[nodiscard]] Pulled at_pull(double pull) const override {
-    const double penalty = 0.5 * square(pull);
+    const Sloped penalty{0.5 * square(pull), pull};
     const double count = events();
-    if (count == 0) return {penalty / rate_, penalty};
-    return {count * inverse_deviance(pull / std::sqrt(count)) / rate_, penalty};
+    if (count == 0) return {{penalty.value / rate_, pull / rate_}, penalty};
+    const double y = inverse_deviance(pull / std::sqrt(count));
+    const double slope = std::abs(y - 1) > 1e-8 ? pull * y / (y - 1) : std::sqrt(count);
+    return {{count * y / rate_, slope / rate_}, penalty};
   }
   [[nodiscard]] Range pulls() const override { return {events() == 0 ? 0 : -infinity, infinity}; }
 
   /// With y = factor x and t = rate / factor, the best y solves n / (offset + y) + count / y = 1 +
   /// t.
-  [[nodiscard]] double best_fit(double n, double offset, double factor) const override {
-    if (factor == 0) return poisson_deviance(n, offset);
+  [[nodiscard]] Sloped best_fit(double n, double offset, double factor) const override {
+    if (factor == 0) return misfit(n, offset);
     const double count = events();
     const double t = rate_ / factor;
     const double half = 0.5 * (((n + count) / (1 + t)) - offset);
     const double product = count * offset / (1 + t);
     const double root = std::sqrt(square(half) + product);
     const double y = half >= 0 ? half + root : product / (root - half);
-    return poisson_deviance(count, t * y) + poisson_deviance(n, offset + y);
+    return misfit(n, offset + y, poisson_deviance(count, t * y));
   }
 
  private:

@@ -50,20 +50,20 @@ class GaussianShape final : public Shape {
   [[nodiscard]] bool reaches_zero() const override { return true; }
 
   [[nodiscard]] Pulled at_pull(double pull) const override {
-    return {std::max(0.0, value_ + (sigma_ * pull)), 0.5 * square(pull)};
+    return {{std::max(0.0, value_ + (sigma_ * pull)), sigma_}, {0.5 * square(pull), pull}};
   }
   [[nodiscard]] Range pulls() const override { return {cut_, infinity}; }
 
   /// With v = (factor sigma)^2, the best mean solves mu^2 - (mu_0 - v) mu - n v = 0.
-  [[nodiscard]] double best_fit(double n, double offset, double factor) const override {
+  [[nodiscard]] Sloped best_fit(double n, double offset, double factor) const override {
     const double variance = square(factor * sigma_);
     const double half = 0.5 * (offset + (factor * value_) - variance);
     const double root = std::sqrt(square(half) + (n * variance));
     const double mu = half >= 0 ? half + root : n * variance / (root - half);
-    if (mu == 0 && n > 0) return infinity;
+    if (mu == 0 && n > 0) return misfit(n, 0);
     const double pull = factor * sigma_ * (n > 0 ? (n / mu) - 1 : -1);
-    if (pull <= cut_) return (0.5 * square(cut_)) + poisson_deviance(n, offset);
-    return (0.5 * square(pull)) + poisson_deviance(n, mu);
+    if (pull <= cut_) return misfit(n, offset, 0.5 * square(cut_));
+    return misfit(n, mu, 0.5 * square(pull));
   }
 
  private:

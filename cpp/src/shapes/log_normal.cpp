@@ -25,7 +25,8 @@ class LogNormalShape final : public Shape {
   [[nodiscard]] bool reaches_zero() const override { return false; }
   [[nodiscard]] bool convex() const override { return false; }
   [[nodiscard]] Pulled at_pull(double pull) const override {
-    return {at_score(pull - sigma_), 0.5 * square(pull)};
+    const double x = at_score(pull - sigma_);
+    return {{x, sigma_ * x}, {0.5 * square(pull), pull}};
   }
 
  private:

@@ -11,15 +11,21 @@
 
 namespace polestat::detail {
 
-double Shape::best_fit(double n, double offset, double factor) const {
-  const auto misfit = [&](double pull) {
+Sloped misfit(double n, double mean, double penalty) {
+  return {penalty + poisson_deviance(n, mean), n > 0 ? 1 - (n / mean) : 1};
+}
+
+Sloped Shape::best_fit(double n, double offset, double factor) const {
+  const auto fit = [&](double pull) {
     const Pulled pulled = at_pull(pull);
-    return pulled.penalty + poisson_deviance(n, offset + (factor * pulled.x));
+    return misfit(n, offset + (factor * pulled.x.value), pulled.penalty.value);
   };
+  const auto value = [&](double pull) { return fit(pull).value; };
   // A pull whose penalty alone exceeds the misfit at the peak cannot be the best.
-  const double reach = std::sqrt(2 * misfit(0));
-  if (offset + (factor * at_pull(0).x) > n) return least_value(misfit, -reach, 0, 1);
-  return least_value(misfit, 0, reach, 12);
+  const Sloped at_peak = fit(0);
+  const double reach = std::sqrt(2 * at_peak.value);
+  return fit(at_peak.slope > 0 ? least_point(value, -reach, 0, 1)
+                               : least_point(value, 0, reach, 12));
 }
 
 Parameter prepare(const Quantity& quantity, std::string_view name) {

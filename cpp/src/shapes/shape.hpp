@@ -10,11 +10,14 @@
 
 namespace polestat::detail {
 
-/// A value of a quantity, and -log of its density relative to the peak.
+/// A value of a quantity and -log of its density over the peak, with their slopes in the pull.
 struct Pulled {
-  double x;
-  double penalty;
+  Sloped x;
+  Sloped penalty;
 };
+
+/// The deviance of `n` events and its slope in the mean, plus a penalty.
+Sloped misfit(double n, double mean, double penalty = 0);
 
 struct Range {
   double low;
@@ -47,7 +50,8 @@ class Shape {
   /// Whether the penalty is convex in x. Below the peak it must be.
   [[nodiscard]] virtual bool convex() const { return true; }
   /// The least penalty + Poisson deviance of `n` events with mean offset + factor x, over x.
-  [[nodiscard]] virtual double best_fit(double n, double offset, double factor) const;
+  /// The slope is in the offset.
+  [[nodiscard]] virtual Sloped best_fit(double n, double offset, double factor) const;
 };
 
 /// A quantity after its checks: `shape` is null if it is known exactly.

@@ -134,11 +134,8 @@ class Curves:
             miss = np.where(stops, np.maximum(miss, nearest), miss)
             low = np.where(miss > 0, curve.min(axis=1) - miss, -1)
             cells, at, _ = self._between(low, np.where(miss > 0, curve.max(axis=1) + miss, -1))
-            points, values = scores.T.take(cells, axis=1), curve.T.take(cells, axis=1)
-            most, least = (
-                _mass_above(points, values, self._signals[at] + shift)
-                for shift in (-miss[cells], miss[cells])
-            )
+            pieces, level, band = _Pieces(scores, curve, cells), self._signals[at], miss[cells]
+            most, least = pieces.mass_above(level - band), pieces.mass_above(level + band)
             found.append((cells, at, (most - least) / 2))
         cells, at, mass = map(np.concatenate, zip(*found, strict=True))
         return cells, at, mass * self._weights[outcome[cells], at]
@@ -156,7 +153,7 @@ class Curves:
             cells, at, first = self._between(curve.min(axis=1), curve.max(axis=1))
             np.add.at(steps[:, 0], outcome, sign * mass)
             np.add.at(steps, (outcome, first), -sign * mass)
-            part = _mass_above(scores.T[:, cells], curve.T[:, cells], self._signals[at])
+            part = _Pieces(scores, curve, cells).mass_above(self._signals[at])
             value += sign * np.bincount(at, part * self._weights[outcome[cells], at], size)
         value += np.sum(np.cumsum(steps, axis=1)[:, :size] * self._weights, axis=0)
         return value
@@ -170,19 +167,25 @@ def _mass(scores: Floats) -> Floats:
     return normal_cdf(scores[:, 2]) - normal_cdf(scores[:, 0])
 
 
-def _mass_above(scores: Floats, curve: Floats, level: Floats) -> Floats:
-    """The probability of the part of each cell where its straight pieces exceed `level`.
+class _Pieces:
+    """The two straight pieces of each of some cells."""
 
-    `scores` and `curve` have a row for each of a cell's three points.
-    """
-    height = curve - level
-    above = height > 0
-    # The part starts or ends at a crossing, and at an end of the cell that is above the level.
-    mass = above[2] * normal_cdf(scores[2]) - above[0] * normal_cdf(scores[0])
-    for piece in (0, 1):
-        crosses = np.flatnonzero(above[piece] != above[piece + 1])
-        before, after = height[piece, crosses], height[piece + 1, crosses]
-        start, end = scores[piece, crosses], scores[piece + 1, crosses]
-        crossing = start + (end - start) * before / (before - after)
-        mass[crosses] += np.copysign(normal_cdf(crossing), before - after)
-    return np.asarray(mass)
+    def __init__(self, scores: Floats, curve: Floats, cells: Integers) -> None:
+        # A row for each of a cell's three points.
+        self._scores = scores.T.take(cells, axis=1)
+        self._curve = curve.T.take(cells, axis=1)
+        self._start, self._end = (normal_cdf(scores[:, point])[cells] for point in (0, 2))
+
+    def mass_above(self, level: Floats) -> Floats:
+        """The probability of the part of each cell that exceeds its `level`."""
+        height = self._curve - level
+        above = height > 0
+        # The part starts or ends at a crossing, and at an end of the cell that is above the level.
+        mass = above[2] * self._end - above[0] * self._start
+        for piece in (0, 1):
+            crosses = np.flatnonzero(above[piece] != above[piece + 1])
+            before, after = height[piece][crosses], height[piece + 1][crosses]
+            start, end = self._scores[piece][crosses], self._scores[piece + 1][crosses]
+            crossing = start + (end - start) * before / (before - after)
+            mass[crosses] += np.copysign(normal_cdf(crossing), before - after)
+        return np.asarray(mass)
