@@ -1,4 +1,4 @@
-"""The fast library against the slow, direct implementation. `--cases 4000` is the full run."""
+"""The fast library against the slow, direct implementation. `--cases 3000` is the full run."""
 
 import math
 
