@@ -91,7 +91,7 @@ def significance(
     Examples
     --------
     >>> round(significance(15, Experiment("3+-0.5")).z, 2)
-    4.5
+    4.54
     """
     spec = as_experiment(experiment)._spec
     count = as_numbers("observed", observed)
