@@ -56,8 +56,9 @@ def test_reference(row):
             lambda u: (ps.Gamma(stats.gamma.ppf(u, 9) / 3, 1),),
             "neyman",
         ),
+        (ps.Experiment("gamma:1+-1"), lambda u: (ps.Gamma(stats.expon.ppf(u), 1),), "fc"),
     ],
-    ids=["hill", "profile", "mirrored flat", "background", "empty intervals"],
+    ids=["hill", "profile", "mirrored flat", "background", "empty intervals", "wide gamma"],
 )
 def test_measured_error_is_a_bound(stated, analysts, method):
     size = 1000
@@ -196,6 +197,12 @@ def test_any_scale_and_size():
     assert small.value == pytest.approx(ps.coverage(3, WIDE).value, abs=1e-5)
     large = ps.coverage([0, 2000], ps.Experiment(1e6))
     assert np.all((large.value >= 0.9) & (large.value < 0.901))
+
+
+def test_a_high_cl_gets_a_finer_tolerance():
+    result = ps.coverage([0, 5], ps.Experiment("3+-1"), cl=0.999)
+    assert result.error.max() < 2e-5
+    assert "too much to tell" in repr(ps.coverage(1, ps.Experiment("3+-1"), cl=0.9999994))
 
 
 def test_refusals_are_not_counted_as_misses():

@@ -112,6 +112,8 @@ def test_scalars_give_scalars_and_nothing_gives_nothing():
     [
         (0, (3,), "neyman", "empty"),
         (0, (7,), "fc", "gaps"),
+        (970, (1000,), "neyman-conditioned", "no evidence"),
+        (101, (100,), "rw", "no evidence"),
         (6, (12,), "rw", "far below"),
         (2, ("12+-2",), "rw", "far below"),
         (3, (1, "1+-0.4"), "fc", "efficiency is cut at zero"),
@@ -137,6 +139,7 @@ def test_the_deficit_note_starts_at_five_percent(shape, width):
 
 def test_an_ordinary_result_has_no_notes():
     assert ps.interval(11, ps.Experiment("12+-2", "1+-0.2")).notes == ()
+    assert ps.interval(10, ps.Experiment(3), method="rw").notes == ()
 
 
 @pytest.mark.parametrize(

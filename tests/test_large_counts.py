@@ -119,9 +119,11 @@ def test_gamma_shapes_are_negative_binomials(n):
         signal_counts = stats.nbinom.pmf(np.arange(3000), 100, 100 / (100 + signal))
         return np.convolve(background, signal_counts)[inside].sum() < 0.9
 
-    upper = ps.interval(n, ps.Experiment("gamma:1e4+-200", "gamma:1+-0.1")).upper
-    assert accepts(upper * (1 - 1e-6))
-    assert not accepts(upper * (1 + 1e-6))
+    # The second form goes through the quadrature instead of the library's own closed form.
+    for level, factor in (("gamma:1e4+-200", 1), ("1e4+-1e-5", "gamma:1+-0.02")):
+        upper = ps.interval(n, ps.Experiment(level, "gamma:1+-0.1", factor)).upper
+        assert accepts(upper * (1 - 1e-6))
+        assert not accepts(upper * (1 + 1e-6))
 
 
 @pytest.mark.parametrize(("n", "background"), [(10**6, 1e6), (10**6, 5e5), (997_000, 1e6)])

@@ -45,7 +45,7 @@ def test_an_empty_interval_counts_as_zero():
 def test_compare_gathers_the_separate_results():
     experiment = ps.Experiment("3+-1")
     table = ps.compare(5, experiment)
-    assert [row.method for row in table] == list(ps.METHODS)
+    assert [table[method] for method in ps.METHODS] == list(table)
     row = table["cls"]
     assert (row.lower, row.upper) == tuple(ps.interval(5, experiment, method="cls"))
     assert row.expected == ps.sensitivity(experiment, method="cls").median
@@ -57,6 +57,12 @@ def test_compare_gathers_the_separate_results():
         False,
         True,
     ]
+
+
+def test_a_small_shortfall_is_looked_at_again():
+    row = ps.compare(None, ps.Experiment("3+-0.5", "0.8+-15%"), methods=["profile"])[0]
+    assert row.undercovers
+    assert row.minimum_coverage == pytest.approx(0.896, abs=0.002)
 
 
 def test_exact_coverage_is_not_marked():

@@ -81,6 +81,7 @@ def test_sensitivity_bands(ax):
     [
         ("interval -n 0 -b 3 --method neyman", "a.png", b"\x89PNG"),
         ("interval -n 5 --efficiency 1+-0.7 --method profile", "a.svg", b"<?xml"),
+        ("interval -n 3 --method bayes --vary efficiency", "a.png", b"\x89PNG"),
         ("belt -b 3 --method neyman-upper", "a.PDF", b"%PDF"),
         ("coverage -b 3 --toys 100 -s 1 2", "a.svg", b"<?xml"),
         ("sensitivity -b 0", "a.png", b"\x89PNG"),

@@ -11,7 +11,7 @@ import polestat as ps
 
 
 @pytest.mark.parametrize("signal", [1e-6, 0.3, 25, 4000])
-@pytest.mark.parametrize("shape", [0.3, 1, 11, 400])
+@pytest.mark.parametrize("shape", [1e-4, 0.3, 1, 11, 400])
 def test_gamma_efficiency_gives_a_negative_binomial(shape, signal):
     n = np.unique(np.geomspace(1, 30 * signal + 100, 40).astype(int) - 1)
     expected = stats.nbinom.pmf(n, shape, shape / (shape + signal))
@@ -30,6 +30,13 @@ def test_fully_correlated_gammas_act_as_one():
     n = np.arange(0, 300, 3)
     found = ps.probability(n, 6, ps.Experiment(14, "gamma:1+-0.2", "gamma:1+-0.2", 1))
     assert found == pytest.approx(stats.nbinom.pmf(n, 25, 25 / 45), rel=1e-8, abs=1e-200)
+
+
+def test_quadrature_over_a_gamma_matches_its_closed_form():
+    # A second uncertain factor, however narrow, sends the gamma through the quadrature.
+    n = np.arange(0, 400, 3)
+    found = ps.probability(n, 0, ps.Experiment("40+-1e-7", 1, "gamma:1+-0.5"))
+    assert found == pytest.approx(stats.nbinom.pmf(n, 4, 4 / 44), rel=1e-8, abs=0)
 
 
 def test_lognormals_multiply():

@@ -94,6 +94,24 @@ def test_an_improper_posterior():
             limit(efficiency)
 
 
+def test_a_profile_that_is_nearly_unbounded():
+    # Without events or background the misfit is s - (sigma s)^2 / 2 until the efficiency is zero.
+    sigma, half_chi2 = 0.6079, stats.chi2.ppf(0.9, 1) / 2
+    expected = (1 - math.sqrt(1 - 2 * half_chi2 * sigma**2)) / sigma**2
+    experiment = ps.Experiment(0, ps.Gaussian(1, sigma))
+    assert ps.interval(0, experiment, method="profile").upper == pytest.approx(expected, rel=1e-7)
+
+    # With events, the fit keeps a mean near their number with an efficiency near zero.
+    def misfit(signal):
+        def given(mean):
+            return mean - 5 - 5 * math.log(mean / 5) + ((mean / signal - 1) / sigma) ** 2 / 2
+
+        return optimize.minimize_scalar(given, (4, 6), tol=1e-12).fun - half_chi2
+
+    expected = optimize.brentq(misfit, 100, 1e7)
+    assert ps.interval(5, experiment, method="profile").upper == pytest.approx(expected, rel=1e-6)
+
+
 def test_an_unbounded_profile():
     # Zero efficiency costs (1 / 0.7)^2 = 2.04, less than the 2.71 that would exclude it.
     result = ps.interval(5, ps.Experiment(1, "1+-0.7"), method="profile")

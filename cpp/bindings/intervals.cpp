@@ -11,16 +11,15 @@ std::uint8_t note_bits(const Interval& result) {
 }
 
 py::tuple one_interval(double observed, const Spec& spec, std::string_view method, double cl,
-                       bool monotone, Sampling sampling) {
-  Options options = to_options(method, cl, monotone, sampling);
+                       bool monotone) {
+  Options options = to_options(method, cl, monotone, std::nullopt);
   Interruptible interruptible;
   options.poll = [&interruptible] { interruptible.poll(); };
   Interval result;
   interruptible.run([&] { result = interval(observed, to_experiment(spec), options); });
   py::list gaps;
   for (const Gap& gap : result.gaps) gaps.append(py::make_tuple(0, gap.lower, gap.upper));
-  return py::make_tuple(result.lower, result.upper, result.lower_error, result.upper_error,
-                        note_bits(result), gaps, method_name(options.method));
+  return py::make_tuple(result.lower, result.upper, note_bits(result), gaps);
 }
 
 /// The columns are a spec and the count.
@@ -89,7 +88,7 @@ void bind_intervals(py::module_& module) {
   module.def("intervals", many_intervals);
   module.def("ensemble_intervals", ensemble_intervals);
   py::list notes;
-  for (unsigned note = 0; note <= static_cast<unsigned>(Note::prior_cutoff); ++note) {
+  for (unsigned note = 0; note <= static_cast<unsigned>(Note::no_excess); ++note) {
     notes.append(describe(static_cast<Note>(note)));
   }
   module.attr("notes") = py::tuple(notes);

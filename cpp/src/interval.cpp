@@ -103,6 +103,13 @@ void Solver::add_notes(Interval& result, const Query& query) {
                                                  cut_share(setup_.background_efficiency)) > 0.05,
           Note::background_cut);
   note_if(result.upper == infinity, Note::unbounded);
+  // Conditioning makes the observed count the highest that the background can give.
+  if (method_.traits.conditioned && result.lower > 0) {
+    const double fewer = query.observed > 0
+                             ? analysis_.source().log_background_at_most(query.observed - 1)
+                             : -infinity;
+    note_if(-std::expm1(fewer) > query.alpha, Note::no_excess);
+  }
 }
 
 }  // namespace detail
@@ -130,6 +137,9 @@ std::string_view describe(Note note) {
     case Note::prior_cutoff:
       return "The posterior is improper, because the efficiency can be zero. Cutting the prior off "
              "anywhere from 1e2 to 1e6 times the limit changes it by less than 0.1 %.";
+    case Note::no_excess:
+      return "The lower limit is above zero only because of the conditioning, and is no evidence "
+             "of a signal: the background alone gives this count too often. See the significance.";
   }
   return "";
 }

@@ -101,6 +101,20 @@ def as_method(method: Any) -> str:
     return as_choice("method", method, _METHOD_NAMES)
 
 
+def checked_method(
+    method: Any, cl: float, monotone: bool = False, sampling: tuple[int, int] | None = None
+) -> str:
+    """The method's name, once it is known to go with the other options."""
+    name = as_method(method)
+    _core.check_options(name, cl, monotone, sampling)
+    return name
+
+
+def full_name(method: str) -> str:
+    """The name in `METHODS`, which for "cls" is another."""
+    return _core.check_options(as_method(method), 0.9, False, None)
+
+
 def common_shape(**shapes: Shape) -> Shape:
     try:
         return np.broadcast_shapes(*shapes.values())

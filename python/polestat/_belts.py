@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._arguments import (
     Numbers,
-    as_method,
     as_number,
     as_numbers,
     as_threads,
+    checked_method,
     columns,
     common_shape,
+    full_name,
     raise_first,
     shaped,
 )
@@ -107,7 +108,10 @@ def belt(
     signals = as_numbers("signal", signal)
     count = None if observed is None else as_numbers("observed", observed)
     cl, sampling = as_number("cl", cl), as_sampling(integration)
-    method = _core.check_options(as_method(method), cl, False, sampling)
+    method = checked_method(method, cl, False, sampling)
+    conditioned, upper_only = _core.methods[full_name(method)]
+    if conditioned and count is None:
+        raise ValueError(f"method {method} needs observed (-n): each count has a belt of its own")
     filler = 0.0 if count is None else count
     shape = common_shape(
         experiment=experiment.shape, signal=np.shape(signals), observed=np.shape(filler)
@@ -123,6 +127,5 @@ def belt(
             progress.step(math.prod(shape)),
         )
     raise_first(failures, shape)
-    _, upper_only = _core.methods[method]
     ends = shaped(whole(low), shape), shaped(high if upper_only else whole(high), shape)
     return Belt(*ends, signals, experiment, method, cl, count, integration)

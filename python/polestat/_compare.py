@@ -5,14 +5,22 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
-from ._arguments import METHODS, AccuracyError, Floats, as_method, as_number, as_numbers, wrong_type
+from ._arguments import (
+    METHODS,
+    AccuracyError,
+    Floats,
+    as_method,
+    as_number,
+    as_numbers,
+    full_name,
+    wrong_type,
+)
 from ._coverage import Coverage, coverage, coverage_cell
 from ._experiment import Experiment, as_experiment
 from ._formats import Table, percent
@@ -20,6 +28,8 @@ from ._intervals import interval, limit_cells
 from ._progress import Progress
 from ._result import Result, whole
 from ._sensitivity import relevant_signals, sensitivity
+
+_ALL = ["cls" if name == full_name("cls") else name for name in METHODS]
 
 
 @dataclass(frozen=True)
@@ -78,7 +88,10 @@ class Comparison(Result):
     def __getitem__(self, key: int | str) -> ComparisonRow:
         if not isinstance(key, str):
             return self.rows[key]
-        return {_full_name(row.method): row for row in self.rows}[_full_name(key)]
+        for row in self.rows:
+            if full_name(row.method) == full_name(key):
+                return row
+        raise KeyError(f"{key} is not among the compared methods")
 
     def _remarks(self) -> Sequence[str]:
         if self.observed is None:
@@ -87,9 +100,10 @@ class Comparison(Result):
 
     def _caption(self) -> str:
         observed = "" if self.observed is None else f"{self.observed:.0f} observed, "
+        grid = f", on a grid of {self.signal.size}" if self.experiment._uncertain else ""
         return (
             f"{percent(self.cl)} intervals for {observed}{self.experiment}; coverage in the "
-            f"measured ensemble at signals {self.signal.min():g} to {self.signal.max():g}"
+            f"measured ensemble at signals {self.signal.min():g} to {self.signal.max():g}{grid}"
         )
 
     def _columns(self, rows: slice) -> dict[str, Sequence[Any]]:
@@ -131,8 +145,17 @@ class Comparison(Result):
         }
 
 
-def _full_name(method: str) -> str:
-    return _core.check_options(as_method(method), 0.9, False, None)
+def _sharpened(curve: Coverage, tolerance: float, threads: int | None) -> Coverage:
+    """The curve with its lowest values made more exact, if only that can tell whether it covers."""
+    value, error = curve.value.copy(), curve.error.copy()
+    doubtful = np.flatnonzero((value - error / 3 < curve.cl) & (error > tolerance))
+    if not doubtful.size or np.any(value + error < curve.cl):
+        return curve
+    rows = doubtful[np.argsort(value[doubtful])[:8]]
+    options: dict[str, Any] = {"method": curve.method, "cl": curve.cl, "threads": threads}
+    finer = coverage(np.take(curve.signal, rows), curve.experiment, tolerance=tolerance, **options)
+    value[rows], error[rows] = finer.value, finer.error
+    return replace(curve, value=value, error=error)
 
 
 def _row(
@@ -140,7 +163,7 @@ def _row(
     observed: float | None,
     experiment: Experiment,
     signals: Floats,
-    tolerance: float,
+    tolerance: float | None,
     **options: Any,
 ) -> ComparisonRow:
     found: dict[str, Any] = {}
@@ -152,16 +175,20 @@ def _row(
             notes += ["empty interval"] * result.is_empty
         found["expected"] = sensitivity(experiment, method=method, **options).median
         curve = coverage(signals, experiment, method=method, tolerance=tolerance, **options)
+        if tolerance is not None:
+            curve = _sharpened(curve, max(tolerance / 5, 1e-5), options["threads"])
         summary = curve.summary()
+        under = summary.minimum + summary.error < curve.cl or np.any(
+            curve.value + curve.error < curve.cl
+        )
+        if not (under or summary.exact) and summary.minimum - summary.error / 3 < curve.cl:
+            notes.append("too close to tell")
         found.update(
             minimum_coverage=summary.minimum,
             minimum_at=summary.minimum_at,
             mean_coverage=summary.mean,
             coverage_error=summary.error,
-            undercovers=bool(
-                summary.minimum + summary.error < curve.cl
-                or np.any(curve.value + curve.error < curve.cl)
-            ),
+            undercovers=bool(under),
             curve=curve,
         )
     except AccuracyError as error:
@@ -195,8 +222,8 @@ def compare(
         Where to check the coverage. The default runs from zero to twice the expected limit, and
         on past the observed one.
     tolerance
-        The error allowed in the coverage. The default is 1e-3 or, with several uncertain
-        quantities, a tenth of 1 - cl but at least 2e-3.
+        The error allowed in the coverage. The default is that of `coverage` or, with several
+        uncertain quantities, a tenth of 1 - cl. Values near cl are then refined.
     cl, threads
         As for `interval`.
     """
@@ -207,7 +234,7 @@ def compare(
         )
     if methods is not None and not isinstance(methods, (str, list, tuple)):
         raise wrong_type("methods", methods, "a list of method names")
-    chosen = METHODS if methods is None else [methods] if isinstance(methods, str) else methods
+    chosen = _ALL if methods is None else [methods] if isinstance(methods, str) else methods
     names = list(dict.fromkeys(map(as_method, chosen)))
     if not names:
         raise ValueError("methods is empty; leave it out to compare all")
@@ -215,8 +242,8 @@ def compare(
     if signal is None:
         signal = relevant_signals(experiment, cl, count)
     signals = np.ravel(as_numbers("signal", signal))
-    if tolerance is None:
-        tolerance = 1e-3 if experiment._uncertain < 2 else min(max(0.1 * (1 - cl), 2e-3), 0.02)
+    if tolerance is None and experiment._uncertain > 1:
+        tolerance = min(max(0.1 * (1 - cl), 2e-3), 0.02)
     rows = []
     with Progress("methods", len(names)) as progress:
         for name in names:

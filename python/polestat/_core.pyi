@@ -27,14 +27,8 @@ def check_range(spec: Sequence[object], signal: float, /) -> None: ...
 def check_options(method: str, cl: float, monotone: bool, sampling: _Sampling, /) -> str: ...
 def at_scores(quantity: Sequence[object], scores: _Floats, /) -> _Floats: ...
 def interval(
-    observed: float,
-    spec: Sequence[object],
-    method: str,
-    cl: float,
-    monotone: bool,
-    sampling: _Sampling,
-    /,
-) -> tuple[float, float, float, float, int, list[tuple[int, float, float]], str]: ...
+    observed: float, spec: Sequence[object], method: str, cl: float, monotone: bool, /
+) -> tuple[float, float, int, list[tuple[int, float, float]]]: ...
 def intervals(
     columns: _Columns,
     method: str,

@@ -22,11 +22,11 @@ from ._arguments import (
     Numbers,
     as_choice,
     as_flag,
-    as_method,
     as_number,
     as_numbers,
     as_threads,
     as_whole,
+    checked_method,
     common_shape,
     shaped,
 )
@@ -46,8 +46,8 @@ ENSEMBLES = ("fixed", "varied", "measured")
 
 
 def coverage_cell(value: float, cl: float) -> Figure:
-    """With enough decimals to show three figures of 1 - cl."""
-    return Figure(value, f"{value:.{max(4, 2 - math.floor(math.log10(1 - cl) + 1e-9))}f}")
+    """With enough decimals to show two figures of 1 - cl."""
+    return Figure(value, f"{value:.{max(4, 1 - math.floor(math.log10(1 - cl) + 1e-9))}f}")
 
 
 @dataclass(frozen=True)
@@ -75,9 +75,11 @@ class CoverageSummary:
     exact: bool
 
     def __str__(self) -> str:
+        level = min(self.minimum, 1 - 1e-7)
+        minimum, mean = (coverage_cell(x, level).text for x in (self.minimum, self.mean))
         return (
-            f"minimum {self.minimum:.4f} at signal {rounded(self.minimum_at)}, "
-            f"mean {self.mean:.4f} over signals {self.low:g} to {self.high:g}"
+            f"minimum {minimum} at signal {rounded(self.minimum_at)}, "
+            f"mean {mean} over signals {self.low:g} to {self.high:g}"
             f"{'' if self.exact else ', on this grid'}"
         )
 
@@ -122,7 +124,12 @@ class _Settings:
         _core.check_range(experiment._spec, distinct[0])
         analyst, source, belt = self.plan(experiment, truth, distinct[-1], progress)
         if self.toys:
-            found = toy_coverage(analyst, source, belt, distinct, self.toys, self.seed or 0)
+            report = progress.step(self.toys)
+            # The bar counts toys, so their intervals are counted out of sight.
+            with Progress("intervals") as analyst.progress:
+                found = toy_coverage(
+                    analyst, source, belt, distinct, self.toys, self.seed or 0, report
+                )
         elif isinstance(belt, Measurement):
             found = measured_coverage(
                 analyst, belt, truth, distinct, self.tolerance, self.seed or 0
@@ -220,9 +227,11 @@ class Coverage(Result):
 
     def _remarks(self) -> Sequence[str]:
         worst = np.max(self.error, initial=0)
-        if self.toys or worst <= self._settings.tolerance:
-            return ()
-        return [f"The error reaches {worst:.1g}: the points ran out, or a signal lies on a limit."]
+        if not self.toys and worst > self._settings.tolerance:
+            return [f"The error reaches {worst:.1g}: too few points, or a signal on a limit."]
+        if worst > 0.5 * (1 - self.cl):
+            return [f"The error reaches {worst:.1g}, too much to tell whether this cl is met."]
+        return ()
 
     def _caption(self) -> str:
         truth = f"; truth: {self.truth}" if self.truth else ""
@@ -296,7 +305,7 @@ def coverage(
         uses with several uncertain quantities (default: 0).
     tolerance
         The error allowed in "measured": by default 1e-3, or three standard errors of 1e-3 with
-        quasi-Monte Carlo. The other ensembles are always good to 1e-6.
+        quasi-Monte Carlo, and less above a cl of 0.95. The other ensembles are good to 1e-6.
 
     Examples
     --------
@@ -306,8 +315,10 @@ def coverage(
     signals = as_numbers("signal", signal)
     true = as_experiment(experiment) if truth is None else as_experiment(truth, "truth")
     cl, monotone = as_number("cl", cl), as_flag("monotone", monotone)
+    method = checked_method(method, cl, monotone)
     if tolerance is None:
-        tolerance = 3e-3 if needs_sampling(true) else 1e-3
+        share = min(max(0.02 * (1 - cl), 1e-5), 1e-3)
+        tolerance = max(3 * share, 1e-3) if needs_sampling(true) else share
     tolerance = as_number("tolerance", tolerance)
     if not 1e-5 <= tolerance <= 0.05:
         raise ValueError(f"tolerance must be between 1e-5 and 0.05, got {tolerance:g}")
@@ -316,7 +327,7 @@ def coverage(
         seed = int.from_bytes(os.urandom(4)) if seed is None else seed
     settings = _Settings(
         as_choice("ensemble", ensemble, ENSEMBLES),
-        _core.check_options(as_method(method), cl, monotone, None),
+        method,
         cl,
         monotone,
         toys,
@@ -329,7 +340,7 @@ def coverage(
     shape = common_shape(signal=np.shape(signals), experiment=setups)
     flat = np.broadcast_to(signals, shape).ravel()
     value, error = np.empty((2, flat.size))
-    with Progress("intervals") as progress:
+    with Progress("toys" if toys else "intervals") as progress:
         pairs = zip(experiment._broadcast(setups), true._broadcast(setups), strict=True)
         for (assumed, actual), rows in zip(pairs, _rows_by_setup(setups, shape), strict=True):
             if rows.size:

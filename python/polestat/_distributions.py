@@ -21,7 +21,8 @@ Spec: TypeAlias = tuple[Numbers, ...]
 def number_text(value: Numbers) -> str:
     """The shortest text that reads back as the same number."""
     if isinstance(value, np.ndarray):
-        return np.array2string(value, separator=", ", threshold=6, max_line_width=10**6)
+        shown = [number_text(x) for x in value.flat[:6]]
+        return f"[{', '.join(shown)}{', ...' if value.size > 6 else ''}]"
     return repr(float(value)).removesuffix(".0")
 
 
@@ -224,7 +225,10 @@ def quantity_text(quantity: Quantity) -> str:
 def moved_to(quantity: Quantity, value: Numbers) -> Quantity:
     """The same shape and absolute widths around another value; for a sideband, the same tau."""
     if isinstance(quantity, Sideband):
-        return quantity._replace(count=np.round(value * quantity.tau, 9))
+        counts = np.round(value * quantity.tau, 9)
+        if np.any(counts % 1):
+            raise ValueError(f"the background of {quantity} must be a whole count over its tau")
+        return quantity._replace(count=counts)
     return quantity._replace(value=value) if isinstance(quantity, Distribution) else value
 
 

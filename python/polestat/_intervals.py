@@ -23,6 +23,7 @@ from ._arguments import (
     columns,
     common_shape,
     raise_first,
+    shaped,
 )
 from ._experiment import Experiment, as_experiment
 from ._formats import Figure, Table, limit_digits, percent, rounded
@@ -210,19 +211,16 @@ def interval(
     count = as_numbers("observed", observed)
     spec = as_experiment(experiment)._spec
     cl, monotone = as_number("cl", cl), as_flag("monotone", monotone)
-    options = (as_method(method), cl, monotone, as_sampling(integration))
+    name = as_method(method)
+    options = (name, cl, monotone, as_sampling(integration))
     team = as_threads(threads)
-    inputs = (cl, monotone, integration, count, experiment)
+    inputs = (name, cl, monotone, integration, count, experiment)
 
-    if isinstance(count, float) and not experiment.shape:
-        lower, upper, lower_error, upper_error, bits, gaps, name = _core.interval(
-            count, spec, *options
-        )
-        if integration:
-            return Interval(lower, upper, lower_error, upper_error, bits, gaps, name, *inputs)
-        return Interval(lower, upper, None, None, bits, gaps, name, *inputs)
+    if isinstance(count, float) and not experiment.shape and not integration:
+        lower, upper, bits, gaps = _core.interval(count, spec, name, cl, monotone)
+        return Interval(lower, upper, None, None, bits, gaps, *inputs)
 
-    name = _core.check_options(*options)
+    _core.check_options(*options)
     shape = common_shape(observed=np.shape(count), experiment=experiment.shape)
     with Progress("intervals") as progress:
         lowers, uppers, lower_errors, upper_errors, note_bits, gap_rows, failures = _core.intervals(
@@ -230,12 +228,11 @@ def interval(
         )
     raise_first(failures, shape)
     return Interval(
-        lowers.reshape(shape),
-        uppers.reshape(shape),
-        lower_errors.reshape(shape) if integration else None,
-        upper_errors.reshape(shape) if integration else None,
-        note_bits.reshape(shape),
+        shaped(lowers, shape),
+        shaped(uppers, shape),
+        shaped(lower_errors, shape) if integration else None,
+        shaped(upper_errors, shape) if integration else None,
+        shaped(note_bits, shape),
         gap_rows,
-        name,
         *inputs,
     )

@@ -17,10 +17,10 @@ from ._arguments import (
     Numbers,
     Shape,
     as_flag,
-    as_method,
     as_number,
     as_numbers,
     as_threads,
+    checked_method,
     common_shape,
     shaped,
 )
@@ -160,7 +160,7 @@ def sensitivity(
     """
     signals = as_numbers("signal", signal)
     cl, monotone = as_number("cl", cl), as_flag("monotone", monotone)
-    method = _core.check_options(as_method(method), cl, monotone, None)
+    method = checked_method(method, cl, monotone)
     shape = common_shape(experiment=as_experiment(experiment).shape, signal=np.shape(signals))
     cases = zip(experiment._broadcast(shape), cells(signals, shape, slice(None)), strict=True)
     with Progress("intervals") as progress:

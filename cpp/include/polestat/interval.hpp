@@ -18,6 +18,7 @@ enum class Note : std::uint8_t {
   background_cut,
   unbounded,
   prior_cutoff,
+  no_excess,
 };
 
 /// The note as a sentence.

@@ -32,6 +32,20 @@ class PointMixture final : public Mixture {
   [[nodiscard]] double mean() const override { return 1; }
 };
 
+/// A gamma distribution of this shape: the negative binomial.
+class GammaMixture final : public Mixture {
+ public:
+  GammaMixture(double shape, const Precision& precision);
+
+  Block block(double scale, Count first, LowerTail tail) override;
+  [[nodiscard]] Range support() const override { return support_; }
+  [[nodiscard]] double mean() const override { return 1; }
+
+ private:
+  double shape_;
+  Range support_;
+};
+
 /// Reweights a distribution by 1 / sqrt(x^2 + cutoff^2), which is what integrating over a flat
 /// prior on the signal does to the efficiency.
 struct Tilt {

@@ -55,6 +55,9 @@ class QuadratureSource final : public Source {
 
   std::shared_ptr<Mixture> mixture(const Parameter& parameter, std::optional<Tilt> tilt = {}) {
     if (!parameter.shape) return std::make_shared<PointMixture>();
+    if (const auto shape = parameter.shape->gamma_shape(); shape && !tilt) {
+      return std::make_shared<GammaMixture>(*shape, precision());
+    }
     return std::make_shared<ShapeMixture>(*parameter.shape, precision(), tilt);
   }
 

@@ -192,11 +192,14 @@ Accepted profile_interval(Analysis& analysis, const MethodEntry& /*method*/, con
   if (profile.at_infinity(threshold) > threshold) {
     const double n = real(query.observed);
     const double variance = 1 + n + square(best * setup.efficiency.relative_width());
+    // Beyond this, the efficiency that fits is too near zero for the minimiser to resolve; the one
+    // for a product of uncertain quantities has no slopes to help it.
+    const double farthest =
+        (setup.background_efficiency.shape ? 1e3 : 1e5) * (1 + n + setup.mean_background());
     Knot high = knot(best + (z * std::sqrt(variance)));
     Knot low = best_towards(high);
     while (high.value <= 0 && high.x <= query.ceiling) {
-      // Beyond this, the efficiency that fits is too near zero for the minimiser to resolve.
-      if (high.x > 1e3 * (1 + n + setup.mean_background())) refuse_far_limit();
+      if (high.x > farthest) refuse_far_limit();
       low = high;
       const double newton = -1.5 * low.value / low.slope;
       const double most = 2 * (low.x - best);

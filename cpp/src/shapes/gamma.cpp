@@ -1,7 +1,6 @@
 // A gamma distribution, given by its mean and standard deviation or by a sideband count.
 #include <algorithm>
 #include <cmath>
-#include <polestat/errors.hpp>
 
 #include "numerics/special.hpp"
 #include "shapes/shape.hpp"
@@ -19,6 +18,7 @@ class GammaShape final : public Shape {
   [[nodiscard]] double mean() const override { return shape_ / rate_; }
   [[nodiscard]] double deviation() const override { return std::sqrt(shape_) / rate_; }
   [[nodiscard]] bool regular() const override { return shape_ >= 1; }
+  [[nodiscard]] std::optional<double> gamma_shape() const override { return shape_; }
   [[nodiscard]] bool reaches_zero() const override { return shape_ <= 1; }
 
   [[nodiscard]] Pulled at_pull(double pull) const override {
@@ -45,15 +45,9 @@ class GammaShape final : public Shape {
   }
 
  private:
-  /// The density is the likelihood of this many events with mean rate x.
-  [[nodiscard]] double events() const {
-    if (shape_ < 1) {
-      throw AccuracyError(
-          "a gamma with sigma above its value has an infinite density at zero, so there is no "
-          "likelihood to profile; use a log-normal or a sideband");
-    }
-    return shape_ - 1;
-  }
+  /// The density is the likelihood of this many events with mean rate x. Below a shape of 1 it is
+  /// infinite at zero, and no events is the nearest that a measurement comes.
+  [[nodiscard]] double events() const { return std::max(shape_ - 1, 0.0); }
 
   double shape_;
   double rate_;
@@ -63,10 +57,10 @@ class GammaShape final : public Shape {
 
 Parameter prepare(const Gamma& gamma, std::string_view name) {
   if (!is_uncertain(name, gamma.value, gamma.sigma)) return {gamma.value, nullptr};
-  require(gamma.value > 0, name, "", "above 0 for a gamma", gamma.value);
-  // Wider ones have most of their quantiles below the smallest double.
-  require(gamma.sigma <= 10 * gamma.value, name, " sigma", "at most 10 times the value for a gamma",
-          gamma.sigma);
+  require(gamma.value > 0, name, " value", "above 0 with this shape", gamma.value);
+  // Wider ones have all but their last quantiles below the smallest double.
+  require(gamma.sigma <= 1e4 * gamma.value, name, " sigma",
+          "at most 1e4 times the value with this shape", gamma.sigma);
   const double shape = square(gamma.value / gamma.sigma);
   return {gamma.value, std::make_shared<GammaShape>(shape, shape / gamma.value)};
 }

@@ -40,9 +40,9 @@ class LogNormalShape final : public Shape {
 Parameter prepare(const LogNormal& log_normal, std::string_view name) {
   const double value = log_normal.value;
   if (!is_uncertain(name, value, log_normal.sigma)) return {value, nullptr};
-  require(value > 0, name, "", "above 0 for a log-normal", value);
+  require(value > 0, name, " value", "above 0 with this shape", value);
   require(log_normal.sigma <= 100 * value, name, " sigma",
-          "at most 100 times the value for a log-normal", log_normal.sigma);
+          "at most 100 times the value with this shape", log_normal.sigma);
   const double ratio = square(log_normal.sigma / value);
   if (log_normal.center == Center::mean) {
     const double median = value / std::sqrt(1 + ratio);

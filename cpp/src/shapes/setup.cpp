@@ -87,7 +87,7 @@ void refuse_far_limit() {
   throw AccuracyError(
       "the upper limit lies beyond the supported range: the efficiency is so likely to be near "
       "zero that, at this cl, hardly any signal is excluded; lower cl or the efficiency's "
-      "uncertainty, or give a Gaussian efficiency a log-normal or gamma shape instead");
+      "uncertainty (of all shapes, a log-normal has the least weight near zero)");
 }
 
 }  // namespace polestat::detail

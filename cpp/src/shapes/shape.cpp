@@ -64,7 +64,7 @@ void require_count(std::string_view name, std::string_view part, double value) {
 }
 
 bool is_uncertain(std::string_view name, double value, double width, std::string_view part) {
-  require_non_negative(name, "", value);
+  require_non_negative(name, " value", value);
   require_non_negative(name, part, width);
   // A narrower one is lost in the rounding of the value.
   return width > 1e-16 * value;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <polestat/distributions.hpp>
 #include <string>
 #include <string_view>
@@ -37,6 +38,8 @@ class Shape {
   [[nodiscard]] virtual bool regular() const { return true; }
   /// The share that was cut off at zero, if the density there is a side effect of the shape.
   [[nodiscard]] virtual double cut_share() const { return 0; }
+  /// The shape parameter if this is a gamma distribution, which needs no quadrature.
+  [[nodiscard]] virtual std::optional<double> gamma_shape() const { return std::nullopt; }
   /// Whether the mean of 1 / x diverges.
   [[nodiscard]] virtual bool reaches_zero() const = 0;
 

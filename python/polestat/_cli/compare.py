@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from .._compare import compare
+from .._notation import parse_number
 from . import options
 
 
@@ -23,6 +24,7 @@ def add(commands: options.Commands) -> None:
     parser.add_argument("--methods", nargs="+", metavar="METHOD", help="default: all")
     options.add_cl(parser)
     options.add_signals(parser)
+    parser.add_argument("--tolerance", metavar="E", help="the error allowed in the coverage")
     options.add_threads(parser)
     options.add_output(parser, "each method's limits beside its coverage")
 
@@ -36,6 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
         methods=arguments.methods and ",".join(arguments.methods).split(","),
         cl=options.cl_from(arguments),
         signal=options.signals_from(arguments, experiment),
+        tolerance=arguments.tolerance and parse_number(arguments.tolerance, "tolerance"),
         threads=arguments.threads,
     )
     options.show(result, arguments, lambda plot, ax: plot.compare(result, ax=ax))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from typing import Any
 
 from .._coverage import ENSEMBLES, coverage
@@ -76,4 +77,6 @@ def run(arguments: argparse.Namespace) -> None:
         threads=arguments.threads,
         **numbers,
     )
+    if result.toys and arguments.seed is None:
+        print(f"note: --seed {result.seed} repeats these toys", file=sys.stderr)
     options.show(result, arguments, lambda plot, ax: plot.coverage(result, ax=ax))

@@ -71,5 +71,5 @@ class Analyst:
         if share > allowed:
             raise AccuracyError(
                 f"there is no interval in at least {100 * share:.3g} % of the "
-                f"pseudo-experiments: {self.complaint}"
+                f"pseudo-experiments. With their own counts and measured values, {self.complaint}"
             )

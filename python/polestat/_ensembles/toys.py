@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._arguments import Floats
@@ -21,11 +23,12 @@ def toy_coverage(
     signals: Floats,
     toys: int,
     seed: int,
+    report: Callable[[float], None],
 ) -> Estimate:
     """`source` gives the true values. All drawing is done here, so threads cannot affect it."""
     generator = np.random.default_rng(seed)
     covered, failed = np.zeros((2, signals.size))
-    batch = max(1, _COUNTS_AT_ONCE // signals.size)
+    batch = max(1, min(_COUNTS_AT_ONCE // signals.size, 4096))
     for done in range(0, toys, batch):
         size = min(batch, toys - done)
         scores = {name: generator.standard_normal(size) for name in QUANTITIES}
@@ -40,6 +43,7 @@ def toy_coverage(
             limits = belt.limits(counts)
         covered += limits.cover(signals).sum(axis=0)
         failed += limits.failed.sum(axis=0)
+        report((done + size) / toys)
     analyst.check_failures(failed.max() / toys, max(1e-3, 0.1 / np.sqrt(toys)))
     value = covered / toys
     # If all toys agree, the binomial error is zero, and one toy's share stands in for it.

@@ -28,7 +28,7 @@ _Y_LABELS = {
     "coverage": "Coverage",
     "mean": "Mean coverage",
     "minimum": "Minimum coverage",
-    "limits": "Lower and upper limit on the signal",
+    "limits": "Both limits on the signal",
     "upper": "Upper limit on the signal",
     "lower": "Lower limit on the signal",
 }

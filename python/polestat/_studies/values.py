@@ -12,8 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .. import _core
-from .._arguments import as_choice, as_method, as_number, as_whole, wrong_type
+from .._arguments import as_choice, as_number, as_whole, full_name, wrong_type
 from .._coverage import ENSEMBLES
 from .._distributions import Distribution
 from .._experiment import QUANTITIES
@@ -153,7 +152,7 @@ def _experiment_readers(prefix: str) -> Iterator[tuple[str, _Reader]]:
 
 # The keys that take lists, in the order of the rows: the last one changes fastest.
 SCANNED: dict[str, _Reader] = {
-    "method": lambda _, item: [_core.check_options(as_method(item), 0.9, False, None)],
+    "method": lambda _, item: [full_name(item)],
     "ensemble": lambda key, item: [as_choice(key, item, ENSEMBLES)],
     "cl": _numbers,
     "monotone": _flags,

@@ -27,6 +27,7 @@ _LABELS = (
     "background cut at zero",
     "infinite upper limit",
     "improper posterior",
+    "lower limit without an excess",
 )
 
 

@@ -52,7 +52,9 @@ def coverage(
         ax.set_title("", loc="left")
     elif len({curve.experiment for curve in curves}) == 1:
         subtitle(ax, curves[0].experiment)
-    ax.legend(fontsize="small")
+    handles, texts = ax.get_legend_handles_labels()
+    order = sorted(range(len(texts)), key=lambda i: texts[i].startswith("nominal "))
+    ax.legend([handles[i] for i in order], [texts[i] for i in order], fontsize="small")
     return ax
 
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from .._arguments import Floats, as_choice, as_numbers, wrong_type
+from .._arguments import AccuracyError, as_choice, as_numbers, wrong_type
 from .._distributions import Distribution, Flat, Gaussian, Quantity, Sideband, is_uncertain, nominal
 from .._experiment import QUANTITIES
 from .._figures import axes_or_new, line_style, literal
@@ -46,10 +48,14 @@ def uncertainty(
     )
     # A correlation needs an uncertainty to act on, however small.
     sizes = np.where(relative == 0, 1e-9, relative) if result.experiment.correlation else relative
-    experiment = result.experiment.replace(**{name: _with_widths(stated, sizes)})
-    lower, upper = interval(
-        result.observed, experiment, method=result.method, cl=result.cl, monotone=result.monotone
-    )
+    options = {name: getattr(result, name) for name in ("method", "cl", "monotone")}
+    limits = np.full((2, sizes.size), np.nan)
+    for i, size in enumerate(sizes):
+        experiment = result.experiment.replace(**{name: _with_width(stated, size)})
+        # The curve ends where the method gives no limit.
+        with suppress(AccuracyError):
+            limits[:, i] = list(interval(result.observed, experiment, **options))
+    lower, upper = limits
 
     ax = axes_or_new(ax)
     style = line_style(sum(line.get_gid() == _CURVE for line in ax.lines))
@@ -78,7 +84,7 @@ def _relative_width(quantity: Quantity) -> float:
     return float(width / quantity.value)
 
 
-def _with_widths(quantity: Quantity, relative: Floats) -> Distribution:
+def _with_width(quantity: Quantity, relative: float) -> Distribution:
     value = nominal(quantity)
     if not isinstance(quantity, Distribution):
         return Gaussian(value, relative * value)
