@@ -37,7 +37,7 @@ def compare(result: Comparison, *, ax: Axes | None = None) -> Axes:
             ax.plot(right, place, ">", color=colour(0), clip_on=False)
         elif result.observed is not None and math.isnan(row.upper):
             words = "empty" if row.note.startswith("empty") else "no interval"
-            ax.text(0.97 * right, place, words, ha="right", va="center", fontsize="small")
+            ax.text(0.02 * right, place, words, va="center", fontsize="small")
     ax.set_yticks(places, [literal(row.method) for row in result])
     ax.set(xlabel="Signal", xlim=(0, right), ylim=(len(result) - 0.5, -0.5))
 
