@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from .._tables.decoding import _marked
+from .._tables.decoding import marked_encoding
 
 MOST_BYTES = 1_000_000
 # Aliases can make a short YAML file stand for any number of values.
@@ -31,7 +31,7 @@ def read_study(path: Path) -> Any:
 
 
 def _decode(data: bytes) -> str:
-    encoding = _marked(data) or "utf-8"
+    encoding = marked_encoding(data) or "utf-8"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

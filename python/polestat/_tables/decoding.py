@@ -21,7 +21,7 @@ _OTHER_FORMATS = {
 _OPTION = "--encoding (encoding= in Python)"
 
 
-def _marked(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -41,7 +41,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
     for start, what in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise ValueError(f"the file is {what}")
-    stated = encoding or _marked(data)
+    stated = encoding or marked_encoding(data)
     try:
         return data.decode(stated or "utf-8"), []
     except LookupError:
