@@ -16,6 +16,10 @@ if(POLESTAT_STRICT)
   add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror)
 endif()
 
+if(POLESTAT_PYTHON)
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+endif()
+include(cmake/BoostHeaders.cmake)
 add_subdirectory(cpp)
 
 if(POLESTAT_TESTS)

@@ -1,9 +1,5 @@
 include(GNUInstallDirs)
 find_package(Threads REQUIRED)
-if(POLESTAT_PYTHON)
-  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
-endif()
-include(../cmake/BoostHeaders.cmake)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp)
 add_library(polestat ${sources})

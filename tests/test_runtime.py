@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -54,8 +55,12 @@ print(ps._core.simd, ps.interval([0, 7, 1000], experiment).upper.ravel().tolist(
     outputs = [
         run_python(code, env={**os.environ, "POLESTAT_SIMD": wish}) for wish in ("portable", "")
     ]
-    (name, portable), (_, fastest) = (output.split(maxsplit=1) for output in outputs)
+    (name, portable), (best, fastest) = (output.split(maxsplit=1) for output in outputs)
     assert name == "portable"
+    cpu = Path("/proc/cpuinfo")
+    if not cpu.exists() or not {"avx2", "fma"} <= set(cpu.read_text().split()):
+        pytest.skip("this CPU is not known to have the AVX2 kernels")
+    assert best == "avx2"
     assert json.loads(portable) == pytest.approx(json.loads(fastest), rel=1e-8)
 
 
@@ -67,7 +72,44 @@ os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 print(ps._core.available_threads())
 """
     assert run_python(code) == "1\n"
-    assert ps._core.available_threads() == len(os.sched_getaffinity(0))
+    assert 1 <= ps._core.available_threads() <= len(os.sched_getaffinity(0))
+
+
+@pytest.mark.parametrize("name", ["OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "PYTHON_CPU_COUNT"])
+def test_the_default_threads_follow_the_environment(name, monkeypatch):
+    monkeypatch.delenv(name, raising=False)
+    free = ps._core.available_threads()
+    for text, threads in {"1": 1, "1,4": 1, "9999": free, "default": free, "0": free}.items():
+        monkeypatch.setenv(name, text)
+        assert ps._core.available_threads() == threads
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        HOURS_OF_WORK["array"],
+        HOURS_OF_WORK["coverage"],
+        "while True: ps.interval(3, ps.Experiment(1))",
+    ],
+    ids=["array", "coverage", "short calls"],
+)
+def test_python_exits_cleanly_with_a_daemon_thread_at_work(work):
+    # The slow finaliser keeps the interpreter exiting for long enough that the thread meets it.
+    code = f"""
+import threading, time, numpy as np, polestat as ps
+class Slow:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.3)
+def work():
+    {work}
+threading.Thread(target=work, daemon=True).start()
+time.sleep(0.3)
+cycle = Slow()
+cycle.itself = cycle
+del cycle
+print("done")
+"""
+    assert run_python(code) == "done\n"
 
 
 def test_an_interval_imports_nothing_heavy():

@@ -1,4 +1,5 @@
 #include "methods/method.hpp"
+#include "numerics/cpus.hpp"
 #include "run.hpp"
 
 PYBIND11_MODULE(_core, module) {

@@ -2,62 +2,15 @@
 #pragma once
 
 #include <atomic>
-#include <chrono>
 #include <mutex>
 #include <string>
-#include <thread>
 #include <tuple>
 
 #include "convert.hpp"
+#include "interruptible.hpp"
 #include "numerics/parallel.hpp"
 
 namespace polestat::python {
-
-/// Lets Python's signal handlers run now and then, and stops every thread if one of them raises.
-class Interruptible {
- public:
-  /// `report` is called with the GIL held, at the same times; it returns false if Python raised.
-  explicit Interruptible(std::function<bool()> report = nullptr) : report_(std::move(report)) {}
-
-  /// Cheap, and callable from any thread.
-  void poll() {
-    if (stopped_.load(std::memory_order_relaxed)) throw Stopped{};
-    if (std::this_thread::get_id() == owner_ && ++calls_ % 16 == 0) look();
-  }
-
-  /// Only from the thread that made this object.
-  void look() {
-    const auto now = std::chrono::steady_clock::now();
-    if (stopped_ || now - looked_ < std::chrono::milliseconds(30)) return;
-    looked_ = now;
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() == 0 && (!report_ || report_())) return;
-    stopped_ = true;
-    throw Stopped{};
-  }
-
-  template <class Work>
-  void run(const Work& work) {
-    try {
-      const py::gil_scoped_release released;
-      work();
-    } catch (...) {
-      if (!stopped_) throw;
-    }
-    // The handler's exception is still set on this thread.
-    if (stopped_) throw py::error_already_set();
-  }
-
- private:
-  struct Stopped : std::exception {};
-
-  // What the owner writes and what every thread reads lie on separate cache lines.
-  alignas(64) unsigned calls_ = 0;
-  std::chrono::steady_clock::time_point looked_ = std::chrono::steady_clock::now();
-  std::function<bool()> report_;
-  alignas(64) std::atomic<bool> stopped_{false};
-  std::thread::id owner_ = std::this_thread::get_id();
-};
 
 /// The row, the message, and whether it is an `AccuracyError`.
 using Failure = std::tuple<std::size_t, std::string, bool>;
@@ -79,16 +32,8 @@ std::vector<Failure> for_each_row(const Columns& columns, Options& options,
                                   const Schedule& schedule, const Make& make, const Use& use) {
   std::atomic<std::size_t> done{0};
   std::size_t groups = columns.rows();
-  Interruptible interruptible([&] {
-    if (!schedule.progress) return true;
-    try {
-      schedule.progress(static_cast<double>(done) / static_cast<double>(groups));
-    } catch (py::error_already_set& error) {
-      error.restore();
-      return false;
-    }
-    return true;
-  });
+  Interruptible interruptible(
+      schedule.progress, [&] { return static_cast<double>(done) / static_cast<double>(groups); });
   options.poll = [&interruptible] { interruptible.poll(); };
   std::vector<std::size_t> starts;
   std::vector<Failure> failures;

@@ -114,6 +114,9 @@ void Solver::add_notes(Interval& result, const Query& query) {
 
 }  // namespace detail
 
+bool Interval::is_empty() const { return detail::is_nan(upper); }
+bool Interval::contains(double signal) const { return lower <= signal && signal <= upper; }
+
 std::string_view describe(Note note) {
   switch (note) {
     case Note::empty:

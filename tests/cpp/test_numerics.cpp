@@ -4,6 +4,7 @@
 
 #include "check.hpp"
 #include "numerics/kernels.hpp"
+#include "numerics/roots.hpp"
 #include "numerics/special.hpp"
 #include "shapes/shape.hpp"
 
@@ -93,10 +94,17 @@ void kernels_match_plain_loops(Checks& check) {
   }
 }
 
+void failures_of_boost_are_refusals(Checks& check) {
+  const auto unbracketed = [] { plain_root([](double x) { return x; }, 1, 2, 1, 2); };
+  check.refuses<polestat::AccuracyError>(unbracketed, "numerical routine");
+  check.refuses<polestat::AccuracyError>([] { gamma_at_score(-1, 0.5); }, "numerical routine");
+}
+
 }  // namespace
 
 int main() {
   return Checks::run({poisson_obeys_its_recurrence, log_tails_continue_past_underflow,
                       gamma_quantiles_invert_the_tails,
-                      cut_gaussian_quantiles_invert_the_distribution, kernels_match_plain_loops});
+                      cut_gaussian_quantiles_invert_the_distribution, kernels_match_plain_loops,
+                      failures_of_boost_are_refusals});
 }

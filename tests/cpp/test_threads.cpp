@@ -1,10 +1,15 @@
 // What ThreadSanitizer watches.
+#include <unistd.h>
+
 #include <atomic>
+#include <filesystem>
+#include <fstream>
 #include <future>
 #include <polestat/polestat.hpp>
 #include <vector>
 
 #include "check.hpp"
+#include "numerics/cpus.hpp"
 
 namespace {
 
@@ -56,9 +61,35 @@ void a_poll_can_stop_the_work(Checks& check) {
   check.that(calls <= 54);
 }
 
+void control_groups_limit_the_threads(Checks& check) {
+  namespace fs = std::filesystem;
+  // Each of the two runs of this program has a folder of its own.
+  const fs::path root = fs::absolute("groups-" + std::to_string(getpid()));
+  const auto write = [&](const char* name, const char* text) {
+    fs::create_directories((root / name).parent_path());
+    std::ofstream(root / name) << text;
+  };
+  check.that(!detail::cgroup_cpus(root));
+  write("proc/self/cgroup", "0::/batch/job\n");
+  write("sys/fs/cgroup/batch/job/cpu.max", "max 100000\n");
+  check.that(!detail::cgroup_cpus(root));
+  write("sys/fs/cgroup/batch/cpu.max", "350000 100000\n");
+  check.that(detail::cgroup_cpus(root) == 3U);
+  write("sys/fs/cgroup/batch/job/cpu.max", "50000 100000\n");
+  check.that(detail::cgroup_cpus(root) == 1U);
+
+  write("proc/self/cgroup", "5:cpuset:/\n4:cpu,cpuacct:/docker/abc\n");
+  write("sys/fs/cgroup/cpu/cpu.cfs_period_us", "100000\n");
+  write("sys/fs/cgroup/cpu/cpu.cfs_quota_us", "-1\n");
+  check.that(!detail::cgroup_cpus(root));
+  write("sys/fs/cgroup/cpu/cpu.cfs_quota_us", "200000\n");
+  check.that(detail::cgroup_cpus(root) == 2U);
+  fs::remove_all(root);
+}
+
 }  // namespace
 
 int main() {
-  return Checks::run(
-      {results_do_not_depend_on_threads, the_first_bad_row_is_reported, a_poll_can_stop_the_work});
+  return Checks::run({results_do_not_depend_on_threads, the_first_bad_row_is_reported,
+                      a_poll_can_stop_the_work, control_groups_limit_the_threads});
 }

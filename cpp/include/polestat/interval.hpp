@@ -1,6 +1,5 @@
 #pragma once
 
-#include <cmath>
 #include <cstdint>
 #include <polestat/experiment.hpp>
 #include <polestat/options.hpp>
@@ -40,7 +39,10 @@ struct Interval {
   std::vector<Gap> gaps;
   std::vector<Note> notes;
 
-  [[nodiscard]] bool is_empty() const { return std::isnan(upper); }
+  // Compiled with the library, because a host's -ffast-math would remove their tests for NaN.
+  [[nodiscard]] bool is_empty() const;
+  /// Whether the signal lies between the limits, ends and gaps included.
+  [[nodiscard]] bool contains(double signal) const;
 };
 
 /// The confidence interval for the signal, to a relative 1e-6. `observed` is a whole number.
@@ -52,7 +54,7 @@ struct Search {
   Experiment experiment;
 };
 
-/// An interval for each search. `threads` = 0 uses every CPU that the process may run on.
+/// An interval for each search. `threads` = 0 uses every CPU that the process is allowed.
 std::vector<Interval> intervals(const std::vector<Search>& searches, const Options& options = {},
                                 unsigned threads = 0);
 

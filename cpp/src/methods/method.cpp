@@ -13,7 +13,8 @@ const std::vector<MethodEntry>& methods() {
   constexpr MethodTraits upper{false, true};
   constexpr MethodTraits conditioned_upper{true, true};
   constexpr MethodTraits fitted{false, false, false};
-  static const std::vector<MethodEntry> table{
+  // Never destroyed: a thread may still be at work while the program exits.
+  static const auto* const table = new std::vector<MethodEntry>{
       {Method::fc, "fc", plain, ratio_interval, ratio_belt},
       {Method::rw, "rw", conditioned, ratio_interval, ratio_belt},
       {Method::hill, "hill", plain, ratio_interval, ratio_belt},
@@ -26,7 +27,7 @@ const std::vector<MethodEntry>& methods() {
       {Method::bayes, "bayes", plain, bayes_interval, belt_from_intervals},
       {Method::bayes_upper, "bayes-upper", upper, bayes_interval, belt_from_intervals},
   };
-  return table;
+  return *table;
 }
 
 const MethodEntry& entry(Method method) {

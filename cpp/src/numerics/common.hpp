@@ -14,6 +14,11 @@ using Count = std::int64_t;
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
 inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 
+// std::isnan and std::isfinite are inline functions, so the linker may take a host's copies of
+// them, which under -ffast-math give a constant.
+constexpr bool is_finite(double x) { return x > -infinity && x < infinity; }
+constexpr bool is_nan(double x) { return !(x <= infinity); }
+
 constexpr double real(Count n) { return static_cast<double>(n); }
 constexpr std::size_t index(Count n) { return static_cast<std::size_t>(n); }
 constexpr double square(double x) { return x * x; }

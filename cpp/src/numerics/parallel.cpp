@@ -7,25 +7,11 @@
 #include <future>
 #include <mutex>
 #include <system_error>
-#include <thread>
 #include <vector>
 
-#ifdef __linux__
-#include <sched.h>
-#endif
+#include "numerics/cpus.hpp"
 
 namespace polestat::detail {
-
-unsigned available_threads() {
-#ifdef __linux__
-  // Batch systems confine a job by its affinity, which hardware_concurrency may ignore.
-  cpu_set_t allowed;
-  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) {
-    return static_cast<unsigned>(CPU_COUNT(&allowed));
-  }
-#endif
-  return std::max(1U, std::thread::hardware_concurrency());
-}
 
 void parallel_ranges(std::size_t size, unsigned threads,
                      const std::function<void(std::size_t, std::size_t)>& work,

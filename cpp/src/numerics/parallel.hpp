@@ -5,9 +5,6 @@
 
 namespace polestat::detail {
 
-/// The number of CPUs that this process may run on.
-unsigned available_threads();
-
 /// Calls `work(first, last)` on consecutive ranges that cover [0, size), on up to `threads` threads
 /// (0: all available), the calling one among them. If some throw, the exception of the earliest
 /// range is rethrown, so that errors do not depend on the number of threads either.

@@ -9,6 +9,7 @@
 #include <polestat/errors.hpp>
 #include <utility>
 
+#include "numerics/boost_call.hpp"
 #include "numerics/common.hpp"
 
 namespace polestat::detail {
@@ -70,8 +71,8 @@ double plain_root(const Function& function, double a, double b, double at_a, dou
   constexpr std::uintmax_t most = 300;
   std::uintmax_t steps = most;
   const auto close = [](double low, double high) { return high - low <= 1e-9 * std::abs(high); };
-  const auto [low, high] =
-      boost::math::tools::toms748_solve(function, a, b, at_a, at_b, close, steps);
+  const auto [low, high] = boost_call(
+      [&] { return boost::math::tools::toms748_solve(function, a, b, at_a, at_b, close, steps); });
   if (steps >= most) refuse_search();
   return 0.5 * (low + high);
 }

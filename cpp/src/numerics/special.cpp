@@ -6,6 +6,7 @@
 #include <boost/math/special_functions/gamma.hpp>
 #include <cmath>
 
+#include "numerics/boost_call.hpp"
 #include "numerics/common.hpp"
 
 namespace polestat::detail {
@@ -25,7 +26,8 @@ constexpr double log_root_two_pi = 0.918938533204672741780;
 
 /// log(n!) - (n log n - n), by Stirling's series where its next term is below 1e-16.
 double stirling_rest(double n) {
-  if (n < 30) return math::lgamma(n + 1, policy) - (n * std::log(n)) + n;
+  if (n < 30)
+    return boost_call([&] { return math::lgamma(n + 1, policy); }) - (n * std::log(n)) + n;
   const double r = 1 / (n * n);
   return log_root_two_pi + (0.5 * std::log(n)) +
          ((1.0 / 12 - r * (1.0 / 360 - r * (1.0 / 1260 - r / 1680))) / n);
@@ -36,12 +38,12 @@ bool saturated(double a, double x) { return poisson_deviance(a, x) > 800; }
 
 double gamma_lower(double a, double x) {
   if (saturated(a, x)) return x < a ? 0 : 1;
-  return math::gamma_p(a, x, policy);
+  return boost_call([&] { return math::gamma_p(a, x, policy); });
 }
 
 double gamma_upper(double a, double x) {
   if (saturated(a, x)) return x < a ? 1 : 0;
-  return math::gamma_q(a, x, policy);
+  return boost_call([&] { return math::gamma_q(a, x, policy); });
 }
 
 }  // namespace
@@ -97,7 +99,9 @@ double gamma_at_score(double a, double z) {
   }
   const double tail = normal_cdf(-std::abs(z));
   if (tail > 1e-30) {
-    return z < 0 ? math::gamma_p_inv(a, tail, policy) : math::gamma_q_inv(a, tail, policy);
+    return boost_call([&] {
+      return z < 0 ? math::gamma_p_inv(a, tail, policy) : math::gamma_q_inv(a, tail, policy);
+    });
   }
   // Newton steps in log x on the logarithm of the tail, which is concave there.
   const double log_tail = log_normal_cdf(-std::abs(z));
@@ -126,7 +130,7 @@ double log_normal_cdf(double z) {
 double normal_quantile(double p) {
   if (p <= 0) return -infinity;
   if (p >= 1) return infinity;
-  return -constants::root_two * math::erfc_inv(2 * p, policy);
+  return -constants::root_two * boost_call([&] { return math::erfc_inv(2 * p, policy); });
 }
 
 double normal_quantile_of_log(double log_p) {

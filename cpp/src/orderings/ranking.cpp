@@ -126,7 +126,7 @@ Count Ranking::run_end(Count inside, Count direction, const Sloped& rival, Count
     (outranks(n, rival) ? inside : outside) = n;
     const double here = depth(rank(n).value);
     const double pace = (here - last_depth) / (real(n) - last_n);
-    const bool usable = pace * real(direction) > 0 && std::isfinite(pace);
+    const bool usable = pace * real(direction) > 0 && is_finite(pace);
     if (usable && (step < 4 || step % 2 == 0)) {
       const double farthest = (2 * real(n)) + 16;
       const double crossing = std::clamp(real(n) + ((goal - here) / pace), 0.0, farthest);

@@ -44,7 +44,7 @@ Parameter prepare(const Quantity& quantity, std::string_view name) {
 std::string show(double value) {
   std::array<char, 32> text{};
   std::snprintf(text.data(), text.size(), "%.12g", value);
-  return std::isnan(value) ? "nan" : text.data();
+  return is_nan(value) ? "nan" : text.data();
 }
 
 void require(bool holds, std::string_view name, std::string_view part, std::string_view allowed,
