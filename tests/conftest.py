@@ -8,11 +8,15 @@ import pytest
 from polestat._cli import main
 
 DATA = Path(__file__).parent / "data"
+USUAL_CASES = 120
 
 
 def pytest_addoption(parser):
     parser.addoption(
-        "--cases", type=int, default=120, help="random experiments to compare with tests/plain"
+        "--cases",
+        type=int,
+        default=USUAL_CASES,
+        help="random experiments to compare with tests/plain",
     )
 
 

@@ -8,6 +8,10 @@ import pytest
 import cases
 import plain
 import polestat as ps
+from conftest import USUAL_CASES
+
+UNCHECKED = {13, 63, 66, 72, 98, 110}
+FURTHER_SKIPS = []
 
 
 def ends(result):
@@ -22,19 +26,29 @@ def assert_same(result, segments):
     assert ends(result) == pytest.approx(expected, rel=0, abs=accuracy * scale)
 
 
+def skip(seed, reason):
+    """Of the usual cases only the known ones may go unchecked, and of further ones 6 %."""
+    if seed >= USUAL_CASES:
+        FURTHER_SKIPS.append(seed)
+        assert len(FURTHER_SKIPS) <= 3 + 0.06 * (seed - USUAL_CASES), FURTHER_SKIPS
+    else:
+        assert seed in UNCHECKED, reason
+    pytest.skip(reason)
+
+
 def test_random_experiment(case_seed):
     observed, quantities, method, cl = cases.draw(case_seed)
     try:
         expected = plain.interval(plain.Model(*quantities), observed, method, cl)
     except (plain.TooHard, ValueError) as reason:
-        pytest.skip(f"no reference: {type(reason).__name__}")
+        skip(case_seed, f"no reference: {type(reason).__name__}")
     try:
         result = ps.interval(observed, ps.Experiment(*quantities), method=method, cl=cl)
     except ps.AccuracyError as refusal:
         # The plain implementation picks one cut-off of an improper prior, whatever others give.
         if "improper" not in str(refusal):
             raise
-        pytest.skip("the limit depends on the prior's cut-off")
+        skip(case_seed, "the limit depends on the prior's cut-off")
     assert_same(result, expected)
 
 

@@ -49,7 +49,8 @@ def test_compare_gathers_the_separate_results():
     row = table["cls"]
     assert (row.lower, row.upper) == tuple(ps.interval(5, experiment, method="cls"))
     assert row.expected == ps.sensitivity(experiment, method="cls").median
-    assert row.minimum_coverage == ps.coverage(table.signal, experiment, method="cls").value.min()
+    curve = ps.coverage(table.signal, experiment, method="cls", find_dips=True)
+    assert row.minimum_coverage == curve.summary().minimum <= curve.value.min()
     assert table.signal[-1] > max(row.upper for row in table)
     assert [table[m].undercovers for m in ("fc", "rw", "cls", "bayes")] == [
         False,

@@ -5,6 +5,7 @@ import math
 import pytest
 from scipy import optimize, stats
 
+import plain
 import polestat as ps
 from conftest import row_id, rows_of
 
@@ -119,3 +120,15 @@ def test_an_unbounded_profile():
     assert any("infinite" in note for note in result.notes)
     assert result.to_dict()["upper"] == "inf"
     assert ps.interval(5, ps.Experiment(1, "1+-0.55"), method="profile").upper < math.inf
+
+
+def test_where_trolke_differs_the_likelihood_is_with_us():
+    for observed, quantities, ends in [
+        (1, ("10+-5", 0.8), (0, 3.733)),
+        (2, ("sideband:0/1", "1+-0.05"), (0.0335, None)),
+    ]:
+        (direct,) = plain.interval(plain.Model(*quantities), observed, "profile")
+        result = ps.interval(observed, ps.Experiment(*quantities), method="profile")
+        assert tuple(result) == pytest.approx(direct, rel=1e-5)
+        assert result.lower == pytest.approx(ends[0], abs=1e-4)
+        assert result.lower or result.upper == pytest.approx(ends[1], abs=1e-3)

@@ -15,8 +15,10 @@ import pytest
 
 import polestat as ps
 from polestat import _core
+from polestat._progress import Progress
 from polestat._studies import runner, tasks, workers
 from polestat._studies.checkpoint import CHECKPOINT
+from polestat._studies.study import parse_study
 
 STUDY = {
     "signal": [1, 3],
@@ -256,6 +258,27 @@ def test_the_command_gives_the_same_files_on_dask(client, study_file, unbroken, 
     assert cli(f"run {study_file} --scheduler {client.scheduler.address}")[0] == 0
     assert client.cluster.scheduler.n_tasks == before + 8
     assert files(study_file.with_name("study-results")) == unbroken
+
+
+def test_an_interrupt_frees_the_dask_workers(client):
+    class Interrupting(Progress):
+        def advance(self, units=1):
+            if sum(client.run(lambda dask_worker: dask_worker.state.executing_count).values()) == 2:
+                raise KeyboardInterrupt
+
+    days = parse_study({"signal": 3, "efficiency": ["1+-0.2", "1+-0.3"], "toys": 1e10})
+    with pytest.raises(KeyboardInterrupt):
+        workers.run_tasks(days.tasks, print, Interrupting(""), workers.as_executor(client))
+    for worker in client.nthreads():
+        assert client.submit(abs, -1, workers=[worker], pure=False).result(60) == 1
+
+
+@pytest.mark.parametrize(("threads", "each"), [(4, 1), (2, 1), (7, 2)])
+def test_a_study_uses_no_more_threads_than_asked(threads, each, monkeypatch):
+    seen, compute = [], workers.compute
+    monkeypatch.setattr(workers, "compute", lambda *given: seen.append(given[1]) or compute(*given))
+    ps.run_study({"observed": 1, "background": [1, 2, 3]}, threads=threads)
+    assert seen == [each] * 3
 
 
 def die_in_the_next_task(witness):

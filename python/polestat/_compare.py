@@ -21,7 +21,7 @@ from ._arguments import (
     full_name,
     wrong_type,
 )
-from ._coverage import Coverage, coverage, coverage_cell
+from ._coverage import GRID_ONLY, Coverage, coverage, coverage_cell, lowered
 from ._experiment import Experiment, as_experiment
 from ._formats import Table, percent
 from ._intervals import interval, limit_cells
@@ -78,12 +78,19 @@ class Comparison(Result):
     experiment: Experiment
     cl: float
     signal: Floats
+    _searched: bool = False
 
     def __iter__(self) -> Iterator[ComparisonRow]:
         return iter(self.rows)
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def __contains__(self, item: object) -> bool:
+        """Whether a row, or a method by its name, is among the compared ones."""
+        if isinstance(item, str):
+            return any(full_name(row.method) == full_name(item) for row in self.rows)
+        return item in self.rows
 
     def __getitem__(self, key: int | str) -> ComparisonRow:
         if not isinstance(key, str):
@@ -100,7 +107,7 @@ class Comparison(Result):
 
     def _caption(self) -> str:
         observed = "" if self.observed is None else f"{self.observed:.0f} observed, "
-        grid = f", on a grid of {self.signal.size}" if self.experiment._uncertain else ""
+        grid = f"; {GRID_ONLY}" if self.experiment._uncertain and not self._searched else ""
         return (
             f"{percent(self.cl)} intervals for {observed}{self.experiment}; coverage in the "
             f"measured ensemble at signals {self.signal.min():g} to {self.signal.max():g}{grid}"
@@ -142,6 +149,7 @@ class Comparison(Result):
             **self.experiment.to_dict(),
             "cl": self.cl,
             "signal": self.signal,
+            "searched": self._searched or not self.experiment._uncertain,
         }
 
 
@@ -164,6 +172,7 @@ def _row(
     experiment: Experiment,
     signals: Floats,
     tolerance: float | None,
+    find_dips: bool,
     **options: Any,
 ) -> ComparisonRow:
     found: dict[str, Any] = {}
@@ -175,11 +184,16 @@ def _row(
             notes += ["empty interval"] * result.is_empty
         found["expected"] = sensitivity(experiment, method=method, **options).median
         curve = coverage(signals, experiment, method=method, tolerance=tolerance, **options)
+        curves = [curve]
+        if find_dips and experiment._uncertain:
+            curves.append(curve._dips(signals.min(), signals.max()))
         if tolerance is not None:
-            curve = _sharpened(curve, max(tolerance / 5, 1e-5), options["threads"])
-        summary = curve.summary()
-        under = summary.minimum + summary.error < curve.cl or np.any(
-            curve.value + curve.error < curve.cl
+            finer = max(tolerance / 5, 1e-5)
+            curves = [_sharpened(each, finer, options["threads"]) for each in curves]
+        curve, *dips = curves
+        summary = lowered(curve.summary(), dips[0]) if dips else curve.summary()
+        under = summary.minimum + summary.error < curve.cl or any(
+            np.any(each.value + each.error < each.cl) for each in curves
         )
         if not (under or summary.exact) and summary.minimum - summary.error / 3 < curve.cl:
             notes.append("too close to tell")
@@ -220,7 +234,7 @@ def compare(
         The default is all of `polestat.METHODS`.
     signal
         Where to check the coverage. The default runs from zero to twice the expected limit, and
-        on past the observed one.
+        on past the observed one; its minimum is looked for between the signals too.
     tolerance
         The error allowed in the coverage. The default is that of `coverage` or, with several
         uncertain quantities, a tenth of 1 - cl. Values near cl are then refined.
@@ -239,6 +253,7 @@ def compare(
     if not names:
         raise ValueError("methods is empty; leave it out to compare all")
     cl = as_number("cl", cl)
+    searched = signal is None
     if signal is None:
         signal = relevant_signals(experiment, cl, count)
     signals = np.ravel(as_numbers("signal", signal))
@@ -247,6 +262,8 @@ def compare(
     rows = []
     with Progress("methods", len(names)) as progress:
         for name in names:
-            rows.append(_row(name, count, experiment, signals, tolerance, cl=cl, threads=threads))
+            rows.append(
+                _row(name, count, experiment, signals, tolerance, searched, cl=cl, threads=threads)
+            )
             progress.advance()
-    return Comparison(tuple(rows), count, experiment, cl, signals)
+    return Comparison(tuple(rows), count, experiment, cl, signals, searched)

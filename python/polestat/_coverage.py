@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -33,6 +33,7 @@ from ._arguments import (
 from ._distributions import is_uncertain, nominal
 from ._ensembles.analyst import Analyst, Estimate
 from ._ensembles.counts import at_nominal
+from ._ensembles.dips import suspects
 from ._ensembles.measured import measured_coverage
 from ._ensembles.measurement import Measurement, needs_sampling
 from ._ensembles.stated import StatedBelt
@@ -43,6 +44,7 @@ from ._progress import Progress
 from ._result import Result, cells, experiment_columns, given
 
 ENSEMBLES = ("fixed", "varied", "measured")
+GRID_ONLY = "the minimum is of the given signals only, and the coverage may dip between them"
 
 
 def coverage_cell(value: float, cl: float) -> Figure:
@@ -64,6 +66,8 @@ class CoverageSummary:
         The error of `minimum`.
     exact
         Whether these come from the ends of the intervals, rather than from a grid of signals.
+    searched
+        Whether `minimum` was looked for between the signals. If not, it is only the least at them.
     """
 
     minimum: float
@@ -73,6 +77,7 @@ class CoverageSummary:
     low: float
     high: float
     exact: bool
+    searched: bool = False
 
     def __str__(self) -> str:
         level = min(self.minimum, 1 - 1e-7)
@@ -80,11 +85,11 @@ class CoverageSummary:
         return (
             f"minimum {minimum} at signal {rounded(self.minimum_at)}, "
             f"mean {mean} over signals {self.low:g} to {self.high:g}"
-            f"{'' if self.exact else ', on this grid'}"
+            f"{'' if self.exact or self.searched else f'; {GRID_ONLY}'}"
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(vars(self))
+        return asdict(self)
 
 
 @dataclass(frozen=True)
@@ -97,6 +102,7 @@ class _Settings:
     seed: int | None
     tolerance: float
     threads: int
+    find_dips: bool = False
 
     def plan(
         self, experiment: Experiment, truth: Experiment, top: float, progress: Progress
@@ -120,6 +126,8 @@ class _Settings:
     def curve(
         self, experiment: Experiment, truth: Experiment, signals: Floats, progress: Progress
     ) -> Estimate:
+        if not signals.size:
+            return Estimate(np.empty(0), np.empty(0))
         distinct, place = np.unique(signals, return_inverse=True)
         _core.check_range(experiment._spec, distinct[0])
         analyst, source, belt = self.plan(experiment, truth, distinct[-1], progress)
@@ -167,10 +175,11 @@ class Coverage(Result):
     def summary(self, low: float | None = None, high: float | None = None) -> CoverageSummary:
         """The minimum and the mean from `low` to `high`; by default, over the signals' range.
 
-        Where the coverage is a finite sum, as for "fixed" and "varied", the minimum is the true
-        one, found from the ends of the intervals. Otherwise it is the lowest on the grid.
+        Where the coverage is a single sum, as for "fixed" and "varied", the minimum is the true
+        one, found from the ends of the intervals. Otherwise it is the least at the given signals,
+        unless the coverage was computed with ``find_dips=True``.
         """
-        signals, values, errors = self._grid()
+        signals = self._grid()[0]
         low = float(signals[0]) if low is None else as_number("low", low)
         high = float(signals[-1]) if high is None else as_number("high", high)
         if not 0 <= low <= high < math.inf:
@@ -178,27 +187,59 @@ class Coverage(Result):
         with Progress("intervals") as progress:
             if belt := self._stated_belt(high, progress):
                 signals, values = belt.outline(low, high, np.empty(0))
-                mean = belt.mean(low, high) if high > low else values[0]
-                errors = np.full(values.size, 1e-6)
+                mean = belt.mean(low, high) if high > low else float(values[0])
+                at = np.argmin(values)
+                lowest = float(values[at]), float(signals[at])
+                return CoverageSummary(*lowest, mean, 1e-6, low, high, exact=True, searched=True)
+        summary = self._on_grid(low, high)
+        if not self._settings.find_dips:
+            return summary
+        return lowered(summary, self._dips(summary.low, summary.high))
+
+    def _on_grid(self, low: float = 0, high: float = math.inf) -> CoverageSummary:
+        """The summary of the given signals in a range, with nothing computed anew."""
+        signals, values, errors = self._grid()
+        inside = (low <= signals) & (signals <= high)
+        if not inside.any():
+            raise ValueError(f"no signal of this result lies from {low:g} to {high:g}")
+        signals, values, errors = signals[inside], values[inside], errors[inside]
+        low, high, at = float(signals[0]), float(signals[-1]), np.argmin(values)
+        area = np.sum(np.diff(signals) * (values[1:] + values[:-1]) / 2)
+        mean = float(area / (high - low) if high > low else values[0])
+        lowest = float(values[at]), float(signals[at])
+        return CoverageSummary(*lowest, mean, float(errors[at]), low, high, exact=False)
+
+    def _dips(self, low: float, high: float) -> Coverage:
+        """The coverage at the signals between the given ones where it may be least."""
+        known: dict[tuple[float, float], Coverage] = vars(self).setdefault("_known_dips", {})
+        if (low, high) in known:
+            return known[low, high]
+        grid, truth = self._grid()[0], self.truth or self.experiment
+        settings = replace(self._settings, find_dips=False)
+        with Progress("intervals") as progress:
+            analyst, source, belt = settings.plan(self.experiment, truth, high, progress)
+            if isinstance(belt, StatedBelt):
+                signals, values = belt.outline(low, high, np.empty(0))
+                signals = signals[[np.argmin(values)]]
             else:
-                inside = (low <= signals) & (signals <= high)
-                if not inside.any():
-                    raise ValueError(f"no signal of this result lies from {low:g} to {high:g}")
-                signals, values, errors = signals[inside], values[inside], errors[inside]
-                low, high = float(signals[0]), float(signals[-1])
-                area = np.sum(np.diff(signals) * (values[1:] + values[:-1]) / 2)
-                mean = area / (high - low) if high > low else values[0]
-        i = np.argmin(values)
-        lowest, at, error = float(values[i]), float(signals[i]), float(errors[i])
-        return CoverageSummary(lowest, at, float(mean), error, low, high, belt is not None)
+                signals = suspects(analyst, belt, source, grid[(low <= grid) & (grid <= high)])
+            found = settings.curve(self.experiment, truth, signals, progress)
+        known[low, high] = Coverage(*found, signals, self.experiment, self.truth, settings)
+        return known[low, high]
 
     def _outline(self) -> tuple[Floats, Floats]:
-        """The curve to draw: the grid and, where they are known, both sides of every step."""
+        """The curve to draw: the grid and, where they are known, its dips or both sides of each
+        step.
+        """
         signals, values, _ = self._grid()
+        low, high = float(signals[0]), float(signals[-1])
         with Progress("intervals") as progress:
-            if belt := self._stated_belt(signals[-1], progress):
-                low, high = signals[0], signals[-1]
+            if belt := self._stated_belt(high, progress):
                 return belt.outline(low, high, np.linspace(low, high, 401))
+        if self._settings.find_dips and not self.toys:
+            dips = self._dips(low, high)
+            signals, order = np.unique(np.append(signals, dips.signal), return_index=True)
+            values = np.append(values, dips.value)[order]
         return signals, values
 
     @property
@@ -268,6 +309,13 @@ class Coverage(Result):
         }
 
 
+def lowered(summary: CoverageSummary, dips: Coverage) -> CoverageSummary:
+    """The summary of a grid, with the minimum of the dips between its signals if that is lower."""
+    if np.size(dips.signal) and (dip := dips._on_grid()).minimum < summary.minimum:
+        summary = replace(summary, minimum=dip.minimum, minimum_at=dip.minimum_at, error=dip.error)
+    return replace(summary, searched=True)
+
+
 def coverage(
     signal: ArrayLike,
     experiment: Experiment,
@@ -281,6 +329,7 @@ def coverage(
     threads: int | None = None,
     monotone: bool = False,
     tolerance: float | None = None,
+    find_dips: bool = False,
 ) -> Coverage:
     """The probability that the reported interval contains the true signal.
 
@@ -306,6 +355,9 @@ def coverage(
     tolerance
         The error allowed in "measured": by default 1e-3, or three standard errors of 1e-3 with
         quasi-Monte Carlo, and less above a cl of 0.95. The other ensembles are good to 1e-6.
+    find_dips
+        Let `Coverage.summary` look for the minimum between the signals too, beside the ends of the
+        intervals. It takes about as long again.
 
     Examples
     --------
@@ -334,6 +386,7 @@ def coverage(
         None if seed is None else as_whole("seed", seed, 0, 2**64 - 1),
         tolerance,
         as_threads(threads),
+        as_flag("find_dips", find_dips),
     )
 
     setups = common_shape(experiment=as_experiment(experiment).shape, truth=true.shape)
@@ -343,8 +396,7 @@ def coverage(
     with Progress("toys" if toys else "intervals") as progress:
         pairs = zip(experiment._broadcast(setups), true._broadcast(setups), strict=True)
         for (assumed, actual), rows in zip(pairs, _rows_by_setup(setups, shape), strict=True):
-            if rows.size:
-                value[rows], error[rows] = settings.curve(assumed, actual, flat[rows], progress)
+            value[rows], error[rows] = settings.curve(assumed, actual, flat[rows], progress)
     return Coverage(
         shaped(value, shape), shaped(error, shape), signals, experiment, truth, settings
     )

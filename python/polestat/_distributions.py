@@ -6,7 +6,10 @@ a range, and `Sideband` for a background that comes from a count.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
@@ -191,6 +194,55 @@ Quantity: TypeAlias = Numbers | Distribution
 _SHAPES: dict[int, type[Distribution]] = {
     shape._code: shape for shape in (Gaussian, Flat, LogNormal, Gamma, Sideband)
 }
+
+
+def _is_measured(value: Any) -> bool:
+    """Whether this is a value of the `uncertainties` package, which need not be installed."""
+    return hasattr(type(value), "nominal_value") and hasattr(type(value), "std_dev")
+
+
+def _elements(value: Any) -> Any:
+    """An array of objects if `value` is, or holds, values of `uncertainties`; otherwise None."""
+    if "uncertainties" not in sys.modules or isinstance(value, (str, float, int, Distribution)):
+        return None
+    if getattr(getattr(value, "dtype", None), "kind", "O") != "O":
+        return None
+    with suppress(ValueError):
+        elements = np.asarray(value, object)
+        return elements if any(map(_is_measured, elements.flat)) else None
+    return None
+
+
+def from_uncertainties(name: str, value: Any) -> Any:
+    """A value of the `uncertainties` package, or an array of them, as a Gaussian; others as is."""
+    if (elements := _elements(value)) is None:
+        return value
+    pairs = [(x.nominal_value, x.std_dev) if _is_measured(x) else (x, 0) for x in elements.flat]
+    values, sigmas = (
+        np.reshape(as_numbers(name, part), elements.shape) for part in zip(*pairs, strict=True)
+    )
+    try:
+        return Gaussian(values, sigmas)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def check_independent(quantities: Mapping[str, Any]) -> None:
+    """Values of `uncertainties` know what they have in common, which their Gaussians would lose."""
+    found = {name: _elements(value) for name, value in quantities.items()}
+    found = {name: elements for name, elements in found.items() if elements is not None}
+    for (first, a), (second, b) in itertools.combinations(found.items(), 2):
+        for x, y in np.broadcast(a, b):
+            if _sources(x) & _sources(y):
+                raise ValueError(
+                    f"{first} and {second} are correlated values of the uncertainties package; "
+                    "give each as a Gaussian, and state what they share"
+                )
+
+
+def _sources(value: Any) -> set[int]:
+    parts = value.error_components() if _is_measured(value) else {}
+    return {id(variable) for variable, part in parts.items() if part}
 
 
 def spec_of(quantity: Quantity) -> Spec:

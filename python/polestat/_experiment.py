@@ -22,18 +22,23 @@ from ._distributions import (
     Distribution,
     Frozen,
     Quantity,
+    check_independent,
     from_spec,
+    from_uncertainties,
     is_uncertain,
     quantity_text,
     spec_of,
 )
-from ._notation import parse_quantity
+from ._notation import parse_quantity, percent_note
 
 QuantityLike: TypeAlias = ArrayLike | Distribution | str
 QUANTITIES = ("background", "efficiency", "background_efficiency")
 
 
 def _as_quantity(name: str, value: Any) -> Quantity:
+    if type(value) is float:
+        return value
+    value = from_uncertainties(name, value)
     if isinstance(value, Distribution):
         return value
     if isinstance(value, str):
@@ -47,9 +52,9 @@ class Experiment(Frozen):
     Parameters
     ----------
     background, efficiency, background_efficiency
-        Each a number, a distribution, or a string such as ``"12+-1.5"``. Numbers may be arrays,
-        which broadcast. The efficiency is any positive scale: with efficiency times luminosity,
-        the signal is a cross section.
+        Each a number, a distribution, a value of the `uncertainties` package, or a string such as
+        ``"12+-1.5"``. Numbers may be arrays, which broadcast. The efficiency is any positive scale:
+        with efficiency times luminosity, the signal is a cross section.
     correlation
         Joins the two efficiencies, which must both be uncertain, by a Gaussian copula.
     """
@@ -60,6 +65,8 @@ class Experiment(Frozen):
     background_efficiency: Quantity
     correlation: Numbers
     shape: Shape
+    # On how its text was read.
+    _notes: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -73,6 +80,12 @@ class Experiment(Frozen):
         own["efficiency"] = _as_quantity("efficiency", efficiency)
         own["background_efficiency"] = _as_quantity("background_efficiency", background_efficiency)
         own["correlation"] = as_numbers("correlation", correlation)
+        if type(efficiency) is not float or type(background_efficiency) is not float:
+            given = dict(
+                zip(QUANTITIES, (background, efficiency, background_efficiency), strict=True)
+            )
+            check_independent(given)
+            own["_notes"] = tuple(filter(None, map(percent_note, given, given.values())))
         own["_spec"] = spec = (
             *spec_of(self.background),
             *spec_of(self.efficiency),

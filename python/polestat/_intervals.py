@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._arguments import (
+    AccuracyError,
     Numbers,
     Shape,
     as_flag,
@@ -25,11 +26,15 @@ from ._arguments import (
     raise_first,
     shaped,
 )
+from ._distributions import is_uncertain, nominal
 from ._experiment import Experiment, as_experiment
 from ._formats import Figure, Table, limit_digits, percent, rounded
 from ._integration import MonteCarlo, as_sampling
 from ._progress import Progress
 from ._result import Result, cells, counts, experiment_columns, whole
+
+# With an uncertain efficiency, the limit up to which monotone is quick enough to try for a note.
+_MONOTONE_EVENTS = 30
 
 
 def notes_of(bits: int) -> tuple[str, ...]:
@@ -76,6 +81,16 @@ class Interval(Result):
     def __iter__(self) -> Iterator[Any]:
         return iter((self.lower, self.upper))
 
+    def __contains__(self, signal: Any) -> bool:
+        if self._shape:
+            raise TypeError("'in' needs one interval; for an array of them use .contains(signal)")
+        return bool(self.contains(as_number("signal", signal)))
+
+    def contains(self, signal: ArrayLike) -> Any:
+        """Whether the signal lies between the limits, ends and gaps included. It broadcasts."""
+        signals = as_numbers("signal", signal)
+        return (self.lower <= signals) & (signals <= self.upper)
+
     @property
     def is_empty(self) -> Any:
         """Whether the method accepts no signal at all."""
@@ -95,7 +110,7 @@ class Interval(Result):
         """Sentences on what could mislead a reader; an array of such tuples."""
         choices = np.empty(2 ** len(_core.notes), object)
         for bits in np.unique(self._note_bits).tolist():
-            choices[bits] = notes_of(bits)
+            choices[bits] = (*self._reading_notes(), *notes_of(bits))
         return choices[self._note_bits]
 
     @property
@@ -104,10 +119,32 @@ class Interval(Result):
 
     def _remarks(self) -> Sequence[str]:
         if not self._shape:
-            return notes_of(self._note_bits)
+            return (*notes_of(self._note_bits), *self._monotone_note)
         tally = (np.count_nonzero(self._note_bits >> i & 1) for i in range(len(_core.notes)))
         total = self.upper.size
         return [f"({k} of {total}) {note}" for k, note in zip(tally, _core.notes, strict=True) if k]
+
+    @cached_property
+    def _monotone_note(self) -> tuple[str, ...]:
+        """It is printed, but is not among `notes`: it costs more than the interval itself."""
+        experiment = self.experiment
+        if self.method != "fc" or self.monotone or self.integration:
+            return ()
+        if is_uncertain(experiment.background) or is_uncertain(experiment.background_efficiency):
+            return ()
+        if experiment._uncertain and self.upper * nominal(experiment.efficiency) > _MONOTONE_EVENTS:
+            return ()
+        try:
+            higher = interval(self.observed, experiment, cl=self.cl, monotone=True).upper
+        except AccuracyError:
+            return ()
+        ours, theirs = (limit_cells(self.lower, upper)[1].text for upper in (self.upper, higher))
+        if ours == theirs:
+            return ()
+        return (
+            f"A larger background would give a higher upper limit, up to {theirs}. The tables of "
+            "Feldman and Cousins print that one, and so does --monotone (monotone=True in Python).",
+        )
 
     def _caption(self) -> str:
         method = f"{self.method}, monotone" if self.monotone else self.method
@@ -195,7 +232,7 @@ def interval(
     integration
         A `MonteCarlo`, to integrate with random draws instead of deterministically.
     threads
-        For arrays. The default is every CPU that the process may run on.
+        For arrays. The default is every CPU that the process may use.
 
     Raises
     ------

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 
 from ._arguments import Numbers, as_choice
-from ._distributions import Distribution, Flat, Gamma, Gaussian, LogNormal, Sideband
+from ._distributions import Distribution, Flat, Gamma, Gaussian, LogNormal, Sideband, number_text
 
 # The shapes that a value and one width describe, by their names in the notation.
 SHAPES: dict[str, Callable[[Numbers, Numbers], Distribution]] = {
@@ -40,18 +40,40 @@ def _number(text: str) -> float:
     return float(f"{digits}e{int(exponent or 0) - 2}")
 
 
-def _width(text: str, value: float, value_text: str) -> float:
-    if not text.endswith("%"):
-        if value_text.endswith("%"):
-            raise ValueError("it is unclear whether the width is in percent too; write 0.8+-0.05")
-        return float(text)
-    if value_text.endswith("%"):
-        raise ValueError(
-            "it is unclear whether the width is relative or in percentage points; "
-            "write 0.8+-5% or 0.8+-0.05"
+class TwoReadingsError(ValueError):
+    """A value in percent has a width, which could be relative or in percentage points."""
+
+    def __init__(self, value: str, width: str) -> None:
+        size = _number(width.removesuffix("%") + "%")
+        self.value = number_text(_number(value))
+        self.widths = number_text(size), width.removesuffix("%").strip() + "%"
+        super().__init__(
+            "it is unclear whether the width is in percentage points or relative; write "
+            + " or ".join(f"{self.value}+-{each}" for each in self.widths)
         )
+
+
+def _width(text: str, value: float, value_text: str) -> float:
+    if value_text.endswith("%"):
+        raise TwoReadingsError(value_text, text)
     # Fifteen digits undo the rounding of the product: 0.8+-20% is 0.8+-0.16.
-    return float(f"{_number(text) * value:.15g}")
+    return float(f"{_number(text) * value:.15g}") if text.endswith("%") else float(text)
+
+
+def percent_note(name: str, text: object) -> str | None:
+    """For an efficiency such as 80+-5%, whose writer may have meant both numbers in percent."""
+    if name == "background" or not isinstance(text, str) or "%" not in text:
+        return None
+    prefix, colon, body = _clean(text).rpartition(":")
+    match = _SYMMETRIC.fullmatch(body.strip()) or _ASYMMETRIC.fullmatch(body.strip())
+    if not match or not 1 < _number(match[1]) <= 100:
+        return None
+    meant = re.sub(rf"({_DIGITS})\s*%?", lambda m: number_text(_number(f"{m[1]}%")), body)
+    return (
+        f"The {name.replace('_', ' ')} {text.strip()!r} is read as {parse_quantity(text, name)}: "
+        f"the % applies to the width alone. If you meant {match[1].strip()} %, "
+        f"write {prefix}{colon}{''.join(meant.split())}"
+    )
 
 
 def parse_number(text: str, name: str = "value") -> float:
@@ -67,7 +89,8 @@ def parse_quantity(text: str, name: str = "quantity") -> float | Distribution:
     try:
         return _parse(_clean(text))
     except ValueError as error:
-        raise ValueError(f"{name} {text!r}: {error}") from None
+        error.args = (f"{name} {text!r}: {error}",)
+        raise
 
 
 def _parse(text: str) -> float | Distribution:

@@ -37,6 +37,14 @@ class Result(ABC):
     def _remarks(self) -> Sequence[str]:
         return ()
 
+    def _reading_notes(self) -> list[str]:
+        """On how the text of the experiments was read."""
+        experiments = (getattr(self, name, None) for name in ("experiment", "truth"))
+        return [note for each in experiments if each for note in each._notes]
+
+    def _all_remarks(self) -> list[str]:
+        return [*self._reading_notes(), *self._remarks()]
+
     def _table(self, rows: slice = slice(None)) -> Table:
         columns = self._columns(rows)
         return Table(list(columns), list(zip(*columns.values(), strict=True)))
@@ -66,11 +74,11 @@ class Result(ABC):
         return Table(table.header, [*table.rows[:-1], ["..."] * len(table.header)])
 
     def __repr__(self) -> str:
-        notes = "".join(f"Note: {note}\n" for note in self._remarks())
+        notes = "".join(f"Note: {note}\n" for note in self._all_remarks())
         return (self._text(self._head()) + notes).rstrip()
 
     def _repr_html_(self) -> str:
-        return self._head().html(self._caption(), self._remarks())
+        return self._head().html(self._caption(), self._all_remarks())
 
 
 def cells(values: Any, shape: Shape, rows: slice) -> list[Any]:

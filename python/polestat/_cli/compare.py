@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
         experiment,
         methods=arguments.methods and ",".join(arguments.methods).split(","),
         cl=options.cl_from(arguments),
-        signal=options.signals_from(arguments, experiment),
+        signal=options.signals_from(arguments, experiment) if arguments.signal else None,
         tolerance=arguments.tolerance and parse_number(arguments.tolerance, "tolerance"),
         threads=arguments.threads,
     )

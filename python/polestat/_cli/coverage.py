@@ -49,6 +49,11 @@ def add(commands: options.Commands) -> None:
     parser.add_argument(
         "--tolerance", metavar="E", help="the error allowed in the measured ensemble"
     )
+    parser.add_argument(
+        "--find-dips",
+        action="store_true",
+        help="look for the minimum between the signals too (always done without --signal)",
+    )
     options.add_threads(parser)
     options.add_output(parser, "the coverage against the signal")
 
@@ -75,6 +80,7 @@ def run(arguments: argparse.Namespace) -> None:
         truth=experiment.replace(**changes) if changes else None,
         seed=arguments.seed,
         threads=arguments.threads,
+        find_dips=arguments.find_dips or not arguments.signal,
         **numbers,
     )
     if result.toys and arguments.seed is None:

@@ -176,7 +176,7 @@ def show(
     """Prints the result and its notes, and saves `draw(plot, ax)` if a plot was asked for."""
     sys.stdout.write(result.format(arguments.format))
     sys.stdout.flush()
-    for note in result._remarks():
+    for note in result._all_remarks():
         print(f"note: {note}", file=sys.stderr)
     if draw and arguments.plot:
         from .. import plot

@@ -20,7 +20,7 @@ _MOST_POINTS = 1024
 _STANDARD_ERRORS = 3
 
 
-def _halton(index: Integers, dimensions: int) -> Floats:
+def halton(index: Integers, dimensions: int) -> Floats:
     points = np.zeros((index.size, dimensions))
     for column, base in enumerate((2, 3, 5)[:dimensions]):
         rest, scale = index, 1.0
@@ -53,7 +53,7 @@ def quasi_coverage(
         order = np.argsort(point, kind="stable")
         row, (index, shift) = row[order], np.divmod(point[order], _SHIFTS)
         shares = (
-            _halton(np.arange(index.max() + 1), measurement.dimensions)[index] + shifts[shift]
+            halton(np.arange(index.max() + 1), measurement.dimensions)[index] + shifts[shift]
         ) % 1
         limits = analyst.limits(measurement.spec_at(shares), counts[row])
         # NaN sorts last, so an empty interval starts and ends beyond every signal.

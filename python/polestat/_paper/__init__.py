@@ -33,6 +33,7 @@ _STUDIES: dict[str, dict[str, Any]] = {
     "open": {
         "method": list(open_study.METHODS),
         "ensemble": "measured",
+        "find_dips": True,
         "signal": "0:20:0.1",
         "background": [0, 2, 10],
         "efficiency": {"value": 1, "shape": _SHAPES, "width": "0%:40%:10%"},

@@ -64,7 +64,10 @@ def draw(plot: Plot, scan: Scan, curves: Curves) -> Figure:
     placed = (plot.x, plot.rows, plot.columns)
     common = constants({key: values for key, values in plot.shown.items() if key not in placed})
     if plot.y in SUMMARIES:
-        common.append(f"signals {min(scan['signal']):g} to {max(scan['signal']):g}")
+        summaries = [curve["summary"] for curve in curves if curve["summary"]]
+        between = all(each["exact"] or each.get("searched") for each in summaries)
+        where = "signals" if between else f"only at {len(scan['signal'])} signals from"
+        common.append(f"{where} {min(scan['signal']):g} to {max(scan['signal']):g}")
     # In letters of the normal size.
     width = int(11.5 * figure.get_figwidth())
     heading = (

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._arguments import as_choice
-from .._coverage import coverage_cell
+from .._coverage import GRID_ONLY, coverage_cell
 from .._files import PathLike
 from .._formats import FORMATS, Figure, Table
 from .._intervals import limit_cells
@@ -162,7 +162,12 @@ class StudyResults(Result):
     def _remarks(self) -> Sequence[str]:
         total = len(self._curves) * len(self._scan[self._axis])
         notes = Counter(x for c in self._curves for row in c["points"]["notes"] for x in row)
+        summaries = [curve["summary"] for curve in self._curves if curve.get("summary")]
+        on_grid = sum(not (each["exact"] or each.get("searched")) for each in summaries)
+        grid = f"In {on_grid} of {len(summaries)} curves {GRID_ONLY}; find_dips = true looks there."
         return [
+            *self._document.get("notes", ()),
+            *([grid] if on_grid else ()),
             *(f"({k} of {total}) {note}" for note, k in notes.most_common(5)),
             *(f"({k} of {total}) Refused: {why}" for why, k in self._problems.most_common(5)),
         ]
@@ -200,6 +205,7 @@ def collect(study: Study, outcomes: Mapping[str, Outcome]) -> StudyResults:
             "version": _core.version,
             "seed": study.content.get("seed"),
             "study": study.content,
+            **({"notes": study.notes} if study.notes else {}),
             "curves": [label | outcomes[task.key] for label, task in pairs],
         }
     )

@@ -15,19 +15,19 @@ from .._coverage import coverage
 from .._distributions import is_uncertain
 from .._experiment import QUANTITIES, Experiment
 from .._intervals import interval
-from .._notation import parse_number
+from .._notation import parse_number, percent_note
 from .._progress import Progress
 from .plots import Plot, Scan, axis_of, parse_plot, plot_files
 from .tasks import Task, digest
-from .values import SCANNED, Value, check_key, flatten, listed, number, scanned, text, whole
+from .values import SCANNED, Value, check_key, flag, flatten, listed, number, scanned, text, whole
 from .versions import STUDY_FORMAT, check_format
 
 MOST_ROWS = 1_000_000
 MOST_COMBINATIONS = {"observed": 100_000, "signal": 10_000}
 
 _OPTIONS: tuple[str, ...] = ("method", "ensemble", "cl", "monotone")
-_FOR_COVERAGE = ("ensemble", "truth", "toys", "seed", "tolerance")
-_KEYS = ("format_version", "title", *SCANNED, "toys", "seed", "tolerance", "plot")
+_FOR_COVERAGE = ("ensemble", "truth", "toys", "seed", "tolerance", "find_dips")
+_KEYS = ("format_version", "title", *SCANNED, "toys", "seed", "tolerance", "find_dips", "plot")
 _DEFAULTS = {"method": "fc", "cl": 0.9, "monotone": False, **Experiment().to_dict()}
 
 
@@ -42,6 +42,7 @@ class Study:
     tasks: list[Task]
     labels: list[dict[str, Any]]
     plots: dict[str, Plot]
+    notes: list[str]
 
 
 @contextmanager
@@ -83,7 +84,19 @@ def parse_study(source: Any) -> Study:
                 plots[name] = plot
         only = {key: plot.shown[key] for key in flatten(table.get("only", {}), "only")}
         content["plot"].append({**table, "file": files, "only": only})
-    return Study(content, *_tasks(scan, settings), plots)
+    return Study(content, *_tasks(scan, settings), plots, _notes(given, scan))
+
+
+def _notes(given: Mapping[str, Any], scan: Scan) -> list[str]:
+    """On text that has two readings; the study's content holds only the one that was taken."""
+    notes = []
+    for name in QUANTITIES:
+        for key in (name, f"truth.{name}"):
+            texts = listed(key, given[key]) if key in given else []
+            parts = itertools.product(scan.get(f"{key}.value", ()), scan.get(f"{key}.width", ()))
+            texts += [f"{value:g}+-{width}" for value, width in itertools.islice(parts, 100)]
+            notes += [note for text in texts if (note := percent_note(name, text))][:1]
+    return notes
 
 
 def _scan(given: Mapping[str, Any]) -> Scan:
@@ -118,14 +131,16 @@ def _settings(given: Mapping[str, Any]) -> dict[str, Any]:
             if key.split(".")[0] in _FOR_COVERAGE:
                 raise ValueError(f"{key} is for coverage, and with 'observed' this gives intervals")
         return {}
-    seed = whole("seed", given.get("seed", 0), 0, 2**64 - 1)
+    settings: dict[str, Any] = {"seed": whole("seed", given.get("seed", 0), 0, 2**64 - 1)}
     if "toys" in given and "tolerance" in given:
         raise ValueError("tolerance has no effect with toys; leave one of them out")
     if "toys" in given:
-        return {"seed": seed, "toys": whole("toys", given["toys"], 1, 10**10)}
+        settings["toys"] = whole("toys", given["toys"], 1, 10**10)
     if "tolerance" in given:
-        return {"seed": seed, "tolerance": number("tolerance", given["tolerance"])}
-    return {"seed": seed}
+        settings["tolerance"] = number("tolerance", given["tolerance"])
+    if flag("find_dips", given.get("find_dips", False)):
+        settings["find_dips"] = True
+    return settings
 
 
 def _tasks(scan: Scan, settings: Mapping[str, Any]) -> tuple[list[Task], list[dict[str, Any]]]:

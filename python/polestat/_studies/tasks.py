@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,7 +15,7 @@ import numpy as np
 
 from .. import _core
 from .._arguments import AccuracyError, columns
-from .._coverage import Coverage, CoverageSummary, coverage
+from .._coverage import coverage
 from .._distributions import nominal
 from .._experiment import Experiment
 from .._formats import jsonable
@@ -47,19 +48,41 @@ class Task:
     options: dict[str, Any]
 
 
-class _Watch(Progress):
-    """Keeps a task from drawing a bar of its own, and ends it when `stop` is set."""
+class Stop:
+    """Tells the tasks of a run to end. A copy in another process is never set."""
 
-    def __init__(self, stop: threading.Event | None) -> None:
+    def __init__(self) -> None:
+        self.event = threading.Event()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Stop, ()
+
+
+def _cancelled_on_dask() -> bool:
+    """Dask cannot end a running task. It marks it, also when its client is gone, and waits."""
+    if "distributed" not in sys.modules:
+        return False
+    try:
+        worker = sys.modules["distributed"].get_worker()
+    except ValueError:
+        return False
+    task = worker.state.tasks.get(worker.get_current_task())
+    return task is None or task.state == "cancelled"
+
+
+class _Watch(Progress):
+    """Keeps a task from drawing a bar of its own, and ends it once nobody waits for it."""
+
+    def __init__(self, stop: Stop) -> None:
         super().__init__("")
         self._stop = stop
 
     def _show(self, done: int) -> None:
-        if self._stop and self._stop.is_set():
+        if self._stop.event.is_set() or _cancelled_on_dask():
             raise InterruptedError
 
 
-def compute(task: Task, threads: int, stop: threading.Event | None = None) -> Outcome:
+def compute(task: Task, threads: int, stop: Stop) -> Outcome:
     if task.version != _core.version:
         raise ValueError(f"a worker has polestat {_core.version}, and this run has {task.version}")
     with _Watch(stop) as watch:
@@ -110,7 +133,7 @@ def _coverage(task: Task, threads: int) -> Outcome:
             "summary": None,
             "steps": None,
         }
-    summary, steps = _on_grid(found), None
+    summary, steps = found._on_grid(), None
     gain = nominal((task.truth or task.experiment).efficiency)
     if size > 1 and (summary.high - summary.low) * gain <= _MOST_STEPS:
         # A refusal between the signals leaves those of the grid good.
@@ -126,11 +149,3 @@ def _coverage(task: Task, threads: int) -> Outcome:
         "problem": [""] * size,
     }
     return {"points": points, "summary": summary.to_dict(), "steps": steps}
-
-
-def _on_grid(found: Coverage) -> CoverageSummary:
-    signals, values, errors = found._grid()
-    low, high, i = signals[0], signals[-1], np.argmin(values)
-    area = np.sum(np.diff(signals) * (values[1:] + values[:-1]) / 2)
-    mean = area / (high - low) if high > low else values[0]
-    return CoverageSummary(values[i], signals[i], mean, errors[i], low, high, exact=False)

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._arguments import as_choice, as_number, as_whole, full_name, wrong_type
 from .._coverage import ENSEMBLES
-from .._distributions import Distribution
+from .._distributions import Distribution, from_uncertainties
 from .._experiment import QUANTITIES
 from .._notation import SHAPES, parse_number, parse_quantity
 from .._ranges import MOST_POINTS, parse_range
@@ -105,6 +105,7 @@ def _counts(key: str, item: Any) -> list[int]:
 
 
 def _quantities(key: str, item: Any) -> list[Value]:
+    item = from_uncertainties(key, item)
     if isinstance(item, Distribution):
         item = str(item)
     if not isinstance(item, str) or _RANGE.match(item) or "," in item:
@@ -131,11 +132,11 @@ def _shapes(key: str, item: Any) -> list[str]:
     return [as_choice(key, item, list(SHAPES))]
 
 
-def _flags(key: str, item: Any) -> list[bool]:
-    flag = _FLAGS.get(item.strip().lower()) if isinstance(item, str) else item
-    if not isinstance(flag, bool):
+def flag(key: str, item: Any) -> bool:
+    found = _FLAGS.get(item.strip().lower()) if isinstance(item, str) else item
+    if not isinstance(found, bool):
         raise wrong_type(key, item, "true or false")
-    return [flag]
+    return found
 
 
 _Reader: TypeAlias = Callable[[str, Any], list[Any]]
@@ -155,7 +156,7 @@ SCANNED: dict[str, _Reader] = {
     "method": lambda _, item: [full_name(item)],
     "ensemble": lambda key, item: [as_choice(key, item, ENSEMBLES)],
     "cl": _numbers,
-    "monotone": _flags,
+    "monotone": lambda key, item: [flag(key, item)],
     **dict(_experiment_readers("")),
     **dict(_experiment_readers("truth.")),
     "observed": _counts,

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import math
 import queue
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from .. import _core
 from .._arguments import wrong_type
 from .._progress import Progress
-from .tasks import Outcome, Task, compute
+from .tasks import Outcome, Stop, Task, compute
 
 
 def as_executor(executor: Any) -> Executor | None:
@@ -29,18 +27,17 @@ def as_executor(executor: Any) -> Executor | None:
 def _submitter(
     executor: Executor | None, threads: int, count: int
 ) -> Iterator[Callable[[Task], Future[Outcome]]]:
-    if executor:
-        yield lambda task: executor.submit(compute, task, threads or 1)
-        return
-    threads = threads or _core.available_threads()
-    stop = threading.Event()
-    # Whole tasks in parallel waste the least; threads that are left over work inside them.
-    with ThreadPoolExecutor(threads, "polestat") as pool:
-        try:
-            inner = math.ceil(threads / count)
-            yield lambda task: pool.submit(compute, task, inner, stop)
-        finally:
-            stop.set()
+    stop = Stop()
+    with ExitStack() as stack:
+        if executor:
+            pool, inner = executor, threads or 1
+        else:
+            threads = threads or _core.available_threads()
+            # Whole tasks in parallel waste the least; threads that are left over work inside them.
+            pool = stack.enter_context(ThreadPoolExecutor(threads, "polestat"))
+            inner = max(1, threads // count)
+        stack.callback(stop.event.set)
+        yield lambda task: pool.submit(compute, task, inner, stop)
 
 
 def run_tasks(

@@ -8,7 +8,7 @@ from typing import IO, Any, Literal, Protocol
 import numpy as np
 
 from .. import _core
-from .._arguments import as_choice, as_flag, as_method, as_number, as_threads, wrong_type
+from .._arguments import Floats, as_choice, as_flag, as_method, as_number, as_threads, wrong_type
 from .._files import PathLike
 from .._progress import Progress
 from .decimals import DECIMALS
@@ -55,13 +55,13 @@ def batch(
     ----------
     table
         A path or an open file (CSV, TSV, whitespace-separated text or xlsx), a pandas DataFrame,
-        or a dict of arrays. It needs a column `observed`, and may have `background`, `efficiency`,
-        `background_efficiency`, a width for each such as `background_error`, `correlation`,
-        `method`, `cl` and `monotone`. Other columns are kept.
+        an astropy Table or a dict of arrays. It needs a column `observed`, and may have
+        `background`, `efficiency`, `background_efficiency`, a width for each such as
+        `background_error`, `correlation`, `method`, `cl` and `monotone`. Other columns are kept.
     method, cl, monotone
         As for `interval`, for the rows that give none.
     threads
-        The default is every CPU that the process may run on.
+        The default is every CPU that the process may use.
     keep
         Columns to pass through unread, although their names are, or look like, those of inputs.
     sheet
@@ -108,7 +108,10 @@ def batch(
 
     columns, notes = _carried(found, inputs)
     labels: list[list[str]] = [[] for _ in range(rows)]
-    remarks = [(label, f"{label}.", noted) for label, noted in searches.remarks.items()]
+    remarks = [
+        (label, searches.explanations.get(label, f"{label}."), noted)
+        for label, noted in searches.remarks.items()
+    ]
     for i, (label, note) in enumerate(zip(_LABELS, _core.notes, strict=True)):
         remarks.append((label, note, np.flatnonzero(bits >> i & 1).tolist()))
     for label, sentence, noted in remarks:
@@ -117,12 +120,38 @@ def batch(
             labels[row].append(label)
         if good:
             notes.append(f"({len(good)} of {rows} rows) {sentence}")
+    notes += _monotone_note(searches, upper, team)
     errors = dict(sorted(searches.errors.items()))
     added = ([errors.get(row, "") for row in range(rows)], ["; ".join(row) for row in labels])
     columns.update(zip(ADDED, (lower.tolist(), upper.tolist(), *added), strict=True))
     return Batch(
         lower, upper, errors, tuple(notes), columns, found.untyped, defaults, file_status(table)
     )
+
+
+def _monotone_note(searches: Searches, upper: Floats, threads: int) -> list[str]:
+    """For the rows that the tables of Feldman and Cousins cover: fc with nothing uncertain."""
+    known = ~np.any([searches.columns[i] for i in (2, 3, 6, 7, 10, 11)], axis=0)
+    higher = 0
+    for (method, cl, monotone), group in searches.groups.items():
+        at = np.array(group)[known[group]]
+        if method == "fc" and not monotone and at.size:
+            found = _core.intervals(
+                [column[at] for column in searches.columns],
+                method,
+                cl,
+                True,
+                None,
+                threads,
+                True,
+                lambda _: None,
+            )
+            higher += int(np.count_nonzero(found[1] > (1 + 1e-4) * upper[at]))
+    sentence = (
+        f"({higher} of {upper.size} rows) The tables of Feldman and Cousins print a higher upper "
+        "limit, which --monotone gives (monotone=True in Python)."
+    )
+    return [sentence] if higher else []
 
 
 def _carried(sheet: Sheet, inputs: dict[str, int]) -> tuple[dict[str, list[Any]], list[str]]:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import csv
 import io
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from .header import is_numeric, no_header, roles_in
-from .rows import Record, assemble, filled
+from .header import is_error_value, is_numeric, no_header, roles_in
+from .rows import COMMENT, EMPTY, TITLE, Record, Skipped, assemble, could_be_row, filled
 from .sheet import MOST_COLUMNS, MOST_ROWS, MOST_TITLE_LINES, Sheet, check_size
 
 # One space stands for any white space, and two for runs that leave single spaces inside cells.
@@ -19,6 +20,8 @@ _SPACES = ("  ", " ")
 _COMMENT = re.compile(r"\s*(#+|//|%+)")
 # Empty rows, rules, and the fences around a table that was pasted from Markdown.
 _BLANK = re.compile(r"[-=+|:,;\s]*|```\w*\s*")
+# A dash by itself stands for a missing value, where several make a rule.
+_DASHES = re.compile(r"(?<![-=:+])-(?![-=:+])")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _LOOSE = re.compile(r"(?<=[\d%])\s+(?=±|\+/?-|%)|(?:(?<=±)|(?<=\+-)|(?<=\+/-))\s+(?=[\d.])")
 _WORDS = {
@@ -56,6 +59,7 @@ class _Header(NamedTuple):
     merit: tuple[bool, bool, bool, int]
     names: list[str]
     separator: str
+    start: int
     end: int
 
 
@@ -87,7 +91,9 @@ def _as_header(lines: list[str], start: int, separator: str) -> _Header | None:
     # A title can hold the word "observed" too, but seldom alone between two separators.
     aligned = separator in _SPACES or (separator == "\t" and "" in names[1 : filled(names)])
     plain = not comment and not aligned and filled(names) > 1
-    return _Header((plain, fits, not comment, len(set(roles) - {None})), names, separator, end)
+    return _Header(
+        (plain, fits, not comment, len(set(roles) - {None})), names, separator, start, end
+    )
 
 
 def _find_header(lines: list[str]) -> _Header:
@@ -114,26 +120,40 @@ def _find_header(lines: list[str]) -> _Header:
     )
 
 
-def _records(lines: list[str], header: _Header, hidden: list[int]) -> Iterator[Record]:
-    """Adds to `hidden` the comments that could be rows, such as one that is named #3."""
-    separator, width = header.separator, len(header.names)
-    count = roles_in(header.names).index("observed")
+def _uncommented(line: str, separator: str) -> list[str]:
+    comment = _COMMENT.match(line)
+    return _split(line[comment.end() if comment else 0 :].replace('"', ""), separator)
+
+
+def _starts_with_error_value(line: str, header: _Header) -> bool:
+    """Whether a line that looks like a comment is a row that begins with #N/A or the like."""
+    cells = line.split(None if header.separator in _SPACES else header.separator)
+    # A word in capitals by itself is a heading, unless the table has one column.
+    return is_error_value(cells[0]) and (len(cells) > 1 or filled(header.names) == 1)
+
+
+def _records(lines: list[str], header: _Header, skipped: Skipped) -> Iterator[Record]:
+    separator, names = header.separator, header.names
+    for at, line in enumerate(lines[: header.start]):
+        if could_be_row(_uncommented(line, separator), names):
+            skipped[TITLE].append(at + 1)
     at = header.end
+    last = next((i for i in range(len(lines) - 1, at - 1, -1) if lines[i].strip()), at)
     while at < len(lines):
         line, size = lines[at], 1
-        if not _BLANK.fullmatch(line):
-            comment = _COMMENT.match(line)
-            if separator in _SPACES:
-                cells, fault = _split(line, "  "), ""
-                cells = cells if len(cells) == width else _split(line, " ")
-            elif comment:
-                cells, fault = line.split(separator), ""
-            else:
-                cells, size, fault = _cells(lines, at, separator)
-            if not comment:
-                yield at + 1, cells, fault
-            elif len(cells) == width and is_numeric(cells[count]):
-                hidden.append(at + 1)
+        if _BLANK.fullmatch(line):
+            # In a table of one column, an empty line is all that shows of a missing value.
+            if _DASHES.search(line) or (filled(names) == 1 and not line.strip() and at < last):
+                skipped[EMPTY].append(at + 1)
+        elif _COMMENT.match(line) and not _starts_with_error_value(line, header):
+            if could_be_row(_uncommented(line, " " if separator in _SPACES else separator), names):
+                skipped[COMMENT].append(at + 1)
+        elif separator in _SPACES:
+            cells = _split(line, "  ")
+            yield at + 1, cells if len(cells) == len(names) else _split(line, " "), ""
+        else:
+            cells, size, fault = _cells(lines, at, separator)
+            yield at + 1, cells, fault
         at += size
 
 
@@ -153,13 +173,7 @@ def read_delimited(text: str) -> Sheet:
         body = islice(lines, header.end, None)
         check_size(sum(line.strip(",; \t\n")[:1] not in "#" for line in body), MOST_ROWS, "rows")
     check_size(len(header.names), MOST_COLUMNS, "columns")
-    hidden: list[int] = []
-    sheet = assemble(header.names, _records(lines, header, hidden), "line")
+    skipped: Skipped = defaultdict(list)
+    sheet = assemble(header.names, _records(lines, header, skipped), "line", skipped)
     sheet.separator, sheet.untyped = header.separator, True
-    if hidden:
-        more = f" and {len(hidden) - 1} more" if hidden[1:] else ""
-        sheet.notes.append(
-            f"Skipped as a comment, though it could be a row: line {hidden[0]}{more}. "
-            "To read such a line, put its first cell in quotes."
-        )
     return sheet

@@ -1,4 +1,4 @@
-"""Tables in memory: dicts of arrays, and DataFrames, which are known by their methods."""
+"""Tables in memory: dicts of arrays, DataFrames and astropy Tables, known by their methods."""
 
 from __future__ import annotations
 
@@ -10,7 +10,13 @@ import numpy as np
 
 from .._arguments import wrong_type
 from .._distributions import Distribution, from_spec
+from .header import in_percent
 from .sheet import Sheet, check_shape, quoted
+
+
+def is_frame(table: Any) -> bool:
+    kind = type(table)
+    return isinstance(table, Mapping) or hasattr(kind, "reset_index") or hasattr(kind, "colnames")
 
 
 def _cell(value: Any) -> Any:
@@ -52,11 +58,19 @@ def _cells(values: Any) -> list[Any]:
     return [_cell(value) for value in (values.tolist() if hasattr(values, "tolist") else values)]
 
 
+def _without_unit(name: str, values: Any) -> tuple[str, Any]:
+    """A column of astropy's as plain numbers. Of its units only percent changes what they mean."""
+    if (unit := getattr(values, "unit", None)) is None or not hasattr(unit, "to_string"):
+        return name, values
+    percent = unit.to_string() == "%" and not in_percent(name)
+    return f"{name} (%)" if percent else name, values.value
+
+
 def read_frame(table: Any) -> Sheet:
-    if not isinstance(table, Mapping) and any(name is not None for name in table.index.names):
+    if hasattr(type(table), "reset_index") and any(name is not None for name in table.index.names):
         # A named index is a column that was set aside, and may even be an input.
         table = table.reset_index(allow_duplicates=True)
-    given = [(str(name).strip(), values) for name, values in table.items()]
+    given = [_without_unit(str(name).strip(), values) for name, values in table.items()]
     arrays: dict[int, Sized] = {
         i: _sequence(name, values)
         for i, (name, values) in enumerate(given)

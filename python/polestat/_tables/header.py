@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import numbers
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
@@ -10,6 +11,7 @@ from functools import lru_cache
 from itertools import islice, product
 from typing import Any
 
+from .._distributions import Distribution, from_uncertainties
 from .._experiment import QUANTITIES
 from .sheet import Sheet, quoted
 
@@ -46,11 +48,14 @@ def _all_names() -> dict[str, str]:
 # Names without their case, spaces and punctuation, and the input that each stands for.
 _NAMES = _all_names()
 _PERCENT = re.compile(r"(\bin )?(%|(?<![a-z])(percent|pct)$)")
+# The letter, the increment sign and the triangle, which stand directly before a name.
+_DELTA = re.compile(r"delta|[δ∆△]")
+_ACCEPTANCE = {"acceptance", "acceptances", "accept", "acc", "aeff", "aε", "axe", "axeff", "acceff"}
 # Words that make a column an uncertainty, or the shape of one.
 _WIDTH_WORDS = {*_WIDTH, "errors", "errs", "uncertainties", "stat", "syst", "sys", "systematic"}
 _WIDTH_WORDS |= {"systematics", "stdev", "stddev", "pm"}
 _WIDTH_QUALIFIERS = {"rel", "relative", "abs", "absolute", "frac", "total", "tot", "width", "delta"}
-_WIDTH_QUALIFIERS |= {"up", "down", "plus", "minus", "hi", "lo", "high", "low", "d", "δ", "sig"}
+_WIDTH_QUALIFIERS |= {"up", "down", "plus", "minus", "hi", "lo", "high", "low", "d", "sig"}
 _WIDTH_QUALIFIERS |= {"var", "variance", "rms", "e", "s"}
 _SHAPE_WORDS = {"shape", "dist", "distribution", "pdf", "prior"}
 # Parts of the names above that are no misspelling on their own.
@@ -61,12 +66,14 @@ _HINTS = {
     **dict.fromkeys(("expected", "exp", "nexp", "nexpected", "predicted", "pred"), "background"),
     **dict.fromkeys(("prediction", "back", "bck", "bgr", "sideband", "tau"), "background"),
     **dict.fromkeys(("db", "sb", "dbkg"), "background_error"),
-    **dict.fromkeys(("deff", "deps"), "efficiency_error"),
+    **dict.fromkeys(("deff", "deps", "dε"), "efficiency_error"),
     **dict.fromkeys(("e", "effi", "effic"), "efficiency"),
     **dict.fromkeys(("conf", "alpha"), "cl"),
     "ordering": "method",
 }
 _NUMERIC = re.compile(r"\s*([a-z-]+:)?[-+−±/ ]*[.,]?\d", re.IGNORECASE)
+# In every language these are a # and a word in capitals, or a few characters of another script.
+_ERROR_VALUE = re.compile(r"#[¡¿]?[^\W\d_][\w/.-]*(?: [\w/.-]+)*[!?？]|#[^\W\d_][\w/.-]*|#{3,}")
 
 
 def _plain(name: str) -> str:
@@ -75,7 +82,7 @@ def _plain(name: str) -> str:
 
 def _words(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).replace("+-", "±").replace("+/-", "±")
-    return re.findall(r"[^\W\d_]+|\d+", _PERCENT.sub(" ", _plain(spaced)))
+    return re.findall(r"[^\W\d_]+|\d+", _DELTA.sub(" delta ", _PERCENT.sub(" ", _plain(spaced))))
 
 
 @lru_cache(maxsize=4096)
@@ -97,7 +104,21 @@ def in_percent(name: str) -> bool:
 
 def is_numeric(cell: Any) -> bool:
     """Whether a cell begins as a number or a distribution does."""
-    return not isinstance(cell, bool) and bool(_NUMERIC.match(str(cell)))
+    if isinstance(cell, str):
+        return bool(_NUMERIC.match(cell))
+    return not isinstance(cell, bool) and (
+        isinstance(cell, numbers.Number)
+        or isinstance(from_uncertainties("a cell", cell), Distribution)
+    )
+
+
+def is_error_value(cell: Any) -> bool:
+    """Whether a cell is a spreadsheet's #N/A, #DIV/0!, #WERT! or the like, or its #### overflow."""
+    return (
+        isinstance(cell, str)
+        and bool(_ERROR_VALUE.fullmatch(cell.strip()))
+        and cell == cell.upper()
+    )
 
 
 def no_header(rows: Iterable[Sequence[Any]]) -> ValueError:
@@ -132,7 +153,7 @@ def _resembled(name: str, cells: Sequence[Any], given: Collection[str]) -> str |
     if role in ("method", "monotone"):
         return role
 
-    vocabulary = {*_BACKGROUND, *_EFFICIENCY, *_WIDTH_WORDS}
+    vocabulary = {*_BACKGROUND, *_EFFICIENCY, *_WIDTH_WORDS, "acceptance"}
     mended = {
         word if word in _WIDTH_QUALIFIERS else _nearest(word, vocabulary) or word for word in words
     }
@@ -142,6 +163,9 @@ def _resembled(name: str, cells: Sequence[Any], given: Collection[str]) -> str |
         return quantity
     if not numeric:
         return None
+    # Even beside an efficiency, it is a factor of the number of events per unit of signal.
+    if mended & _ACCEPTANCE:
+        return f"{'background_' * bool(background)}efficiency, or a factor of it"
     if quantity and mended & (_WIDTH_WORDS | _WIDTH_QUALIFIERS):
         return f"{quantity}_error"
     # The count is required, so nothing is lost with n_events or observed_limit beside it.

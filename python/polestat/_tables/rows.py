@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
-from .header import is_numeric, roles_in
+from .header import in_percent, is_error_value, is_numeric, roles_in
 from .sheet import Sheet, check_shape, quoted
 
 # The number of a line or row, its cells, and what is wrong with it, if anything.
 Record: TypeAlias = tuple[int, list[Any], str]
+# By the reason, the numbers of the lines that were skipped although they could be data.
+Skipped: TypeAlias = defaultdict[str, list[int]]
+COMMENT, EMPTY, TITLE = "as a comment", "as empty", "above the header"
 
 
 def filled(cells: list[Any]) -> int:
@@ -21,21 +24,40 @@ def filled(cells: list[Any]) -> int:
     return count
 
 
-def _body(header: list[str], records: Iterable[Record], unit: str) -> list[Record]:
-    roles = roles_in(header)
-    count = roles.index("observed")
+def could_be_row(cells: list[Any], header: list[str]) -> bool:
+    """Whether a line has the cells of a row, with a number for one of the inputs."""
+    fits = filled(cells) <= len(header) and len(cells) >= filled(header)
+    pairs = zip(cells, roles_in(header), strict=False)
+    return fits and any(role and (is_numeric(cell) or is_error_value(cell)) for cell, role in pairs)
+
+
+def _meanings(cells: list[Any]) -> list[tuple[str, bool] | None]:
+    pairs = zip(cells[: filled(cells)], roles_in(cells), strict=False)
+    return [(role, in_percent(cell)) if role else None for cell, role in pairs]
+
+
+def _body(
+    header: list[str], records: Iterable[Record], unit: str, skipped: Skipped
+) -> list[Record]:
+    count = roles_in(header).index("observed")
     body = []
     for record in records:
         number, cells, _ = record
         if count >= len(cells) or not is_numeric(cells[count]):
-            if str(cells[0]).startswith("#") and (unit == "row" or filled(cells) == 1):
+            first = cells[0] if cells and isinstance(cells[0], str) else ""
+            is_comment = first.startswith("#") and (unit == "row" or filled(cells) == 1)
+            if is_comment and not is_error_value(first):
+                if could_be_row([first.lstrip("#"), *cells[1:]], header):
+                    skipped[COMMENT].append(number)
                 continue
             if all(cell in ("", "-") for cell in cells):
+                if "-" in cells:
+                    skipped[EMPTY].append(number)
+                continue
+            # Joined files repeat their header. Another one would change what the cells mean.
+            if _meanings(cells) == _meanings(header):
                 continue
             own = roles_in(cells)
-            # Joined files repeat their header. Another one would change what the cells mean.
-            if own[: filled(cells)] == roles[: filled(header)]:
-                continue
             if "observed" in own and len(set(own) - {None}) > 1:
                 raise ValueError(f"{unit} {number} is a second, different header; split the table")
         body.append(record)
@@ -45,9 +67,22 @@ def _body(header: list[str], records: Iterable[Record], unit: str) -> list[Recor
     return body
 
 
-def assemble(header: list[str], records: Iterable[Record], unit: str) -> Sheet:
-    """A row whose cells may have slipped into other columns becomes a fault."""
-    body = _body(header, records, unit)
+def _skip_notes(skipped: Skipped, unit: str) -> Iterator[str]:
+    for reason, numbers in skipped.items():
+        if numbers:
+            more = f" and {len(numbers) - 1} more" if numbers[1:] else ""
+            quotable = reason == COMMENT and unit == "line"
+            advice = " To read such a line, put its first cell in quotes." * quotable
+            place = f"{unit} {min(numbers)}{more}"
+            yield f"Skipped {reason}, though it could be a row: {place}.{advice}"
+
+
+def assemble(header: list[str], records: Iterable[Record], unit: str, skipped: Skipped) -> Sheet:
+    """A row whose cells may have slipped into other columns becomes a fault.
+
+    `skipped` may go on filling while `records` is read.
+    """
+    body = _body(header, records, unit, skipped)
     width, named = len(header), filled(header)
     roles = roles_in(header)
     count, first_input = roles.index("observed"), min(i for i, role in enumerate(roles) if role)
@@ -76,4 +111,7 @@ def assemble(header: list[str], records: Iterable[Record], unit: str) -> Sheet:
     columns = [[cells[i] for _, cells, _ in body] for i in range(width)]
     used = [i for i in range(width) if header[i] or any(cell != "" for cell in columns[i])]
     numbers = [number for number, _, _ in body]
-    return Sheet([header[i] for i in used], [columns[i] for i in used], unit, numbers, faults)
+    notes = list(_skip_notes(skipped, unit))
+    return Sheet(
+        [header[i] for i in used], [columns[i] for i in used], unit, numbers, faults, notes
+    )

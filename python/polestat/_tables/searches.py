@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import decimal
+import numbers
 import re
 import unicodedata
 from collections.abc import Callable
@@ -11,12 +13,18 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import _core
-from .._arguments import Floats, as_method
-from .._distributions import spec_of
+from .._arguments import Floats, as_method, wrong_type
+from .._distributions import (
+    Distribution,
+    check_independent,
+    from_uncertainties,
+    number_text,
+    spec_of,
+)
 from .._experiment import QUANTITIES
-from .._notation import parse_number, parse_quantity
+from .._notation import TwoReadingsError, parse_number, parse_quantity, percent_note
 from .decimals import Decimals
-from .header import in_percent, is_numeric
+from .header import in_percent, is_error_value, is_numeric
 from .sheet import Sheet, quoted
 
 # The method, the confidence level and whether the limit is monotone.
@@ -42,26 +50,49 @@ def _tidy(text: str) -> str:
     return "" if text.lower() in _NOTHING else text
 
 
+def _exact_text(role: str, cell: Any) -> str:
+    """The notation for a cell that is no text. An object's own str() may well be rounded."""
+    value = from_uncertainties(role, cell)
+    if isinstance(value, (Distribution, int)):
+        return str(value)
+    if isinstance(value, (numbers.Real, decimal.Decimal)):
+        return number_text(float(value))
+    raise ValueError(str(wrong_type(role, cell, "a number, a distribution or text")))
+
+
 class Searches:
     """The rows of a sheet as experiments and options, with the first error in each bad row."""
 
     def __init__(
-        self, sheet: Sheet, inputs: dict[str, int], defaults: Options, decimal: str | None
+        self, sheet: Sheet, inputs: dict[str, int], defaults: Options, mark: str | None
     ) -> None:
         self._sheet, self._inputs = sheet, inputs
         self._rows = len(sheet.numbers)
         self.errors = {row: f"{sheet.place(row)}: {fault}" for row, fault in sheet.faults.items()}
-        # For each remark on how cells were read, the rows that it holds for.
+        # For each remark on how cells were read, the rows that it holds for, and its explanation.
         self.remarks: dict[str, list[int]] = {}
+        self.explanations: dict[str, str] = {}
         columns = (sheet.columns[column] for column in inputs.values())
         texts = {cell for cells in columns for cell in cells if isinstance(cell, str)}
-        self._decimals = Decimals(texts, sheet.separator, decimal)
+        self._decimals = Decimals(texts, sheet.separator, mark)
 
         count = self._numbers("observed", np.nan, required=True)
         specs = [column for quantity in QUANTITIES for column in self._quantity(quantity)]
         correlation = self._numbers("correlation", 0.0)
         self.columns: list[Floats] = [*specs, correlation, count]
+        self._check_correlated()
         self.groups = self._groups(defaults)
+
+    def _check_correlated(self) -> None:
+        cells = {role: self._sheet.columns[i] for role, i in self._inputs.items()}
+        objects = {
+            role: own for role, own in cells.items() if set(map(type, own)) - {str, int, float}
+        }
+        for row in range(self._rows if len(objects) > 1 else 0):
+            try:
+                check_independent({role: own[row] for role, own in objects.items()})
+            except ValueError as error:
+                self.fail(row, str(error))
 
     def fail(self, row: int, message: str, role: str | None = None) -> None:
         """Without `role`, the column is the one that the message begins with, if any."""
@@ -78,10 +109,10 @@ class Searches:
         kinds = set(map(type, cells))
         bare = kinds == {str} and self._decimals.has_points and _BARE.fullmatch("".join(cells))
         try:
-            numbers = np.array(cells, float) if bare or kinds <= {int, float} else None
+            values = np.array(cells, float) if bare or kinds <= {int, float} else None
         except (ValueError, OverflowError):
             return None
-        return numbers if numbers is not None and np.isfinite(numbers).all() else None
+        return values if values is not None and np.isfinite(values).all() else None
 
     def _numbers(self, role: str, default: float, required: bool = False) -> Floats:
         if (plain := self._plain(role)) is not None:
@@ -98,6 +129,10 @@ class Searches:
         @cache
         def read(cell: str) -> tuple[str, str]:
             tidy = _tidy(cell)
+            if is_error_value(tidy):
+                raise ValueError(
+                    f"expected a finite number, got a spreadsheet's error value, {quoted(cell)}"
+                )
             if tidy.startswith("="):
                 raise ValueError(
                     f"{quoted(cell)} is a formula without a saved result; "
@@ -113,11 +148,14 @@ class Searches:
                 if isinstance(cell, str):
                     text, cells[row] = read(cell)
                 else:
-                    text = str(cell).removesuffix(".0")
+                    text = _exact_text(role, cell)
                 if percent and text and not text.endswith("%"):
                     text += "%"
                 if percent and _HAS_WIDTH.search(_SIGN.sub("", text)):
-                    raise ValueError(f"a column in percent takes plain numbers, got {cell!r}")
+                    raise ValueError(
+                        f"a column in percent takes plain numbers, got {cell!r}; name the column "
+                        f"{role}, and write fractions"
+                    )
                 if required and not text:
                     raise ValueError(f"the cell has no value; {role} needs one, if only 0")
             except ValueError as error:
@@ -155,6 +193,11 @@ class Searches:
             try:
                 if value or width:
                     specs[row] = parse(value, width)
+                    self._note_percent(
+                        role, row, f"{value}+-{_SIGN.sub('', width)}" if width else value
+                    )
+            except TwoReadingsError as error:
+                self.fail(row, self._two_readings(role, error) if width else str(error), role)
             except ValueError as error:
                 in_width = str(error).startswith(width_role)
                 self.fail(row, str(error), width_role if in_width else role)
@@ -163,6 +206,18 @@ class Searches:
             elif has_widths and not width and specs[row][0] == 0:
                 self.remarks.setdefault(f"no {width_role}: taken as 0", []).append(row)
         return list(np.array(specs, float).reshape(-1, 4).T)
+
+    def _note_percent(self, role: str, row: int, text: str) -> None:
+        if "%" in text and (note := percent_note(role, text)):
+            label = f"{role} above 1 with a width in percent"
+            self.remarks.setdefault(label, []).append(row)
+            self.explanations.setdefault(label, note)
+
+    def _two_readings(self, role: str, error: TwoReadingsError) -> str:
+        return (
+            "it is unclear whether the width is in percentage points or relative; in columns named "
+            f"{role} and {role}_error, write {error.value} with {' or '.join(error.widths)}"
+        )
 
     def _groups(self, defaults: Options) -> dict[Options, list[int]]:
         """The good rows, by their options."""

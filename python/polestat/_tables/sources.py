@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
 from typing import Any
 
 from .._arguments import wrong_type
 from .decoding import decode
 from .delimited import read_delimited
-from .frames import read_frame
+from .frames import is_frame, read_frame
 from .sheet import MOST_BYTES, Sheet, check_size
 
 
@@ -39,10 +38,12 @@ def read_table(table: Any, sheet: str | None, encoding: str | None) -> Sheet:
         with open(table, "rb") as file:
             check_size(os.fstat(file.fileno()).st_size, MOST_BYTES, "bytes")
             content = _content(file)
-    elif not (isinstance(table, Mapping) or hasattr(type(table), "reset_index")):
+    elif not is_frame(table):
         if not hasattr(table, "read"):
             raise wrong_type(
-                "table", table, "a path, an open file, a DataFrame or a dict of arrays"
+                "table",
+                table,
+                "a path, an open file, a DataFrame, an astropy Table or a dict of arrays",
             )
         content = _content(table)
 

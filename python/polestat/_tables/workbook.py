@@ -8,9 +8,10 @@ import math
 import re
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
 import openpyxl
@@ -18,7 +19,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 from openpyxl.utils.cell import coordinate_to_tuple
 
 from .header import no_header, roles_in
-from .rows import assemble, filled
+from .rows import TITLE, assemble, could_be_row, filled
 from .sheet import (
     MOST_CELLS,
     MOST_ROWS,
@@ -33,7 +34,10 @@ from .sheet import (
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+):([A-Z]+\d+)""")
 _RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+# In a number format: text that is shown as it stands; and the width of a character, a fill or a
+# colour, which show nothing.
 _LITERAL = re.compile(r'"[^"]*"|\\.')
+_TOKENS = re.compile(rf"{_LITERAL.pattern}|[_*].|\[[^]]*]|.")
 _MOST_CHARACTERS = 32767
 
 
@@ -68,7 +72,12 @@ def _value(cell: Any) -> Any:
         return str(value).removesuffix(" 00:00:00")
     # As a width, 20% is relative and 0.2 is not.
     if cell.has_style and "%" in (style := cell.number_format or ""):
-        return f"{value * (100 if '%' in _LITERAL.sub('', style) else 1):.15g}%"
+        # Sections for negative numbers and zero may follow that for positive ones.
+        tokens = list(takewhile(";".__ne__, _TOKENS.findall(style)))
+        if "%" in tokens:
+            return f"{value * 100:.15g}%"
+        if any("%" in token for token in filter(_LITERAL.fullmatch, tokens)):
+            return f"{value:.15g}%"
     return value
 
 
@@ -173,7 +182,9 @@ def read_workbook(data: bytes, name: str | None) -> Sheet:
         for number, row in enumerate(rows[start:], start + 1)
         if filled(row)
     )
-    return assemble([str(name) for name in next(records)[1]], records, "row")
+    header = [str(name) for name in next(records)[1]]
+    above = [i for i, row in enumerate(rows[:start], 1) if could_be_row(row, header)]
+    return assemble(header, records, "row", defaultdict(list, {TITLE: above}))
 
 
 def workbook_bytes(rows: Sequence[Sequence[Any]]) -> bytes:
