@@ -13,29 +13,31 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
-from . import _core
+from . import _core, _pickles
 from ._arguments import METHODS, AccuracyError
-from ._belts import Belt, belt
-from ._compare import Comparison, ComparisonRow, compare
-from ._coverage import Coverage, CoverageSummary, coverage
-from ._distributions import Flat, Gamma, Gaussian, LogNormal, Sideband
-from ._experiment import Experiment
-from ._integration import MonteCarlo
-from ._intervals import Interval, interval
-from ._probability import Significance, probability, significance
-from ._sensitivity import Sensitivity, sensitivity
+from ._coverage.curves import Coverage, CoverageSummary, coverage
+from ._inference.belts import Belt, belt
+from ._inference.compare import Comparison, ComparisonRow, compare
+from ._inference.integration import MonteCarlo
+from ._inference.intervals import Interval, interval
+from ._inference.probability import Significance, probability, significance
+from ._inference.sensitivity import Sensitivity, sensitivity
+from ._model.experiment import Experiment
+from ._model.shapes import Flat, Gamma, Gaussian, LogNormal, Sideband
 
 if _TYPE_CHECKING:
     from . import plot as plot
+    from ._inference.batch import batch
+    from ._inference.batch_result import Batch
     from ._studies import StudyResults, load_results, run_study
-    from ._tables import Batch, batch
 
 __version__ = _core.version
+_pickles.keep_former_modules()
 
 # Names that are slow to import, with their modules; each loads when it is first used.
 _LAZY = {
-    "Batch": "._tables",
-    "batch": "._tables",
+    "Batch": "._inference.batch_result",
+    "batch": "._inference.batch",
     "StudyResults": "._studies",
     "load_results": "._studies",
     "run_study": "._studies",

@@ -14,7 +14,7 @@ from . import _core
 
 Floats: TypeAlias = NDArray[np.float64]
 Numbers: TypeAlias = float | Floats
-Shape: TypeAlias = tuple[int, ...]
+ArrayShape: TypeAlias = tuple[int, ...]
 
 AccuracyError = _core.AccuracyError
 AccuracyError.__module__ = "polestat"
@@ -115,7 +115,7 @@ def full_name(method: str) -> str:
     return _core.check_options(as_method(method), 0.9, False, None)
 
 
-def common_shape(**shapes: Shape) -> Shape:
+def common_shape(**shapes: ArrayShape) -> ArrayShape:
     try:
         return np.broadcast_shapes(*shapes.values())
     except ValueError:
@@ -123,13 +123,13 @@ def common_shape(**shapes: Shape) -> Shape:
         raise ValueError(f"the shapes of {listed} do not broadcast together") from None
 
 
-def columns(values: Sequence[Numbers], shape: Shape) -> list[Floats]:
+def columns(values: Sequence[Numbers], shape: ArrayShape) -> list[Floats]:
     """Flat arrays for the C++ library: each has one element, or one for each of `shape`."""
     arrays = [np.asarray(value, dtype=np.float64) for value in values]
     return [a.ravel() if a.size == 1 else np.broadcast_to(a, shape).ravel() for a in arrays]
 
 
-def raise_first(failures: Sequence[tuple[int, str, bool]], shape: Shape = ()) -> None:
+def raise_first(failures: Sequence[tuple[int, str, bool]], shape: ArrayShape = ()) -> None:
     """Raises the first failure of an array call, if there is one, and says where it is."""
     if not failures:
         return
@@ -140,6 +140,6 @@ def raise_first(failures: Sequence[tuple[int, str, bool]], shape: Shape = ()) ->
     raise (AccuracyError if accuracy else ValueError)(message)
 
 
-def shaped(values: NDArray[Any], shape: Shape) -> Any:
+def shaped(values: NDArray[Any], shape: ArrayShape) -> Any:
     """An array of this shape, or a Python scalar for the empty shape."""
     return values.reshape(shape) if shape else values.item()

@@ -6,7 +6,7 @@ import argparse
 import io
 import sys
 
-from .._formats import FORMATS
+from .._output.formats import FORMATS
 from . import options
 
 _COLUMNS = """\
@@ -57,9 +57,9 @@ def add(commands: options.Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .._tables import batch
-    from .._tables.result import output_format
-    from .._tables.sources import file_status
+    from .._inference.batch import batch
+    from .._inference.batch_result import output_format
+    from .._readers.tables.sources import file_status
 
     if arguments.table == "-" and sys.stdin is None:
         raise ValueError("standard input is closed")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from .._belts import belt
+from .._inference.belts import belt
 from . import options
 
 

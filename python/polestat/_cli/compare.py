@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from .._compare import compare
-from .._notation import parse_number
+from .._inference.compare import compare
+from .._model.notation import parse_number
 from . import options
 
 

@@ -6,9 +6,9 @@ import argparse
 import sys
 from typing import Any
 
-from .._coverage import ENSEMBLES, coverage
-from .._experiment import Experiment
-from .._notation import parse_number
+from .._coverage.curves import ENSEMBLES, coverage
+from .._model.experiment import Experiment
+from .._model.notation import parse_number
 from . import options
 
 _ENSEMBLES = """\

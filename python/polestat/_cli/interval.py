@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from .._intervals import interval
+from .._inference.intervals import interval
 from . import options
 
 

@@ -9,12 +9,12 @@ from collections.abc import Callable
 from typing import Any, NoReturn, TypeAlias
 
 from .._arguments import METHODS, Floats
-from .._experiment import QUANTITIES, Experiment
-from .._formats import FORMATS
-from .._integration import MonteCarlo
-from .._notation import parse_number
-from .._ranges import parse_range
-from .._result import Result
+from .._inference.integration import MonteCarlo
+from .._model.experiment import QUANTITIES, Experiment
+from .._model.notation import parse_number
+from .._model.ranges import parse_range
+from .._output.formats import FORMATS
+from .._output.result import Result
 
 Commands: TypeAlias = "argparse._SubParsersAction[Any]"
 
@@ -156,7 +156,7 @@ def integration_from(arguments: argparse.Namespace) -> MonteCarlo | None:
 def signals_from(arguments: argparse.Namespace, experiment: Experiment) -> Floats:
     if arguments.signal:
         return parse_range(",".join(arguments.signal), "signal")
-    from .._sensitivity import relevant_signals
+    from .._inference.sensitivity import relevant_signals
 
     observed = observed_from(arguments) if "observed" in arguments else None
     return relevant_signals(experiment, cl_from(arguments), observed)
@@ -165,7 +165,7 @@ def signals_from(arguments: argparse.Namespace, experiment: Experiment) -> Float
 def check_plot(arguments: argparse.Namespace) -> None:
     """Refuses a plot that could not be saved before any work is done."""
     if arguments.plot:
-        from .._figures import check_figure_path
+        from .._output.figures import check_figure_path
 
         check_figure_path(arguments.plot)
 
@@ -180,7 +180,7 @@ def show(
         print(f"note: {note}", file=sys.stderr)
     if draw and arguments.plot:
         from .. import plot
-        from .._figures import new_figure
+        from .._output.figures import new_figure
 
         figure = new_figure()
         draw(plot, figure.subplots())

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import argparse
 
-from .._distributions import moved_to
-from .._notation import parse_number
-from .._ranges import parse_range
-from .._sensitivity import sensitivity
+from .._inference.sensitivity import sensitivity
+from .._model.notation import parse_number
+from .._model.ranges import parse_range
+from .._model.shapes import moved_to
 from . import options
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from .._probability import significance
+from .._inference.probability import significance
 from . import options
 
 

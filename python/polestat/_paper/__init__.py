@@ -9,10 +9,10 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from .._arguments import AccuracyError
-from .._figures import save
-from .._files import write_atomically
-from .._formats import Table
-from .._progress import Progress
+from .._output.figures import save
+from .._output.files import write_atomically
+from .._output.formats import Table
+from .._output.progress import Progress
 from .._studies.results import StudyResults, collect
 from .._studies.runner import check_outputs, make_folder
 from .._studies.study import parse_study

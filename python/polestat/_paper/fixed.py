@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._figures import colour, literal, new_figure
-from .._formats import Table
+from .._output.figures import colour, literal, new_figure
+from .._output.formats import Table
 from .._studies.labels import constants, value_label
 from .._studies.results import StudyResults
 from ..plot._coverage import draw_curve

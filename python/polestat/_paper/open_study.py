@@ -7,8 +7,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from .._figures import ink, line_style, literal, new_figure
-from .._formats import Table
+from .._output.figures import ink, line_style, literal, new_figure
+from .._output.formats import Table
 from .._studies.labels import label, value_label
 from .._studies.results import StudyResults
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import matplotlib.figure
+from matplotlib.figure import Figure
 
-from .._figures import ink, literal, new_figure
-from .._formats import Figure, Table
+from .._output.figures import ink, literal, new_figure
+from .._output.formats import Shown, Table
 from .._studies.results import StudyResults
 
 CAPTION = "Table 1: 90 % intervals with a Gaussian uncertainty on the efficiency"
@@ -32,15 +32,15 @@ def data(results: StudyResults) -> Table:
     limits = {(method, count, width): ends for method, count, width, *ends in rows}
     table = []
     for (count, width), printed in _PRINTED.items():
-        row = [count, STUDY["background"], Figure(width, f"{width:g}")]
+        row = [count, STUDY["background"], Shown(width, f"{width:g}")]
         for method, upper in zip(("fc", "rw"), printed, strict=True):
-            row += [*limits[method, count, width], Figure(upper, f"{upper:.2f}")]
+            row += [*limits[method, count, width], Shown(upper, f"{upper:.2f}")]
         table.append(row)
     ends = [f"{m}_{end}" for m in ("fc", "rw") for end in ("lower", "upper", "printed_upper")]
     return Table(["observed", "background", "efficiency_width", *ends], table)
 
 
-def figure(results: StudyResults) -> matplotlib.figure.Figure:
+def figure(results: StudyResults) -> Figure:
     def pair(lower: float, upper: float, printed: float) -> tuple[str, str]:
         return f"[{lower:.3g}, {upper:.2f}]", f"[0, {printed:.2f}]"
 

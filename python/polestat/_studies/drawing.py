@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._arguments import Floats
-from .._figures import ink, line_style, literal, new_figure
-from .._formats import percent
+from .._output.figures import ink, line_style, literal, new_figure
+from .._output.formats import percent
 from ..plot._labels import pretty
 from .labels import constants, key_label, label, value_label
 from .plots import SUMMARIES, Plot, Scan, axis_of

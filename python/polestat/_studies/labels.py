@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._formats import percent
+from .._output.formats import percent
 from .plots import Scan
 from .values import Value
 

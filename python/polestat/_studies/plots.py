@@ -80,7 +80,7 @@ def _among(key: str, value: Value, values: list[Value]) -> Value:
 
 
 def plot_files(table: Mapping[str, Any]) -> list[str]:
-    from .._figures import FIGURE_FORMATS
+    from .._output.figures import FIGURE_FORMATS
 
     if "file" not in table:
         raise ValueError('it needs a file, such as file = "coverage.pdf"')

@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from .._tables.decoding import marked_encoding
+from .._readers.decoding import marked_encoding
 
 MOST_BYTES = 1_000_000
 # Aliases can make a short YAML file stand for any number of values.

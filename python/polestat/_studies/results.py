@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._arguments import as_choice
-from .._coverage import GRID_ONLY, coverage_cell
-from .._files import PathLike
-from .._formats import FORMATS, Figure, Table
-from .._intervals import limit_cells
-from .._result import _SHOWN_ROWS, Result, _as_given
+from .._coverage.curves import GRID_ONLY, coverage_cell
+from .._inference.intervals import limit_cells
+from .._output.files import PathLike
+from .._output.formats import FORMATS, Shown, Table
+from .._output.result import _SHOWN_ROWS, Result, _as_given
 from .labels import constants
 from .plots import Scan, axis_of, parse_plot
 from .study import Study, located
@@ -135,7 +135,7 @@ class StudyResults(Result):
                 row = _summary(curve)
                 for name in ("minimum", "mean"):
                     row[name] = coverage_cell(row[name], curve["inputs"]["cl"])
-                row["error"] = Figure(row["error"], f"{row['error']:.2g}")
+                row["error"] = Shown(row["error"], f"{row['error']:.2g}")
                 row[""] = "refused" if row.pop("problem") else ""
                 yield at | row
                 continue

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from .._arguments import as_flag, as_threads, wrong_type
-from .._files import PathLike, check_writable, write_atomically
-from .._progress import Progress
+from .._output.files import PathLike, check_writable, write_atomically
+from .._output.progress import Progress
 from .checkpoint import open_checkpoint
 from .reading import read_study
 from .results import JSON_FILE, StudyResults, collect
@@ -133,7 +133,7 @@ def _write(study: Study, results: StudyResults, folder: Path) -> None:
         # It would pass for the summary of these results.
         (folder / _SUMMARY_FILE).unlink(missing_ok=True)
     for name, plot in study.plots.items():
-        from .._figures import save
+        from .._output.figures import save
         from .drawing import draw
 
         save(draw(plot, results._scan, results._curves), folder / name)

@@ -11,12 +11,12 @@ from typing import Any
 
 from .. import _core
 from .._arguments import AccuracyError
-from .._coverage import coverage
-from .._distributions import is_uncertain
-from .._experiment import QUANTITIES, Experiment
-from .._intervals import interval
-from .._notation import parse_number, percent_note
-from .._progress import Progress
+from .._coverage.curves import coverage
+from .._inference.intervals import interval
+from .._model.experiment import QUANTITIES, Experiment
+from .._model.notation import parse_number, percent_note
+from .._model.shapes import is_uncertain
+from .._output.progress import Progress
 from .plots import Plot, Scan, axis_of, parse_plot, plot_files
 from .tasks import Task, digest
 from .values import SCANNED, Value, check_key, flag, flatten, listed, number, scanned, text, whole

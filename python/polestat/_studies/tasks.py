@@ -15,12 +15,12 @@ import numpy as np
 
 from .. import _core
 from .._arguments import AccuracyError, columns
-from .._coverage import coverage
-from .._distributions import nominal
-from .._experiment import Experiment
-from .._formats import jsonable
-from .._intervals import notes_of
-from .._progress import Progress
+from .._coverage.curves import coverage
+from .._inference.intervals import notes_of
+from .._model.experiment import Experiment
+from .._model.shapes import nominal
+from .._output.formats import jsonable
+from .._output.progress import Progress
 
 # What a task gives, as it is stored: `points` holds a list for each column.
 Outcome: TypeAlias = dict[str, Any]

@@ -13,11 +13,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._arguments import as_choice, as_number, as_whole, full_name, wrong_type
-from .._coverage import ENSEMBLES
-from .._distributions import Distribution, from_uncertainties
-from .._experiment import QUANTITIES
-from .._notation import SHAPES, parse_number, parse_quantity
-from .._ranges import MOST_POINTS, parse_range
+from .._coverage.curves import ENSEMBLES
+from .._model.experiment import QUANTITIES
+from .._model.notation import SHAPES, parse_number, parse_quantity
+from .._model.ranges import MOST_POINTS, parse_range
+from .._model.shapes import Distribution, from_uncertainties
 
 # A distribution is its notation, and a relative width is text such as "10%".
 Value: TypeAlias = float | int | bool | str

@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import _core
 from .._arguments import wrong_type
-from .._progress import Progress
+from .._output.progress import Progress
 from .tasks import Outcome, Stop, Task, compute
 
 

@@ -11,7 +11,7 @@ They follow the current matplotlib style, and use colour-blind-safe colours wher
 Labels are shown as they are given, never as mathematics; set those on the axes afterwards.
 """
 
-from .._figures import save
+from .._output.figures import save
 from ._belt import belt
 from ._compare import compare
 from ._coverage import coverage

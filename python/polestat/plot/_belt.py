@@ -9,13 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .. import _belts
 from .._arguments import wrong_type
-from .._belts import Belt
-from .._figures import axes_or_new, colour, literal
-from .._formats import percent
-from .._intervals import Interval, interval, span_text
-from .._sensitivity import relevant_signals
+from .._inference import belts
+from .._inference.belts import Belt
+from .._inference.intervals import Interval, interval, span_text
+from .._inference.sensitivity import relevant_signals
+from .._output.figures import axes_or_new, colour, literal
+from .._output.formats import percent
 from ._labels import subtitle
 
 # A step is then within a line's width of where it belongs.
@@ -47,7 +47,7 @@ def belt(result: Belt | Interval, *, ax: Axes | None = None) -> Axes:
         if low == high:
             raise ValueError("a belt needs at least two signals to be drawn")
     signals = np.linspace(low, high, _SIGNALS)
-    counts = _belts.belt(experiment, signals, observed=observed, **options)
+    counts = belts.belt(experiment, signals, observed=observed, **options)
 
     ax = axes_or_new(ax)
     marked = [] if observed is None else [float(observed)]

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._arguments import wrong_type
-from .._compare import Comparison
-from .._figures import axes_or_new, colour, ink, literal
-from .._formats import percent
+from .._inference.compare import Comparison
+from .._output.figures import axes_or_new, colour, ink, literal
+from .._output.formats import percent
 from ._labels import subtitle
 
 

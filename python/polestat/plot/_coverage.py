@@ -8,11 +8,11 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from .._arguments import Floats, wrong_type
-from .._coverage import Coverage
-from .._distributions import quantity_text
-from .._experiment import Experiment
-from .._figures import axes_or_new, ink, line_style, literal
-from .._formats import percent
+from .._coverage.curves import Coverage
+from .._model.experiment import Experiment
+from .._model.shapes import quantity_text
+from .._output.figures import axes_or_new, ink, line_style, literal
+from .._output.formats import percent
 from ._labels import pretty, subtitle
 
 _CURVE, _NOMINAL = "polestat-curve", "polestat-nominal"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from matplotlib.axes import Axes
 
-from .._experiment import Experiment
-from .._figures import literal
+from .._model.experiment import Experiment
+from .._output.figures import literal
 
 
 def pretty(text: str) -> str:

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .._arguments import Floats, as_numbers, wrong_type
-from .._distributions import nominal
-from .._experiment import Experiment
-from .._figures import axes_or_new, colour, ink, literal
-from .._formats import percent, rounded
-from .._sensitivity import BANDS, Sensitivity
+from .._inference.sensitivity import BANDS, Sensitivity
+from .._model.experiment import Experiment
+from .._model.shapes import nominal
+from .._output.figures import axes_or_new, colour, ink, literal
+from .._output.formats import percent, rounded
 from ._labels import subtitle
 
 

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .._arguments import AccuracyError, as_choice, as_numbers, wrong_type
-from .._distributions import Distribution, Flat, Gaussian, Quantity, Sideband, is_uncertain, nominal
-from .._experiment import QUANTITIES
-from .._figures import axes_or_new, line_style, literal
-from .._formats import percent
-from .._intervals import Interval, interval
+from .._inference.intervals import Interval, interval
+from .._model.experiment import QUANTITIES
+from .._model.shapes import Distribution, Flat, Gaussian, Quantity, Sideband, is_uncertain, nominal
+from .._output.figures import axes_or_new, line_style, literal
+from .._output.formats import percent
 from ._labels import subtitle
 
 _CURVE = "polestat-limit"

@@ -1,0 +1,409 @@
+"""How often an interval contains the true signal.
+
+Use the "measured" ensemble to judge a real analysis. "fixed" and "varied" are the ensembles A and B
+of Conrad et al. (arXiv:hep-ex/0206034); docs/coverage.md explains all three.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._arguments import (
+    Floats,
+    Numbers,
+    as_choice,
+    as_flag,
+    as_number,
+    as_numbers,
+    as_threads,
+    as_whole,
+    checked_method,
+    common_shape,
+    shaped,
+)
+from .._model.experiment import Experiment, as_experiment
+from .._model.shapes import is_uncertain, nominal
+from .._output.formats import Shown, Table, percent, rounded
+from .._output.progress import Progress
+from .._output.result import Result, cells, experiment_columns, given
+from .analyst import Analyst, Estimate
+from .counts import at_nominal
+from .dips import suspects
+from .measured import measured_coverage
+from .measurement import Measurement, needs_sampling
+from .stated import StatedBelt
+from .toys import toy_coverage
+
+ENSEMBLES = ("fixed", "varied", "measured")
+GRID_ONLY = "the minimum is of the given signals only, and the coverage may dip between them"
+
+
+def coverage_cell(value: float, cl: float) -> Shown:
+    """With enough decimals to show two figures of 1 - cl."""
+    return Shown(value, f"{value:.{max(4, 1 - math.floor(math.log10(1 - cl) + 1e-9))}f}")
+
+
+@dataclass(frozen=True)
+class CoverageSummary:
+    """The coverage over the signals from `low` to `high`.
+
+    Attributes
+    ----------
+    minimum, minimum_at
+        The lowest coverage, and the signal where it lies; at a step, that is just beside it.
+    mean
+        The mean over the range, with all signals weighted equally.
+    error
+        The error of `minimum`.
+    exact
+        Whether these come from the ends of the intervals, rather than from a grid of signals.
+    searched
+        Whether `minimum` was looked for between the signals. If not, it is only the least at them.
+    """
+
+    minimum: float
+    minimum_at: float
+    mean: float
+    error: float
+    low: float
+    high: float
+    exact: bool
+    searched: bool = False
+
+    def __str__(self) -> str:
+        level = min(self.minimum, 1 - 1e-7)
+        minimum, mean = (coverage_cell(x, level).text for x in (self.minimum, self.mean))
+        return (
+            f"minimum {minimum} at signal {rounded(self.minimum_at)}, "
+            f"mean {mean} over signals {self.low:g} to {self.high:g}"
+            f"{'' if self.exact or self.searched else f'; {GRID_ONLY}'}"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class _Settings:
+    ensemble: str
+    method: str
+    cl: float
+    monotone: bool
+    toys: int | None
+    seed: int | None
+    tolerance: float
+    threads: int
+    find_dips: bool = False
+
+    def plan(
+        self, experiment: Experiment, truth: Experiment, top: float, progress: Progress
+    ) -> tuple[Analyst, Experiment, StatedBelt | Measurement]:
+        """For signals up to `top`: the analyst, the source of the counts, and the belt's origin."""
+        for checked in (experiment, truth):
+            _core.check_range(checked._spec, top)
+        if self.monotone and any(
+            map(is_uncertain, (experiment.background, experiment.background_efficiency))
+        ):
+            raise ValueError("monotone needs a background that is known exactly")
+        analyst = Analyst(self.method, self.cl, self.monotone, self.threads, progress, top)
+        source = truth if self.ensemble == "varied" else at_nominal(truth)
+        if (
+            self.ensemble == "measured"
+            and (measurement := Measurement(experiment, truth)).dimensions
+        ):
+            return analyst, source, measurement
+        return analyst, source, StatedBelt(analyst, experiment, source)
+
+    def curve(
+        self, experiment: Experiment, truth: Experiment, signals: Floats, progress: Progress
+    ) -> Estimate:
+        if not signals.size:
+            return Estimate(np.empty(0), np.empty(0))
+        distinct, place = np.unique(signals, return_inverse=True)
+        _core.check_range(experiment._spec, distinct[0])
+        analyst, source, belt = self.plan(experiment, truth, distinct[-1], progress)
+        if self.toys:
+            report = progress.step(self.toys)
+            # The bar counts toys, so their intervals are counted out of sight.
+            with Progress("intervals") as analyst.progress:
+                found = toy_coverage(
+                    analyst, source, belt, distinct, self.toys, self.seed or 0, report
+                )
+        elif isinstance(belt, Measurement):
+            found = measured_coverage(
+                analyst, belt, truth, distinct, self.tolerance, self.seed or 0
+            )
+        else:
+            found = belt.coverage(distinct)
+        return Estimate(found.value[place], found.error[place])
+
+
+@dataclass(repr=False, eq=False)
+class Coverage(Result):
+    """The probability that the interval contains the true signal.
+
+    Attributes
+    ----------
+    value, error
+        The coverage at each signal, and a bound on its error. With quasi-Monte Carlo the bound is
+        three standard errors; with toys it is one, the binomial error.
+    signal, experiment, truth, ensemble, method, cl, monotone, toys, seed
+        The inputs. With toys, `seed` is the one that was used.
+    """
+
+    value: Any
+    error: Any
+    signal: Numbers
+    experiment: Experiment
+    truth: Experiment | None
+    _settings: _Settings
+
+    def __post_init__(self) -> None:
+        settings = self._settings
+        self.ensemble, self.method, self.cl = settings.ensemble, settings.method, settings.cl
+        self.monotone, self.toys, self.seed = settings.monotone, settings.toys, settings.seed
+
+    def summary(self, low: float | None = None, high: float | None = None) -> CoverageSummary:
+        """The minimum and the mean from `low` to `high`; by default, over the signals' range.
+
+        Where the coverage is a single sum, as for "fixed" and "varied", the minimum is the true
+        one, found from the ends of the intervals. Otherwise it is the least at the given signals,
+        unless the coverage was computed with ``find_dips=True``.
+        """
+        signals = self._grid()[0]
+        low = float(signals[0]) if low is None else as_number("low", low)
+        high = float(signals[-1]) if high is None else as_number("high", high)
+        if not 0 <= low <= high < math.inf:
+            raise ValueError(f"the range must have 0 <= low <= high, got {low:g} to {high:g}")
+        with Progress("intervals") as progress:
+            if belt := self._stated_belt(high, progress):
+                signals, values = belt.outline(low, high, np.empty(0))
+                mean = belt.mean(low, high) if high > low else float(values[0])
+                at = np.argmin(values)
+                lowest = float(values[at]), float(signals[at])
+                return CoverageSummary(*lowest, mean, 1e-6, low, high, exact=True, searched=True)
+        summary = self._on_grid(low, high)
+        if not self._settings.find_dips:
+            return summary
+        return lowered(summary, self._dips(summary.low, summary.high))
+
+    def _on_grid(self, low: float = 0, high: float = math.inf) -> CoverageSummary:
+        """The summary of the given signals in a range, with nothing computed anew."""
+        signals, values, errors = self._grid()
+        inside = (low <= signals) & (signals <= high)
+        if not inside.any():
+            raise ValueError(f"no signal of this result lies from {low:g} to {high:g}")
+        signals, values, errors = signals[inside], values[inside], errors[inside]
+        low, high, at = float(signals[0]), float(signals[-1]), np.argmin(values)
+        area = np.sum(np.diff(signals) * (values[1:] + values[:-1]) / 2)
+        mean = float(area / (high - low) if high > low else values[0])
+        lowest = float(values[at]), float(signals[at])
+        return CoverageSummary(*lowest, mean, float(errors[at]), low, high, exact=False)
+
+    def _dips(self, low: float, high: float) -> Coverage:
+        """The coverage at the signals between the given ones where it may be least."""
+        known: dict[tuple[float, float], Coverage] = vars(self).setdefault("_known_dips", {})
+        if (low, high) in known:
+            return known[low, high]
+        grid, truth = self._grid()[0], self.truth or self.experiment
+        settings = replace(self._settings, find_dips=False)
+        with Progress("intervals") as progress:
+            analyst, source, belt = settings.plan(self.experiment, truth, high, progress)
+            if isinstance(belt, StatedBelt):
+                signals, values = belt.outline(low, high, np.empty(0))
+                signals = signals[[np.argmin(values)]]
+            else:
+                signals = suspects(analyst, belt, source, grid[(low <= grid) & (grid <= high)])
+            found = settings.curve(self.experiment, truth, signals, progress)
+        known[low, high] = Coverage(*found, signals, self.experiment, self.truth, settings)
+        return known[low, high]
+
+    def _outline(self) -> tuple[Floats, Floats]:
+        """The curve to draw: the grid and, where they are known, its dips or both sides of each
+        step.
+        """
+        signals, values, _ = self._grid()
+        low, high = float(signals[0]), float(signals[-1])
+        with Progress("intervals") as progress:
+            if belt := self._stated_belt(high, progress):
+                return belt.outline(low, high, np.linspace(low, high, 401))
+        if self._settings.find_dips and not self.toys:
+            dips = self._dips(low, high)
+            signals, order = np.unique(np.append(signals, dips.signal), return_index=True)
+            values = np.append(values, dips.value)[order]
+        return signals, values
+
+    @property
+    def _is_curve(self) -> bool:
+        return not (self.experiment.shape or (self.truth and self.truth.shape))
+
+    def _grid(self) -> tuple[Floats, Floats, Floats]:
+        if not self._is_curve or not np.size(self.signal):
+            raise ValueError("this needs the coverage of one experiment, at one signal or more")
+        signals, first = np.unique(self.signal, return_index=True)
+        return signals, np.ravel(self.value)[first], np.ravel(self.error)[first]
+
+    def _stated_belt(self, top: float, progress: Progress) -> StatedBelt | None:
+        *_, belt = self._settings.plan(
+            self.experiment, self.truth or self.experiment, top, progress
+        )
+        return belt if isinstance(belt, StatedBelt) and not self.toys else None
+
+    @cached_property
+    def _overview(self) -> CoverageSummary | None:
+        """The summary that is printed, unless it has so many steps that it would hold that up."""
+        if not self._is_curve or np.size(self.signal) < 2:
+            return None
+        span = np.ptp(self.signal) * nominal(self.experiment.efficiency)
+        return self.summary() if span <= 1000 else None
+
+    def _remarks(self) -> Sequence[str]:
+        worst = np.max(self.error, initial=0)
+        if not self.toys and worst > self._settings.tolerance:
+            return [f"The error reaches {worst:.1g}: too few points, or a signal on a limit."]
+        if worst > 0.5 * (1 - self.cl):
+            return [f"The error reaches {worst:.1g}, too much to tell whether this cl is met."]
+        return ()
+
+    def _caption(self) -> str:
+        truth = f"; truth: {self.truth}" if self.truth else ""
+        toys = f", {self.toys} toys, seed {self.seed}" if self.toys else ""
+        return (
+            f"Coverage of the {percent(self.cl)} interval ({self.method}), {self.ensemble} "
+            f"ensemble{toys}, for {self.experiment}{truth}"
+        )
+
+    def _columns(self, rows: slice) -> dict[str, Sequence[Any]]:
+        shape = np.shape(self.value)
+        truth = experiment_columns(self.truth, shape, rows) if self.truth else {}
+        return {
+            **experiment_columns(self.experiment, shape, rows),
+            **{f"true_{name}": column for name, column in truth.items()},
+            "signal": given(self.signal, shape, rows),
+            "coverage": [coverage_cell(x, self.cl) for x in cells(self.value, shape, rows)],
+            "error": [Shown(x, f"{x:.2g}") for x in cells(self.error, shape, rows)],
+        }
+
+    def _text(self, table: Table) -> str:
+        return super()._text(table) + (f"{self._overview}\n" if self._overview else "")
+
+    def _values(self) -> dict[str, Any]:
+        inputs = ("ensemble", "method", "cl", "monotone", "toys", "seed")
+        return {
+            "signal": self.signal,
+            "value": self.value,
+            "error": self.error,
+            "summary": self._overview.to_dict() if self._overview else None,
+            **self.experiment.to_dict(),
+            "truth": self.truth.to_dict() if self.truth else None,
+            **{name: getattr(self, name) for name in inputs},
+        }
+
+
+def lowered(summary: CoverageSummary, dips: Coverage) -> CoverageSummary:
+    """The summary of a grid, with the minimum of the dips between its signals if that is lower."""
+    if np.size(dips.signal) and (dip := dips._on_grid()).minimum < summary.minimum:
+        summary = replace(summary, minimum=dip.minimum, minimum_at=dip.minimum_at, error=dip.error)
+    return replace(summary, searched=True)
+
+
+def coverage(
+    signal: ArrayLike,
+    experiment: Experiment,
+    *,
+    ensemble: str = "measured",
+    method: str = "fc",
+    cl: float = 0.9,
+    truth: Experiment | None = None,
+    toys: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    monotone: bool = False,
+    tolerance: float | None = None,
+    find_dips: bool = False,
+) -> Coverage:
+    """The probability that the reported interval contains the true signal.
+
+    Parameters
+    ----------
+    signal
+        The true signals. They broadcast with the arrays in `experiment` and `truth`.
+    experiment
+        What the analyst assumes.
+    ensemble
+        "measured": the true values are the nominal ones, and each experiment measures them anew
+        and builds its own belt. "fixed": every experiment uses the stated distributions instead.
+        "varied": so it does, and the true values are drawn from them.
+    method, cl, monotone, threads
+        As for `interval`.
+    truth
+        The experiment that generates the data, if it is not the assumed one.
+    toys
+        Run this many pseudo-experiments for each signal instead of summing and integrating.
+    seed
+        For toys (default: a fresh one), and for the quasi-Monte Carlo integration that "measured"
+        uses with several uncertain quantities (default: 0).
+    tolerance
+        The error allowed in "measured": by default 1e-3, or three standard errors of 1e-3 with
+        quasi-Monte Carlo, and less above a cl of 0.95. The other ensembles are good to 1e-6.
+    find_dips
+        Let `Coverage.summary` look for the minimum between the signals too, beside the ends of the
+        intervals. It takes about as long again.
+
+    Examples
+    --------
+    >>> round(coverage(3, Experiment(efficiency="1+-0.4"), ensemble="fixed").value, 4)
+    0.9491
+    """
+    signals = as_numbers("signal", signal)
+    true = as_experiment(experiment) if truth is None else as_experiment(truth, "truth")
+    cl, monotone = as_number("cl", cl), as_flag("monotone", monotone)
+    method = checked_method(method, cl, monotone)
+    if tolerance is None:
+        share = min(max(0.02 * (1 - cl), 1e-5), 1e-3)
+        tolerance = max(3 * share, 1e-3) if needs_sampling(true) else share
+    tolerance = as_number("tolerance", tolerance)
+    if not 1e-5 <= tolerance <= 0.05:
+        raise ValueError(f"tolerance must be between 1e-5 and 0.05, got {tolerance:g}")
+    if toys is not None:
+        toys = as_whole("toys", toys, 1, 10**10)
+        seed = int.from_bytes(os.urandom(4)) if seed is None else seed
+    settings = _Settings(
+        as_choice("ensemble", ensemble, ENSEMBLES),
+        method,
+        cl,
+        monotone,
+        toys,
+        None if seed is None else as_whole("seed", seed, 0, 2**64 - 1),
+        tolerance,
+        as_threads(threads),
+        as_flag("find_dips", find_dips),
+    )
+
+    setups = common_shape(experiment=as_experiment(experiment).shape, truth=true.shape)
+    shape = common_shape(signal=np.shape(signals), experiment=setups)
+    flat = np.broadcast_to(signals, shape).ravel()
+    value, error = np.empty((2, flat.size))
+    with Progress("toys" if toys else "intervals") as progress:
+        pairs = zip(experiment._broadcast(setups), true._broadcast(setups), strict=True)
+        for (assumed, actual), rows in zip(pairs, _rows_by_setup(setups, shape), strict=True):
+            value[rows], error[rows] = settings.curve(assumed, actual, flat[rows], progress)
+    return Coverage(
+        shaped(value, shape), shaped(error, shape), signals, experiment, truth, settings
+    )
+
+
+def _rows_by_setup(setups: tuple[int, ...], shape: tuple[int, ...]) -> Any:
+    """For each element of `setups`, the flat indices of `shape` that it is broadcast to."""
+    size = math.prod(setups)
+    owner = np.broadcast_to(np.arange(size).reshape(setups), shape).ravel()
+    return np.argsort(owner, kind="stable").reshape(size, owner.size // max(size, 1))

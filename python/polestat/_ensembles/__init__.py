@@ -1,1 +1,0 @@
-"""Sums and integrals over the experiments that might have been."""

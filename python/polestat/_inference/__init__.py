@@ -1,0 +1,1 @@
+"""Intervals, belts, significances and expectations."""

@@ -1,0 +1,182 @@
+"""The intervals for a whole table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import IO, Any, Literal, Protocol
+
+import numpy as np
+
+from .. import _core
+from .._arguments import Floats, as_choice, as_flag, as_method, as_number, as_threads, wrong_type
+from .._output.files import PathLike
+from .._output.progress import Progress
+from .._readers.tables.decimals import DECIMALS
+from .._readers.tables.header import ADDED, find_inputs
+from .._readers.tables.searches import Searches
+from .._readers.tables.sheet import Sheet, quoted
+from .._readers.tables.sources import file_status, read_table
+from .batch_result import Batch
+
+# What stands in a row for each of the library's notes, in their order.
+_LABELS = (
+    "empty interval",
+    "has gaps",
+    "count far below background",
+    "efficiency cut at zero",
+    "background cut at zero",
+    "infinite upper limit",
+    "improper posterior",
+    "lower limit without an excess",
+)
+
+
+class Frame(Protocol):
+    def items(self) -> Iterable[tuple[Any, Any]]: ...
+
+
+def batch(
+    table: PathLike | IO[str] | IO[bytes] | Mapping[str, Any] | Frame,
+    *,
+    method: str = "fc",
+    cl: float = 0.9,
+    monotone: bool = False,
+    threads: int | None = None,
+    keep: str | Iterable[str] = (),
+    sheet: str | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    encoding: str | None = None,
+) -> Batch:
+    """The confidence interval for each row of a table of searches.
+
+    A bad row raises nothing: its limits are NaN, and the reason is in the result's `errors`.
+
+    Parameters
+    ----------
+    table
+        A path or an open file (CSV, TSV, whitespace-separated text or xlsx), a pandas DataFrame,
+        an astropy Table or a dict of arrays. It needs a column `observed`, and may have
+        `background`, `efficiency`, `background_efficiency`, a width for each such as
+        `background_error`, `correlation`, `method`, `cl` and `monotone`. Other columns are kept.
+    method, cl, monotone
+        As for `interval`, for the rows that give none.
+    threads
+        The default is every CPU that the process may use.
+    keep
+        Columns to pass through unread, although their names are, or look like, those of inputs.
+    sheet
+        The sheet of a workbook in which several hold a table.
+    decimal
+        The decimal mark, for a table that leaves open what 1,234 means.
+    encoding
+        For a text file in a code page other than Windows-1252.
+
+    Raises
+    ------
+    ValueError
+        If the table as a whole cannot be read, is ambiguous or is too large.
+
+    Examples
+    --------
+    >>> result = batch({"observed": [6, 0], "background": [12, 3], "efficiency": "1+-0.4"},
+    ...                method="rw")
+    >>> round(float(result.upper[0]), 3)
+    5.107
+    """
+    defaults = (as_method(method), as_number("cl", cl), as_flag("monotone", monotone))
+    _core.check_options(*defaults, None)
+    team = as_threads(threads)
+    mark = None if decimal is None else as_choice("decimal", decimal, DECIMALS)
+    if not isinstance(keep, Iterable):
+        raise wrong_type("keep", keep, "a column's name or a list of them")
+    kept = [str(name).strip() for name in ([keep] if isinstance(keep, str) else keep)]
+
+    found = read_table(table, sheet, encoding)
+    inputs = find_inputs(found, kept)
+    searches = Searches(found, inputs, defaults, mark)
+    rows = len(found.numbers)
+    lower, upper, bits = np.full(rows, np.nan), np.full(rows, np.nan), np.zeros(rows, np.uint8)
+    with Progress("intervals") as progress:
+        steps = [progress.step(len(group)) for group in searches.groups.values()]
+        for (options, group), step in zip(searches.groups.items(), steps, strict=True):
+            at = np.array(group)
+            lower[at], upper[at], _, _, bits[at], _, failures = _core.intervals(
+                [column[at] for column in searches.columns], *options, None, team, True, step
+            )
+            for row, message, _ in failures:
+                searches.fail(group[row], message)
+
+    columns, notes = _carried(found, inputs)
+    labels: list[list[str]] = [[] for _ in range(rows)]
+    remarks = [
+        (label, searches.explanations.get(label, f"{label}."), noted)
+        for label, noted in searches.remarks.items()
+    ]
+    for i, (label, note) in enumerate(zip(_LABELS, _core.notes, strict=True)):
+        remarks.append((label, note, np.flatnonzero(bits >> i & 1).tolist()))
+    for label, sentence, noted in remarks:
+        good = [row for row in noted if row not in searches.errors]
+        for row in good:
+            labels[row].append(label)
+        if good:
+            notes.append(f"({len(good)} of {rows} rows) {sentence}")
+    notes += _monotone_note(searches, upper, team)
+    errors = dict(sorted(searches.errors.items()))
+    added = ([errors.get(row, "") for row in range(rows)], ["; ".join(row) for row in labels])
+    columns.update(zip(ADDED, (lower.tolist(), upper.tolist(), *added), strict=True))
+    return Batch(
+        lower, upper, errors, tuple(notes), columns, found.untyped, defaults, file_status(table)
+    )
+
+
+def _monotone_note(searches: Searches, upper: Floats, threads: int) -> list[str]:
+    """For the rows that the tables of Feldman and Cousins cover: fc with nothing uncertain."""
+    known = ~np.any([searches.columns[i] for i in (2, 3, 6, 7, 10, 11)], axis=0)
+    higher = 0
+    for (method, cl, monotone), group in searches.groups.items():
+        at = np.array(group)[known[group]]
+        if method == "fc" and not monotone and at.size:
+            found = _core.intervals(
+                [column[at] for column in searches.columns],
+                method,
+                cl,
+                True,
+                None,
+                threads,
+                True,
+                lambda _: None,
+            )
+            higher += int(np.count_nonzero(found[1] > (1 + 1e-4) * upper[at]))
+    sentence = (
+        f"({higher} of {upper.size} rows) The tables of Feldman and Cousins print a higher upper "
+        "limit, which --monotone gives (monotone=True in Python)."
+    )
+    return [sentence] if higher else []
+
+
+def _carried(sheet: Sheet, inputs: dict[str, int]) -> tuple[dict[str, list[Any]], list[str]]:
+    """The table's own columns under names that are all different, and notes on reading them."""
+    notes = list(sheet.notes)
+    is_rerun = set(ADDED) <= set(sheet.header)
+    if is_rerun:
+        notes.append("The table held earlier results, which these replace.")
+    columns: dict[str, list[Any]] = {}
+    unread = []
+    for i, (name, cells) in enumerate(zip(sheet.header, sheet.columns, strict=True)):
+        if is_rerun and name in ADDED:
+            continue
+        own, copy = name, 1
+        while own in columns or own in ADDED or (own != name and own in sheet.header):
+            copy += 1
+            own = f"{name}_{copy}"
+        if own != name:
+            notes.append(f"The name {quoted(name)} is taken, so that column is now {quoted(own)}.")
+        columns[own] = cells
+        if i not in inputs.values():
+            unread.append(quoted(own))
+    if unread:
+        more = f" and {len(unread) - 20} more" if unread[20:] else ""
+        notes.append(f"Kept, but not used: {', '.join(unread[:20])}{more}.")
+    if "background" not in inputs:
+        notes.append("No column gives a background, so it is 0.")
+    return columns, notes

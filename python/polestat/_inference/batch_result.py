@@ -1,0 +1,169 @@
+"""A table with its intervals."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arguments import Floats, as_choice
+from .._output.files import PathLike, check_writable, write_atomically
+from .._output.formats import FORMATS, Shown, Table, percent
+from .._output.result import Result
+from .._readers.tables.header import roles_in
+from .._readers.tables.searches import Options
+from .intervals import limit_cells
+
+_SUFFIXES = {".csv": "csv", ".tsv": "tsv", ".xlsx": "xlsx", ".json": "json", ".tex": "latex"}
+# Not 007, nor more digits before the point than a float holds: those are labels.
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?")
+
+
+def output_format(path: PathLike, source: os.stat_result | None) -> str:
+    """The format that a file's name asks for, if the file can be written and is not the input."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise ValueError(f"the output must end in one of {', '.join(_SUFFIXES)}, got {str(path)!r}")
+    check_writable(path)
+    if source and Path(path).exists() and os.path.samestat(source, os.stat(path)):
+        raise ValueError(f"{str(path)!r} is the input; write the results to another file")
+    return _SUFFIXES[suffix]
+
+
+def _as_numbers(cells: list[Any]) -> list[Any]:
+    """A column of text as numbers, if that is all that it holds."""
+    if not all(isinstance(cell, str) and (not cell or _NUMBER.fullmatch(cell)) for cell in cells):
+        return cells
+    return [cell and (int(cell) if cell.lstrip("-").isdigit() else float(cell)) for cell in cells]
+
+
+def _plain(cell: Any) -> Any:
+    if isinstance(cell, (str, int, float)):
+        return None if cell == "" else cell
+    return str(cell)
+
+
+@dataclass(repr=False, eq=False)
+class Batch(Result):
+    """A table of searches with the columns `lower`, `upper`, `row_error` and `row_notes` added.
+
+    ``result["mass"]`` is a column as an array. Iterating gives each row as a dict, so
+    ``pandas.DataFrame(result)`` works.
+
+    Attributes
+    ----------
+    lower, upper
+        The limits; NaN for an empty interval and for a bad row.
+    errors
+        The reason for each bad row, by its position from 0.
+    notes
+        Sentences on how the table was read, and on what could mislead a reader.
+    """
+
+    lower: Floats
+    upper: Floats
+    errors: dict[int, str]
+    notes: tuple[str, ...]
+    _cells: dict[str, list[Any]]
+    _untyped: bool
+    _defaults: Options
+    _source: os.stat_result | None
+
+    @cached_property
+    def _typed(self) -> dict[str, list[Any]]:
+        if not self._untyped:
+            return self._cells
+        return {name: _as_numbers(cells) for name, cells in self._cells.items()}
+
+    def keys(self) -> list[str]:
+        """The names of the columns."""
+        return list(self._cells)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._cells
+
+    def __len__(self) -> int:
+        return len(self.upper)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if name not in self._cells:
+            raise KeyError(f"no column {name!r}; the columns are {', '.join(self._cells)}")
+        cells = self._typed[name]
+        numbers = [math.nan if isinstance(cell, str) and not cell else cell for cell in cells]
+        kinds = set(map(type, numbers))
+        if kinds in ({int}, {bool}) or (kinds <= {int, float} and any(c != "" for c in cells)):
+            return np.array(numbers)
+        return np.fromiter(cells, float if name in ("lower", "upper") else object, len(cells))
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        columns = [self[name].tolist() for name in self._cells]
+        return (dict(zip(self._cells, row, strict=True)) for row in zip(*columns, strict=True))
+
+    def format(self, format: str = "text") -> str:
+        """The whole result as "text", "json", "csv" or "latex", as the command line prints it."""
+        if as_choice("format", format, FORMATS) == "csv":
+            return self._as_given().csv()
+        return super().format(format)
+
+    def save(self, path: PathLike) -> None:
+        """Writes a .csv, .tsv, .xlsx, .json or .tex file, whole or not at all."""
+        format = output_format(path, self._source)
+        content: str | bytes
+        if format == "xlsx":
+            from .._readers.tables.workbook import workbook_bytes
+
+            content = workbook_bytes([self.keys(), *self._plain_rows()])
+        else:
+            content = self._as_given().csv("\t") if format == "tsv" else self.format(format)
+        write_atomically(path, content)
+
+    def _as_given(self) -> Table:
+        return Table(self.keys(), list(zip(*self._cells.values(), strict=True)))
+
+    def _plain_rows(self) -> Iterator[tuple[Any, ...]]:
+        return zip(*(map(_plain, cells) for cells in self._typed.values()), strict=True)
+
+    def _caption(self) -> str:
+        method, cl, monotone = self._defaults
+        options = f"{percent(cl)} intervals ({method}{', monotone' if monotone else ''})"
+        if {"method", "cl", "monotone"}.intersection(roles_in(self._cells)):
+            options += ", unless a row says otherwise"
+        return options
+
+    def _remarks(self) -> Sequence[str]:
+        if not self.errors:
+            return self.notes
+        first = next(iter(self.errors.values()))
+        return [*self.notes, f"{len(self.errors)} of {len(self)} rows are bad. The first: {first}"]
+
+    def _columns(self, rows: slice) -> dict[str, Sequence[Any]]:
+        def shown(given: Any, value: Any) -> Any:
+            if type(value) not in (int, float):
+                return _plain(value)
+            if isinstance(given, str):
+                return Shown(value, given.lower())
+            return Shown(value, f"{value:.10g}") if isinstance(value, float) else value
+
+        limits = list(map(limit_cells, self.lower[rows].tolist(), self.upper[rows].tolist()))
+        columns: dict[str, Sequence[Any]] = {}
+        for name, cells in self._cells.items():
+            if name in ("lower", "upper"):
+                columns[name] = [pair[name == "upper"] for pair in limits]
+            elif name not in ("row_error", "row_notes") or any(cells):
+                columns[name] = list(map(shown, cells[rows], self._typed[name][rows]))
+        return columns
+
+    def _values(self) -> dict[str, Any]:
+        return {
+            "rows": [dict(zip(self._cells, row, strict=True)) for row in self._plain_rows()],
+            "notes": self.notes,
+            **dict(zip(("method", "cl", "monotone"), self._defaults, strict=True)),
+        }

@@ -1,0 +1,269 @@
+"""The methods side by side, for one experiment."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arguments import (
+    METHODS,
+    AccuracyError,
+    Floats,
+    as_method,
+    as_number,
+    as_numbers,
+    full_name,
+    wrong_type,
+)
+from .._coverage.curves import GRID_ONLY, Coverage, coverage, coverage_cell, lowered
+from .._model.experiment import Experiment, as_experiment
+from .._output.formats import Table, percent
+from .._output.progress import Progress
+from .._output.result import Result, whole
+from .intervals import interval, limit_cells
+from .sensitivity import relevant_signals, sensitivity
+
+_ALL = ["cls" if name == full_name("cls") else name for name in METHODS]
+
+
+@dataclass(frozen=True)
+class ComparisonRow:
+    """One method. What could not be computed is NaN or None, and `note` says why.
+
+    Attributes
+    ----------
+    lower, upper
+        The interval for the observed count, if one was given.
+    expected
+        The median upper limit without a signal.
+    minimum_coverage, minimum_at, mean_coverage, coverage_error
+        In the measured ensemble, over the compared signals; see `Coverage.summary`.
+    undercovers
+        Whether the coverage is below cl, by more than its error, at any of them.
+    curve
+        The `Coverage` itself.
+    """
+
+    method: str
+    lower: float = math.nan
+    upper: float = math.nan
+    expected: float = math.nan
+    minimum_coverage: float = math.nan
+    minimum_at: float = math.nan
+    mean_coverage: float = math.nan
+    coverage_error: float = math.nan
+    undercovers: bool | None = None
+    note: str = ""
+    curve: Coverage | None = None
+
+    def __repr__(self) -> str:
+        return f"ComparisonRow({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "curve"}
+
+
+@dataclass(repr=False, eq=False)
+class Comparison(Result):
+    """A `ComparisonRow` for each method. Iterate over it, or index it by position or method."""
+
+    rows: tuple[ComparisonRow, ...]
+    observed: float | None
+    experiment: Experiment
+    cl: float
+    signal: Floats
+    _searched: bool = False
+
+    def __iter__(self) -> Iterator[ComparisonRow]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, item: object) -> bool:
+        """Whether a row, or a method by its name, is among the compared ones."""
+        if isinstance(item, str):
+            return any(full_name(row.method) == full_name(item) for row in self.rows)
+        return item in self.rows
+
+    def __getitem__(self, key: int | str) -> ComparisonRow:
+        if not isinstance(key, str):
+            return self.rows[key]
+        for row in self.rows:
+            if full_name(row.method) == full_name(key):
+                return row
+        raise KeyError(f"{key} is not among the compared methods")
+
+    def _remarks(self) -> Sequence[str]:
+        if self.observed is None:
+            return ()
+        return ["Choosing a method by the limit it gives for the data spoils its coverage."]
+
+    def _caption(self) -> str:
+        observed = "" if self.observed is None else f"{self.observed:.0f} observed, "
+        grid = f"; {GRID_ONLY}" if self.experiment._uncertain and not self._searched else ""
+        return (
+            f"{percent(self.cl)} intervals for {observed}{self.experiment}; coverage in the "
+            f"measured ensemble at signals {self.signal.min():g} to {self.signal.max():g}{grid}"
+        )
+
+    def _columns(self, rows: slice) -> dict[str, Sequence[Any]]:
+        shown = self.rows[rows]
+        limits = [limit_cells(row.lower, row.upper) for row in shown]
+        observed = {"lower": [pair[0] for pair in limits], "upper": [pair[1] for pair in limits]}
+        shares = ("minimum_coverage", "mean_coverage", "coverage_error")
+        return {
+            "method": [row.method for row in shown],
+            **({} if self.observed is None else observed),
+            "expected": [row.expected for row in shown],
+            **{
+                name: [coverage_cell(getattr(row, name), self.cl) for row in shown]
+                for name in shares
+            },
+            "undercovers": [row.undercovers for row in shown],
+            "note": [row.note for row in shown],
+        }
+
+    def _text(self, table: Table) -> str:
+        # Short names and shortened notes keep the table within a terminal's width.
+        short = {"minimum_coverage": "minimum", "mean_coverage": "mean", "coverage_error": "error"}
+        notes = list(dict.fromkeys(row[-1] for row in table.rows if len(row[-1]) > 20))
+        marks = {note: f"see ({i})" for i, note in enumerate(notes, 1)}
+        rows = [[*row[:-1], marks.get(row[-1], row[-1])] for row in table.rows]
+        header = [short.get(name, name) for name in table.header]
+        footnotes = "".join(
+            textwrap.fill(f"({i}) {note}", 100) + "\n" for i, note in enumerate(notes, 1)
+        )
+        return super()._text(Table(header, rows)) + footnotes
+
+    def _values(self) -> dict[str, Any]:
+        return {
+            "rows": [row.to_dict() for row in self.rows],
+            "observed": whole(self.observed),
+            **self.experiment.to_dict(),
+            "cl": self.cl,
+            "signal": self.signal,
+            "searched": self._searched or not self.experiment._uncertain,
+        }
+
+
+def _sharpened(curve: Coverage, tolerance: float, threads: int | None) -> Coverage:
+    """The curve with its lowest values made more exact, if only that can tell whether it covers."""
+    value, error = curve.value.copy(), curve.error.copy()
+    doubtful = np.flatnonzero((value - error / 3 < curve.cl) & (error > tolerance))
+    if not doubtful.size or np.any(value + error < curve.cl):
+        return curve
+    rows = doubtful[np.argsort(value[doubtful])[:8]]
+    options: dict[str, Any] = {"method": curve.method, "cl": curve.cl, "threads": threads}
+    finer = coverage(np.take(curve.signal, rows), curve.experiment, tolerance=tolerance, **options)
+    value[rows], error[rows] = finer.value, finer.error
+    return replace(curve, value=value, error=error)
+
+
+def _row(
+    method: str,
+    observed: float | None,
+    experiment: Experiment,
+    signals: Floats,
+    tolerance: float | None,
+    find_dips: bool,
+    **options: Any,
+) -> ComparisonRow:
+    found: dict[str, Any] = {}
+    notes = []
+    try:
+        if observed is not None:
+            result = interval(observed, experiment, method=method, **options)
+            found.update(lower=result.lower, upper=result.upper)
+            notes += ["empty interval"] * result.is_empty
+        found["expected"] = sensitivity(experiment, method=method, **options).median
+        curve = coverage(signals, experiment, method=method, tolerance=tolerance, **options)
+        curves = [curve]
+        if find_dips and experiment._uncertain:
+            curves.append(curve._dips(signals.min(), signals.max()))
+        if tolerance is not None:
+            finer = max(tolerance / 5, 1e-5)
+            curves = [_sharpened(each, finer, options["threads"]) for each in curves]
+        curve, *dips = curves
+        summary = lowered(curve.summary(), dips[0]) if dips else curve.summary()
+        under = summary.minimum + summary.error < curve.cl or any(
+            np.any(each.value + each.error < each.cl) for each in curves
+        )
+        if not (under or summary.exact) and summary.minimum - summary.error / 3 < curve.cl:
+            notes.append("too close to tell")
+        found.update(
+            minimum_coverage=summary.minimum,
+            minimum_at=summary.minimum_at,
+            mean_coverage=summary.mean,
+            coverage_error=summary.error,
+            undercovers=bool(under),
+            curve=curve,
+        )
+    except AccuracyError as error:
+        notes.append(str(error))
+    return ComparisonRow(method, **found, note="; ".join(notes))
+
+
+def compare(
+    observed: float | None,
+    experiment: Experiment,
+    *,
+    methods: Sequence[str] | None = None,
+    cl: float = 0.9,
+    signal: ArrayLike | None = None,
+    tolerance: float | None = None,
+    threads: int | None = None,
+) -> Comparison:
+    """Each method's interval, median expected limit, and coverage in the measured ensemble.
+
+    Choose the method before you look at the data: pass ``observed=None`` until then.
+
+    Parameters
+    ----------
+    observed
+        The number of events, or None.
+    experiment
+        One experiment, without arrays.
+    methods
+        The default is all of `polestat.METHODS`.
+    signal
+        Where to check the coverage. The default runs from zero to twice the expected limit, and
+        on past the observed one; its minimum is looked for between the signals too.
+    tolerance
+        The error allowed in the coverage. The default is that of `coverage` or, with several
+        uncertain quantities, a tenth of 1 - cl. Values near cl are then refined.
+    cl, threads
+        As for `interval`.
+    """
+    count = None if observed is None else as_number("observed", observed)
+    if as_experiment(experiment).shape:
+        raise ValueError(
+            f"experiment must have no arrays for compare, got shape {experiment.shape}"
+        )
+    if methods is not None and not isinstance(methods, (str, list, tuple)):
+        raise wrong_type("methods", methods, "a list of method names")
+    chosen = _ALL if methods is None else [methods] if isinstance(methods, str) else methods
+    names = list(dict.fromkeys(map(as_method, chosen)))
+    if not names:
+        raise ValueError("methods is empty; leave it out to compare all")
+    cl = as_number("cl", cl)
+    searched = signal is None
+    if signal is None:
+        signal = relevant_signals(experiment, cl, count)
+    signals = np.ravel(as_numbers("signal", signal))
+    if tolerance is None and experiment._uncertain > 1:
+        tolerance = min(max(0.1 * (1 - cl), 2e-3), 0.02)
+    rows = []
+    with Progress("methods", len(names)) as progress:
+        for name in names:
+            rows.append(
+                _row(name, count, experiment, signals, tolerance, searched, cl=cl, threads=threads)
+            )
+            progress.advance()
+    return Comparison(tuple(rows), count, experiment, cl, signals, searched)

@@ -1,0 +1,1 @@
+"""What is known about a search: distributions, their notation, and experiments."""

@@ -1,0 +1,118 @@
+"""How every result prints and converts."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._arguments import ArrayShape, as_choice
+from .._model.experiment import Experiment
+from .._model.shapes import number_text
+from .formats import FORMATS, Shown, Table, json_text, jsonable
+
+# The version of the dictionaries and JSON that results convert to. Keys are only ever added.
+FORMAT_VERSION = 1
+_SHOWN_ROWS = 30
+
+
+class Result(ABC):
+    """A result prints as a caption, a table and its notes."""
+
+    @abstractmethod
+    def _caption(self) -> str: ...
+
+    @abstractmethod
+    def _columns(self, rows: slice) -> dict[str, Sequence[Any]]:
+        """These rows of the table, by column."""
+
+    @abstractmethod
+    def _values(self) -> dict[str, Any]:
+        """The results and the inputs."""
+
+    def _remarks(self) -> Sequence[str]:
+        return ()
+
+    def _reading_notes(self) -> list[str]:
+        """On how the text of the experiments was read."""
+        experiments = (getattr(self, name, None) for name in ("experiment", "truth"))
+        return [note for each in experiments if each for note in each._notes]
+
+    def _all_remarks(self) -> list[str]:
+        return [*self._reading_notes(), *self._remarks()]
+
+    def _table(self, rows: slice = slice(None)) -> Table:
+        columns = self._columns(rows)
+        return Table(list(columns), list(zip(*columns.values(), strict=True)))
+
+    def _text(self, table: Table) -> str:
+        return f"{self._caption()}\n{table.text()}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The results, the inputs and the version, ready for JSON: NaN is None, infinity "inf"."""
+        values = {**self._values(), "version": _core.version, "format_version": FORMAT_VERSION}
+        return dict(jsonable(values))
+
+    def format(self, format: str = "text") -> str:
+        """The whole result as "text", "json", "csv" or "latex", as the command line prints it."""
+        format = as_choice("format", format, FORMATS)
+        if format == "json":
+            return json_text(self.to_dict())
+        table = self._table()
+        if format == "text":
+            return self._text(table)
+        return table.csv() if format == "csv" else table.latex()
+
+    def _head(self) -> Table:
+        table = self._table(slice(_SHOWN_ROWS + 1))
+        if len(table.rows) <= _SHOWN_ROWS:
+            return table
+        return Table(table.header, [*table.rows[:-1], ["..."] * len(table.header)])
+
+    def __repr__(self) -> str:
+        notes = "".join(f"Note: {note}\n" for note in self._all_remarks())
+        return (self._text(self._head()) + notes).rstrip()
+
+    def _repr_html_(self) -> str:
+        return self._head().html(self._caption(), self._all_remarks())
+
+
+def cells(values: Any, shape: ArrayShape, rows: slice) -> list[Any]:
+    """These elements of `values`, broadcast to `shape` and flattened."""
+    return list(np.broadcast_to(values, shape or (1,)).flat[rows].tolist())
+
+
+def given(values: Any, shape: ArrayShape, rows: slice) -> list[Any]:
+    """The same for an input, which is shown as it was given rather than to four figures."""
+    return [Shown(x, f"{x:.10g}") for x in cells(values, shape, rows)]
+
+
+def counts(values: Any, shape: ArrayShape, rows: slice) -> list[Any]:
+    return [int(x) if math.isfinite(x) else x for x in cells(values, shape, rows)]
+
+
+def whole(values: Any) -> Any:
+    """Counts as ints, for JSON."""
+    return None if values is None else np.asarray(values).astype(np.int64)
+
+
+def experiment_columns(
+    experiment: Experiment, shape: ArrayShape, rows: slice, *, always: bool = False
+) -> dict[str, Sequence[Any]]:
+    """A column for each quantity that differs between rows or, with `always`, for all."""
+    if not (experiment.shape or always):
+        return {}
+    elements = [element.to_dict() for element in experiment._broadcast(shape, rows)]
+    return {
+        name: [_as_given(element[name]) for element in elements]
+        for i, name in enumerate(experiment._fields)
+        if always or np.ndarray in map(type, experiment._spec[4 * i : 4 * i + 4])
+    }
+
+
+def _as_given(value: float | str) -> Any:
+    return value if isinstance(value, str) else Shown(value, number_text(value))

@@ -1,0 +1,89 @@
+"""Tables in memory: dicts of arrays, DataFrames and astropy Tables, known by their methods."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence, Sized
+from typing import Any
+
+import numpy as np
+
+from ..._arguments import wrong_type
+from ..._model.shapes import Distribution, from_spec
+from .header import in_percent
+from .sheet import Sheet, check_shape, quoted
+
+
+def is_frame(table: Any) -> bool:
+    kind = type(table)
+    return isinstance(table, Mapping) or hasattr(kind, "reset_index") or hasattr(kind, "colnames")
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, (np.number, np.bool_, np.str_)):
+        value = value.item()
+    if isinstance(value, (str, int)):
+        return value
+    if isinstance(value, float):
+        return "" if math.isnan(value) else value
+    if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
+        return ""
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+
+def _is_single(values: Any) -> bool:
+    if isinstance(values, Distribution):
+        return not any(np.ndim(number) for number in values._spec)
+    is_zero_dimensional = getattr(values, "ndim", None) == 0
+    return (
+        isinstance(values, (str, bytes)) or is_zero_dimensional or not isinstance(values, Iterable)
+    )
+
+
+def _sequence(name: str, values: Any) -> Any:
+    if isinstance(values, Distribution):
+        specs = np.stack(np.broadcast_arrays(*values._spec), axis=-1)
+        if specs.ndim == 2:
+            check_shape(len(specs), 1)
+            return [from_spec(spec) for spec in specs.tolist()]
+    elif isinstance(values, Sequence) or getattr(values, "ndim", None) == 1:
+        return values
+    raise wrong_type(f"column {quoted(name)}", values, "one value, a list or a 1-D array")
+
+
+def _cells(values: Any) -> list[Any]:
+    # As Python values, NumPy's finer times would become bare integers.
+    if isinstance(values, np.ndarray) and values.dtype.kind in "mM":
+        return list(values)
+    return [_cell(value) for value in (values.tolist() if hasattr(values, "tolist") else values)]
+
+
+def _without_unit(name: str, values: Any) -> tuple[str, Any]:
+    """A column of astropy's as plain numbers. Of its units only percent changes what they mean."""
+    if (unit := getattr(values, "unit", None)) is None or not hasattr(unit, "to_string"):
+        return name, values
+    percent = unit.to_string() == "%" and not in_percent(name)
+    return f"{name} (%)" if percent else name, values.value
+
+
+def read_frame(table: Any) -> Sheet:
+    if hasattr(type(table), "reset_index") and any(name is not None for name in table.index.names):
+        # A named index is a column that was set aside, and may even be an input.
+        table = table.reset_index(allow_duplicates=True)
+    given = [_without_unit(str(name).strip(), values) for name, values in table.items()]
+    arrays: dict[int, Sized] = {
+        i: _sequence(name, values)
+        for i, (name, values) in enumerate(given)
+        if not _is_single(values)
+    }
+    lengths = {len(values): given[i][0] for i, values in arrays.items()}
+    if len(lengths) > 1:
+        listed = " and ".join(f"{quoted(name)} has {size}" for size, name in lengths.items())
+        raise ValueError(f"the columns must be equally long, but {listed} values")
+    rows = next(iter(lengths), 1)
+    check_shape(rows, len(given))
+    columns = [
+        _cells(arrays[i]) if i in arrays else _cells(np.ravel(np.array(values, object))) * rows
+        for i, (_, values) in enumerate(given)
+    ]
+    return Sheet([name for name, _ in given], columns, "row", range(rows))

@@ -1,0 +1,220 @@
+"""What the columns of a table mean, and which of the others look like a mistake."""
+
+from __future__ import annotations
+
+import difflib
+import numbers
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
+from itertools import islice, product
+from typing import Any
+
+from ..._model.experiment import QUANTITIES
+from ..._model.shapes import Distribution, from_uncertainties
+from .sheet import Sheet, quoted
+
+ADDED = ("lower", "upper", "row_error", "row_notes")
+
+_BACKGROUND = ("background", "backgrounds", "bkg", "bkgd", "bg", "bgd", "b")
+_EFFICIENCY = ("efficiency", "eff", "epsilon", "eps", "ε")
+_WIDTH = ("error", "err", "uncertainty", "uncert", "unc", "sigma", "σ", "sd", "std")
+
+
+def _joined(*parts: Iterable[str]) -> list[str]:
+    return ["".join(words) for words in product(*parts)]
+
+
+def _all_names() -> dict[str, str]:
+    names = {
+        "observed": _joined(("", "n"), ("observed", "obs"), ("", "events", "count", "counts")),
+        "background": _joined(("", "n", "expected", "exp"), _BACKGROUND, ("", "events")),
+        "efficiency": _joined(("", "signal", "sig"), _EFFICIENCY),
+        "background_efficiency": _joined(_BACKGROUND, _EFFICIENCY)
+        + _joined(_EFFICIENCY, _BACKGROUND),
+        "correlation": ["correlation", "corr", "rho"],
+        "method": ["method"],
+        "cl": ["cl", "confidence", "confidencelevel", "conflevel"],
+        "monotone": ["monotone"],
+    }
+    names["observed"].append("n")
+    for quantity in QUANTITIES:
+        own = names[quantity]
+        names[f"{quantity}_error"] = _joined(own, _WIDTH) + _joined(_WIDTH, own)
+    return {name: role for role, spellings in names.items() for name in spellings}
+
+
+# Names without their case, spaces and punctuation, and the input that each stands for.
+_NAMES = _all_names()
+_PERCENT = re.compile(r"(\bin )?(%|(?<![a-z])(percent|pct)$)")
+# The letter, the increment sign and the triangle, which stand directly before a name.
+_DELTA = re.compile(r"delta|[δ∆△]")
+_ACCEPTANCE = {"acceptance", "acceptances", "accept", "acc", "aeff", "aε", "axe", "axeff", "acceff"}
+# Words that make a column an uncertainty, or the shape of one.
+_WIDTH_WORDS = {*_WIDTH, "errors", "errs", "uncertainties", "stat", "syst", "sys", "systematic"}
+_WIDTH_WORDS |= {"systematics", "stdev", "stddev", "pm"}
+_WIDTH_QUALIFIERS = {"rel", "relative", "abs", "absolute", "frac", "total", "tot", "width", "delta"}
+_WIDTH_QUALIFIERS |= {"up", "down", "plus", "minus", "hi", "lo", "high", "low", "d", "sig"}
+_WIDTH_QUALIFIERS |= {"var", "variance", "rms", "e", "s"}
+_SHAPE_WORDS = {"shape", "dist", "distribution", "pdf", "prior"}
+# Parts of the names above that are no misspelling on their own.
+_FILLERS = {"n", "signal", "sig", "expected", "exp", "events"}
+_LIMIT_WORDS = {"limit", "upper", "lower", "ul", "s", "b", "sb", "obs", "exp"}
+# Names that may well mean an input, if no other column gives it.
+_HINTS = {
+    **dict.fromkeys(("expected", "exp", "nexp", "nexpected", "predicted", "pred"), "background"),
+    **dict.fromkeys(("prediction", "back", "bck", "bgr", "sideband", "tau"), "background"),
+    **dict.fromkeys(("db", "sb", "dbkg"), "background_error"),
+    **dict.fromkeys(("deff", "deps", "dε"), "efficiency_error"),
+    **dict.fromkeys(("e", "effi", "effic"), "efficiency"),
+    **dict.fromkeys(("conf", "alpha"), "cl"),
+    "ordering": "method",
+}
+_NUMERIC = re.compile(r"\s*([a-z-]+:)?[-+−±/ ]*[.,]?\d", re.IGNORECASE)
+# In every language these are a # and a word in capitals, or a few characters of another script.
+_ERROR_VALUE = re.compile(r"#[¡¿]?[^\W\d_][\w/.-]*(?: [\w/.-]+)*[!?？]|#[^\W\d_][\w/.-]*|#{3,}")
+
+
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().strip(" ()[]").replace("±", " pm ")
+
+
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).replace("+-", "±").replace("+/-", "±")
+    return re.findall(r"[^\W\d_]+|\d+", _DELTA.sub(" delta ", _PERCENT.sub(" ", _plain(spaced))))
+
+
+@lru_cache(maxsize=4096)
+def role_of(name: str) -> str | None:
+    """The input that a column of this name gives, if any."""
+    # A sign makes bkg_err+ one side of an uncertainty, which is not the same as bkg_err.
+    if len(name) > 100 or name.rstrip().endswith(("+", "-", "−")):
+        return None
+    return _NAMES.get("".join(_words(name)))
+
+
+def roles_in(cells: Iterable[Any]) -> list[str | None]:
+    return [role_of(cell) if isinstance(cell, str) else None for cell in cells]
+
+
+def in_percent(name: str) -> bool:
+    return bool(_PERCENT.search(_plain(name)))
+
+
+def is_numeric(cell: Any) -> bool:
+    """Whether a cell begins as a number or a distribution does."""
+    if isinstance(cell, str):
+        return bool(_NUMERIC.match(cell))
+    return not isinstance(cell, bool) and (
+        isinstance(cell, numbers.Number)
+        or isinstance(from_uncertainties("a cell", cell), Distribution)
+    )
+
+
+def is_error_value(cell: Any) -> bool:
+    """Whether a cell is a spreadsheet's #N/A, #DIV/0!, #WERT! or the like, or its #### overflow."""
+    return (
+        isinstance(cell, str)
+        and bool(_ERROR_VALUE.fullmatch(cell.strip()))
+        and cell == cell.upper()
+    )
+
+
+def no_header(rows: Iterable[Sequence[Any]]) -> ValueError:
+    """The error for a table without counts, with the likeliest header among these rows."""
+    names = max(rows, key=lambda row: len(set(roles_in(row)) - {None}), default=())
+    if not names:
+        return ValueError("the table is empty")
+    found = ", ".join(quoted(str(name)) for name in names[:12])
+    return ValueError(
+        f"no column is named observed (or n, nobs, n_obs); the header seems to be {found}"
+    )
+
+
+def _nearest(word: str, choices: Iterable[str]) -> str | None:
+    near = difflib.get_close_matches(word, choices, 1, 0.8) if 3 < len(word) < 50 else ()
+    if near:
+        return near[0]
+    # Two swapped letters are too large a share of a short word for the measure above.
+    swaps = (word[:i] + word[i + 1] + word[i] + word[i + 2 :] for i in range(len(word) - 1))
+    return next((swap for swap in swaps if len(word) > 2 and swap in choices), None)
+
+
+def _resembled(name: str, cells: Sequence[Any], given: Collection[str]) -> str | None:
+    """The input that a column of an unknown name may have been meant to give."""
+    if len(name) > 100:
+        return None
+    words = _words(name)
+    key = "".join(words)
+    numeric = any(map(is_numeric, islice((cell for cell in cells if cell != ""), 100)))
+    known = None if _FILLERS.issuperset(words) else _nearest(key, _NAMES.keys())
+    role = _NAMES[known] if known else None
+    if role in ("method", "monotone"):
+        return role
+
+    vocabulary = {*_BACKGROUND, *_EFFICIENCY, *_WIDTH_WORDS, "acceptance"}
+    mended = {
+        word if word in _WIDTH_QUALIFIERS else _nearest(word, vocabulary) or word for word in words
+    }
+    background, efficiency = mended.intersection(_BACKGROUND), mended.intersection(_EFFICIENCY)
+    quantity = "_".join(["background"] * bool(background) + ["efficiency"] * bool(efficiency))
+    if quantity and mended & _SHAPE_WORDS:
+        return quantity
+    if not numeric:
+        return None
+    # Even beside an efficiency, it is a factor of the number of events per unit of signal.
+    if mended & _ACCEPTANCE:
+        return f"{'background_' * bool(background)}efficiency, or a factor of it"
+    if quantity and mended & (_WIDTH_WORDS | _WIDTH_QUALIFIERS):
+        return f"{quantity}_error"
+    # The count is required, so nothing is lost with n_events or observed_limit beside it.
+    if role and role != "observed":
+        return role
+    rest = {word for word in mended - _WIDTH_QUALIFIERS - _WIDTH_WORDS if not word.isdigit()}
+    if mended & _WIDTH_WORDS and rest <= {"signal"}:
+        return "background_error or efficiency_error"
+    # b_tags is no background, but bkg_yield may be one, and bkg_ee a misspelt width.
+    if quantity and (efficiency or background != {"b"}):
+        if quantity not in given:
+            return quantity
+        if f"{quantity}_error" not in given and any(len(word) <= 3 for word in rest - vocabulary):
+            return f"{quantity}_error"
+    for option in {"cl", "correlation"}.difference(given):
+        if len(words) == 2 and option in map(_NAMES.get, words) and not _LIMIT_WORDS & mended:
+            return option
+    hinted = _HINTS.get(key)
+    return None if hinted in given else hinted
+
+
+def find_inputs(sheet: Sheet, keep: Collection[str]) -> dict[str, int]:
+    """The position of each input's column. Those named in `keep` are left alone."""
+    for name in keep:
+        if name not in sheet.header:
+            raise ValueError(f"keep names {quoted(name)}, but the table has no such column")
+    open_columns = [(i, name) for i, name in enumerate(sheet.header) if name not in keep]
+    inputs: dict[str, int] = {}
+    for i, name in open_columns:
+        role = role_of(name)
+        if role in inputs:
+            raise ValueError(
+                f"columns {quoted(sheet.header[inputs[role]])} and {quoted(name)} both give "
+                f"{role}; rename one, or pass it through unread with --keep (keep= in Python)"
+            )
+        if role:
+            inputs[role] = i
+    if "observed" not in inputs:
+        raise no_header([sheet.header])
+    for i, name in open_columns:
+        if role_of(name) or name in ADDED:
+            continue
+        if meant := _resembled(name, sheet.columns[i], inputs):
+            raise ValueError(
+                f"column {quoted(name)} is not an input, but looks like {meant}; rename it, or "
+                "pass it through unread with --keep (keep= in Python)"
+            )
+    for quantity in QUANTITIES:
+        if f"{quantity}_error" in inputs and quantity not in inputs:
+            name = sheet.header[inputs[f"{quantity}_error"]]
+            raise ValueError(f"column {quoted(name)} is a width, but no column gives {quantity}")
+    return inputs

@@ -1,0 +1,265 @@
+"""From the cells of a table to the numbers that the C++ library takes."""
+
+from __future__ import annotations
+
+import decimal
+import numbers
+import re
+import unicodedata
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ... import _core
+from ..._arguments import Floats, as_method, wrong_type
+from ..._model.experiment import QUANTITIES
+from ..._model.notation import TwoReadingsError, parse_number, parse_quantity, percent_note
+from ..._model.shapes import (
+    Distribution,
+    check_independent,
+    from_uncertainties,
+    number_text,
+    spec_of,
+)
+from .decimals import Decimals
+from .header import in_percent, is_error_value, is_numeric
+from .sheet import Sheet, quoted
+
+# The method, the confidence level and whether the limit is monotone.
+Options: TypeAlias = tuple[str, float, bool]
+
+_NOTHING = {"", "-", "–", "—", "na", "n/a"}
+_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_BARE = re.compile(r"[-+.0-9eE]*")
+_SIGN = re.compile(r"^(±|\+/?[-−])\s*")
+_HAS_WIDTH = re.compile(r"±|/|[0-9.%]\s*[-+−–]")
+# Full-width forms become ASCII. NFKC would do that too, but would also make 10² into 102.
+_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+# How people keep a spreadsheet from converting a cell: '12 and ="12".
+_SHIELDED = re.compile(r"""'(.*?)'?|="(.*)\"""")
+
+
+def _tidy(text: str) -> str:
+    if not text.isascii():
+        text = "".join(c for c in text.translate(_ASCII) if unicodedata.category(c) != "Cf")
+    text = text.strip()
+    if text.startswith(("'", "=")) and (match := _SHIELDED.fullmatch(text)):
+        text = match[1] or match[2] or ""
+    return "" if text.lower() in _NOTHING else text
+
+
+def _exact_text(role: str, cell: Any) -> str:
+    """The notation for a cell that is no text. An object's own str() may well be rounded."""
+    value = from_uncertainties(role, cell)
+    if isinstance(value, (Distribution, int)):
+        return str(value)
+    if isinstance(value, (numbers.Real, decimal.Decimal)):
+        return number_text(float(value))
+    raise ValueError(str(wrong_type(role, cell, "a number, a distribution or text")))
+
+
+class Searches:
+    """The rows of a sheet as experiments and options, with the first error in each bad row."""
+
+    def __init__(
+        self, sheet: Sheet, inputs: dict[str, int], defaults: Options, mark: str | None
+    ) -> None:
+        self._sheet, self._inputs = sheet, inputs
+        self._rows = len(sheet.numbers)
+        self.errors = {row: f"{sheet.place(row)}: {fault}" for row, fault in sheet.faults.items()}
+        # For each remark on how cells were read, the rows that it holds for, and its explanation.
+        self.remarks: dict[str, list[int]] = {}
+        self.explanations: dict[str, str] = {}
+        columns = (sheet.columns[column] for column in inputs.values())
+        texts = {cell for cells in columns for cell in cells if isinstance(cell, str)}
+        self._decimals = Decimals(texts, sheet.separator, mark)
+
+        count = self._numbers("observed", np.nan, required=True)
+        specs = [column for quantity in QUANTITIES for column in self._quantity(quantity)]
+        correlation = self._numbers("correlation", 0.0)
+        self.columns: list[Floats] = [*specs, correlation, count]
+        self._check_correlated()
+        self.groups = self._groups(defaults)
+
+    def _check_correlated(self) -> None:
+        cells = {role: self._sheet.columns[i] for role, i in self._inputs.items()}
+        objects = {
+            role: own for role, own in cells.items() if set(map(type, own)) - {str, int, float}
+        }
+        for row in range(self._rows if len(objects) > 1 else 0):
+            try:
+                check_independent({role: own[row] for role, own in objects.items()})
+            except ValueError as error:
+                self.fail(row, str(error))
+
+    def fail(self, row: int, message: str, role: str | None = None) -> None:
+        """Without `role`, the column is the one that the message begins with, if any."""
+        if row not in self.errors:
+            column = self._inputs.get(role or message.partition(" ")[0])
+            message = message if len(message) < 400 else f"{message[:200]} ... {message[-150:]}"
+            self.errors[row] = f"{self._sheet.place(row, column)}: {message}"
+
+    def _plain(self, role: str) -> Floats | None:
+        """A column of nothing but bare numbers, which most are, read in one go."""
+        if role not in self._inputs or in_percent(self._sheet.header[self._inputs[role]]):
+            return None
+        cells = self._sheet.columns[self._inputs[role]]
+        kinds = set(map(type, cells))
+        bare = kinds == {str} and self._decimals.has_points and _BARE.fullmatch("".join(cells))
+        try:
+            values = np.array(cells, float) if bare or kinds <= {int, float} else None
+        except (ValueError, OverflowError):
+            return None
+        return values if values is not None and np.isfinite(values).all() else None
+
+    def _numbers(self, role: str, default: float, required: bool = False) -> Floats:
+        if (plain := self._plain(role)) is not None:
+            return plain
+        return np.array(self._parsed(role, parse_number, default, required), float)
+
+    def _texts(self, role: str, required: bool = False) -> list[str]:
+        """An input's cells in the notation; "" where there is none, or the row is bad."""
+        if role not in self._inputs:
+            return [""] * self._rows
+        column = self._inputs[role]
+        cells, percent = self._sheet.columns[column], in_percent(self._sheet.header[column])
+
+        @cache
+        def read(cell: str) -> tuple[str, str]:
+            tidy = _tidy(cell)
+            if is_error_value(tidy):
+                raise ValueError(
+                    f"expected a finite number, got a spreadsheet's error value, {quoted(cell)}"
+                )
+            if tidy.startswith("="):
+                raise ValueError(
+                    f"{quoted(cell)} is a formula without a saved result; "
+                    "recalculate and save it in a spreadsheet program"
+                )
+            text = self._decimals.with_points(tidy)
+            # The output has decimal points, so it must not depend on this table's convention.
+            return text, cell if text == tidy else text
+
+        texts = []
+        for row, cell in enumerate(cells):
+            try:
+                if isinstance(cell, str):
+                    text, cells[row] = read(cell)
+                else:
+                    text = _exact_text(role, cell)
+                if percent and text and not text.endswith("%"):
+                    text += "%"
+                if percent and _HAS_WIDTH.search(_SIGN.sub("", text)):
+                    raise ValueError(
+                        f"a column in percent takes plain numbers, got {cell!r}; name the column "
+                        f"{role}, and write fractions"
+                    )
+                if required and not text:
+                    raise ValueError(f"the cell has no value; {role} needs one, if only 0")
+            except ValueError as error:
+                self.fail(row, str(error), role)
+                text = ""
+            texts.append(text)
+        return texts
+
+    def _parsed(
+        self, role: str, parse: Callable[[str, str], Any], default: Any, required: bool = False
+    ) -> list[Any]:
+        values = [default] * self._rows
+        if role in self._inputs:
+            parse = cache(parse)
+            for row, text in enumerate(self._texts(role, required)):
+                try:
+                    values[row] = parse(text, role) if text else default
+                except ValueError as error:
+                    self.fail(row, str(error), role)
+        return values
+
+    def _quantity(self, role: str) -> list[Floats]:
+        """Four columns: the code of each row's shape, and its parameters."""
+        default = 0.0 if role == "background" else 1.0
+        width_role = f"{role}_error"
+        has_widths = width_role in self._inputs
+        values = self._plain(role) if role in self._inputs else np.full(self._rows, default)
+        if values is not None and not has_widths:
+            return [np.broadcast_to(number, self._rows) for number in spec_of(values)]
+
+        specs = [spec_of(default)] * self._rows
+        parse = cache(partial(_spec, role))
+        pairs = zip(self._texts(role, role == "background"), self._texts(width_role), strict=True)
+        for row, (value, width) in enumerate(pairs):
+            try:
+                if value or width:
+                    specs[row] = parse(value, width)
+                    self._note_percent(
+                        role, row, f"{value}+-{_SIGN.sub('', width)}" if width else value
+                    )
+            except TwoReadingsError as error:
+                self.fail(row, self._two_readings(role, error) if width else str(error), role)
+            except ValueError as error:
+                in_width = str(error).startswith(width_role)
+                self.fail(row, str(error), width_role if in_width else role)
+            if not value:
+                self.remarks.setdefault(f"no {role}: taken as 1", []).append(row)
+            elif has_widths and not width and specs[row][0] == 0:
+                self.remarks.setdefault(f"no {width_role}: taken as 0", []).append(row)
+        return list(np.array(specs, float).reshape(-1, 4).T)
+
+    def _note_percent(self, role: str, row: int, text: str) -> None:
+        if "%" in text and (note := percent_note(role, text)):
+            label = f"{role} above 1 with a width in percent"
+            self.remarks.setdefault(label, []).append(row)
+            self.explanations.setdefault(label, note)
+
+    def _two_readings(self, role: str, error: TwoReadingsError) -> str:
+        return (
+            "it is unclear whether the width is in percentage points or relative; in columns named "
+            f"{role} and {role}_error, write {error.value} with {' or '.join(error.widths)}"
+        )
+
+    def _groups(self, defaults: Options) -> dict[Options, list[int]]:
+        """The good rows, by their options."""
+        chosen = zip(
+            self._parsed("method", lambda text, _: as_method(text), defaults[0]),
+            self._parsed("cl", parse_number, defaults[1]),
+            self._parsed("monotone", _flag, defaults[2]),
+            strict=True,
+        )
+        groups: dict[Options, list[int]] = {}
+        for row, options in enumerate(chosen):
+            if row not in self.errors:
+                groups.setdefault(options, []).append(row)
+        for options in list(groups):
+            try:
+                _core.check_options(*options, None)
+            except ValueError as error:
+                for row in groups.pop(options):
+                    self.fail(row, str(error))
+        return groups
+
+
+def _flag(text: str, name: str) -> bool:
+    if text.lower() not in _FLAGS:
+        raise ValueError(f"{name} must be true or false, got {text!r}")
+    return _FLAGS[text.lower()]
+
+
+def _spec(role: str, value: str, width: str) -> tuple[Any, ...]:
+    """A quantity from its cell and the cell of its width, which may be empty."""
+    if not width:
+        return spec_of(parse_quantity(value, role))
+    width = _SIGN.sub("", width)
+    size = parse_number(width, f"{role}_error")
+    if size < 0:
+        raise ValueError(f"{role}_error must be 0 or more, got {width!r}")
+    if not value:
+        raise ValueError(f"the cell is empty, but {role}_error is not")
+    if is_numeric(value) and _HAS_WIDTH.search(value):
+        raise ValueError(
+            f"{role} {value!r} has its own width, and {role}_error gives another; leave one out"
+        )
+    if size == 0 and ":" not in value:
+        return spec_of(parse_quantity(value, role))
+    return spec_of(parse_quantity(f"{value}+-{width.removeprefix('+')}", role))
