@@ -1,4 +1,5 @@
 // Belts, probabilities and significances.
+#include "probability.hpp"
 #include "run.hpp"
 #include "solver.hpp"
 

@@ -1,10 +1,10 @@
+#include "probability.hpp"
+
 #include <algorithm>
 #include <cmath>
-#include <polestat/probability.hpp>
 
 #include "numerics/quadrature.hpp"
 #include "numerics/special.hpp"
-#include "solver.hpp"
 
 namespace polestat {
 namespace detail {

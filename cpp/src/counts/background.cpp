@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "shapes/setup.hpp"
+#include "counts/setup.hpp"
 
 namespace polestat::detail {
 namespace {

@@ -39,11 +39,6 @@ class GroupStrata {
 
 }  // namespace
 
-void check(const MonteCarlo& integration) {
-  require(integration.samples >= 1000 && integration.samples <= 100000000, "samples", "",
-          "between 1000 and 1e8", real(integration.samples));
-}
-
 Draws::Draws(const Setup& setup, const MonteCarlo& integration, const Precision& precision)
     : setup_(setup), precision_(precision) {
   // The standard fixes this engine's output, but not that of its normal distribution.
@@ -91,6 +86,10 @@ class Draws::Sampled final : public Source {
  public:
   Sampled(const Draws& draws, const Setup& setup, Selection selection)
       : Source(setup, draws.precision_), draws_(draws), selection_(selection) {}
+
+  [[nodiscard]] std::unique_ptr<Source> for_setup(const Setup& other) const override {
+    return draws_.source(other, selection_);
+  }
 
  private:
   [[nodiscard]] std::shared_ptr<SampleMixture> mixture(const SortedDraws& sorted,

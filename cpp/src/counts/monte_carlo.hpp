@@ -10,8 +10,6 @@
 
 namespace polestat::detail {
 
-void check(const MonteCarlo& integration);
-
 class Draws {
  public:
   /// A result from a random half of the draws differs from the full one by the full one's own

@@ -25,6 +25,10 @@ class QuadratureSource final : public Source {
  public:
   using Source::Source;
 
+  [[nodiscard]] std::unique_ptr<Source> for_setup(const Setup& other) const override {
+    return quadrature_source(other, precision());
+  }
+
  private:
   class Strata {
    public:

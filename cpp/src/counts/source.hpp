@@ -6,7 +6,7 @@
 
 #include "counts/background.hpp"
 #include "counts/count_model.hpp"
-#include "shapes/setup.hpp"
+#include "counts/setup.hpp"
 
 namespace polestat::detail {
 
@@ -26,6 +26,8 @@ class Source {
   virtual ~Source() = default;
 
   std::unique_ptr<CountModel> model(const Variant& variant = {});
+  /// The same way of integrating, for a setup that differs in its known background.
+  [[nodiscard]] virtual std::unique_ptr<Source> for_setup(const Setup& other) const = 0;
   /// log P(at most n events) without a signal.
   double log_background_at_most(Count n);
 

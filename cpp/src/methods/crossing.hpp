@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "counts/count_model.hpp"
+#include "counts/setup.hpp"
 #include "numerics/roots.hpp"
-#include "shapes/setup.hpp"
 
 namespace polestat::detail {
 

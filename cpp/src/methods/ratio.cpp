@@ -1,5 +1,6 @@
 // The likelihood-ratio orderings: fc, rw and hill.
 #include "methods/method.hpp"
+#include "orderings/monotone.hpp"
 #include "orderings/poisson_interval.hpp"
 #include "orderings/ranked_interval.hpp"
 
@@ -13,14 +14,34 @@ Ordering ordering_of(Analysis& analysis, const MethodEntry& method, const Query&
           own.regular && own.model.outline().mild_efficiency};
 }
 
-}  // namespace
-
-Accepted ratio_interval(Analysis& analysis, const MethodEntry& method, const Query& query) {
+Accepted plain_interval(Analysis& analysis, const MethodEntry& method, const Query& query) {
   const double background = analysis.setup().mean_background();
   if (analysis.setup().known() && (!method.traits.conditioned || background == 0)) {
     return poisson_interval(background, query);
   }
   return ranked_interval(ordering_of(analysis, method, query), query);
+}
+
+double upper_of(const Accepted& found) {
+  return found.segments.empty() ? 0 : found.segments.back().high;
+}
+
+}  // namespace
+
+Accepted ratio_interval(Analysis& analysis, const MethodEntry& method, const Query& query) {
+  Accepted accepted = plain_interval(analysis, method, query);
+  if (!query.monotone) return accepted;
+  const Setup& setup = analysis.setup();
+  const auto upper_at = [&](double background) {
+    const Setup other = setup.with_background(background);
+    Analysis moved(analysis.source().for_setup(other));
+    return upper_of(plain_interval(moved, method, {query.observed, query.alpha}));
+  };
+  const double plain = upper_of(accepted);
+  const double background = setup.mean_background();
+  accepted.add(plain, setup.known() ? monotone_upper_limit(background, query, plain)
+                                    : highest_upper_limit(upper_at, background));
+  return accepted;
 }
 
 Acceptance ratio_belt(Analysis& analysis, const MethodEntry& method, const Query& query,

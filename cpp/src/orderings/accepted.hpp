@@ -14,6 +14,8 @@ struct Query {
   double alpha;
   /// An upper limit above this may be given as infinite instead of being found.
   double ceiling = infinity;
+  /// For fc: the highest upper limit over this background and all larger ones.
+  bool monotone = false;
 };
 
 struct Segment {

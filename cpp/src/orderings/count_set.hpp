@@ -13,6 +13,10 @@ inline constexpr Count endless = 1000000000000;
 /// A set of counts, as the rising counts at which membership changes: {3, 7} is 3, 4, 5 and 6.
 using CountSet = std::vector<Count>;
 
+inline bool contains(const CountSet& set, Count n) {
+  return (std::upper_bound(set.begin(), set.end(), n) - set.begin()) % 2 == 1;
+}
+
 /// The counts for which `keep(in a, in b)` holds; it must not hold for (false, false).
 template <class Keep>
 CountSet combine(const CountSet& a, const CountSet& b, const Keep& keep) {

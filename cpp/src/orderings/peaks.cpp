@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "counts/setup.hpp"
 #include "numerics/roots.hpp"
-#include "shapes/setup.hpp"
 
 namespace polestat::detail {
 

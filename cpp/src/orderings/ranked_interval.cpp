@@ -3,6 +3,7 @@
 // if T > alpha. The search walks out from the best fit until T is safely below alpha, then splits
 // the cells between those probes until each is wholly accepted, wholly rejected, or holds at most
 // one swap. Swaps and crossings in the last kind are found as roots, so no island is too narrow.
+// docs/search.md has the mathematics, and explains the words.
 #include "orderings/ranked_interval.hpp"
 
 #include <algorithm>
@@ -10,9 +11,9 @@
 #include <deque>
 #include <functional>
 
+#include "counts/setup.hpp"
 #include "numerics/special.hpp"
 #include "orderings/smooth_segment.hpp"
-#include "shapes/setup.hpp"
 
 namespace polestat::detail {
 namespace {
@@ -40,9 +41,9 @@ struct Probe {
       "when a flat distribution is much wider than the Poisson; use another shape or method");
 }
 
-class Search {
+class Sawtooth {
  public:
-  Search(const Ordering& ordering, const Query& query)
+  Sawtooth(const Ordering& ordering, const Query& query)
       : ordering_(ordering), outline_(ordering.model.outline()), query_(query) {}
 
   Accepted run() {
@@ -189,51 +190,58 @@ class Search {
     return t > 0 && t < 1 ? std::clamp(t, least, 1 - least) : 0.5;
   }
 
-  /// Settles a cell in which only the count `n` swaps rank with the observed one.
+  /// How far the log-rank of `n` is above that of the observed count.
+  [[nodiscard]] Knot lead(Ranking& ranking, Count n) const {
+    const Sloped own = ranking.rank(n);
+    const Sloped rival = ranking.rank(query_.observed);
+    return {ranking.signal(), own.value - rival.value, own.slope - rival.slope};
+  }
+
+  /// Settles a cell in which only the count `n` swaps rank with the observed one: finds the swap,
+  /// and then the accepted part of the smooth piece on either side. Returns whether it could.
   bool split_at_swap(Probe& a, Probe& b, Count n) {
-    const auto lead = [&](Ranking& ranking) {
-      const Sloped own = ranking.rank(n);
-      const Sloped rival = ranking.rank(query_.observed);
-      return Knot{ranking.signal(), own.value - rival.value, own.slope - rival.slope};
-    };
-    const bool leaves =
-        (std::upper_bound(a.outranking.begin(), a.outranking.end(), n) - a.outranking.begin()) %
-            2 ==
-        1;
-    const Knot at_a = lead(a.ranking);
-    const Knot at_b = lead(b.ranking);
+    const bool leaves = contains(a.outranking, n);
+    const Knot at_a = lead(a.ranking, n);
+    const Knot at_b = lead(b.ranking, n);
     // A set that was only assumed, where the observed count is out of the question, may disagree.
     if (leaves ? at_b.value > 0 || at_a.value < 0 : at_b.value < 0 || at_a.value > 0) return false;
-    std::unique_ptr<Ranking> near;
-    const auto difference = [&](double signal) {
-      near = std::make_unique<Ranking>(ordering_, signal);
-      const Knot there = lead(*near);
+
+    std::unique_ptr<Ranking> last_tried;
+    const auto lead_at = [&](double signal) {
+      last_tried = std::make_unique<Ranking>(ordering_, signal);
+      const Knot there = lead(*last_tried, n);
       return Sloped{there.value, there.slope};
     };
-    const double root = sloped_root(difference, at_a, at_b, leaves);
-    const auto at_root = [&](const CountSet& set) {
-      const Knot close = knot(*near, set);
-      return Knot{root, close.value + (close.slope * (root - close.x)), close.slope};
+    const double swap = sloped_root(lead_at, at_a, at_b, leaves);
+    // The last signal that was tried is so near the swap that its tangent serves.
+    const auto at_swap = [&](const CountSet& set) {
+      const Knot near = knot(*last_tried, set);
+      return Knot{swap, near.value + (near.slope * (swap - near.x)), near.slope};
     };
-    const Knot before = at_root(a.outranking);
-    const Knot after = at_root(b.outranking);
-    // Where ranks are this close they carry noise of about 1e-12. That must not move a limit by
-    // 1e-6 of the upper limit, or by 1e-8 events.
-    const double scale = root + (n < query_.observed ? outline_.width(root) : 0.01);
-    const double leverage = std::abs(lead(*near).slope) * scale;
-    if ((before.value > 0) != (after.value > 0) && leverage < (outline_.plateau ? 2e-5 : 2e-6) &&
-        !outline_.sampled)
-      refuse_ties();
+    const Knot before = at_swap(a.outranking);
+    const Knot after = at_swap(b.outranking);
+    const bool is_a_limit = (before.value > 0) != (after.value > 0);
+    if (is_a_limit) check_sharp(swap, n, lead(*last_tried, n).slope);
     smooth(a.outranking, knot(a.ranking, a.outranking), before);
     smooth(b.outranking, after, knot(b.ranking, b.outranking));
     return true;
   }
 
+  /// Close ranks carry noise of about 1e-12, which moves their swap by that over the `slope` of the
+  /// lead. It must not move a limit by 1e-6 of the upper limit, or by 1e-8 events.
+  void check_sharp(double swap, Count n, double slope) const {
+    const double upper_limit = swap + (n < query_.observed ? outline_.width(swap) : 0.01);
+    const double least = outline_.plateau ? 2e-5 : 2e-6;
+    if (std::abs(slope) * upper_limit < least && !outline_.sampled) refuse_ties();
+  }
+
+  /// T - alpha, if `set` were what outranks the observed count.
   [[nodiscard]] Knot knot(Ranking& ranking, const CountSet& set) const {
     const Sloped rest = ranking.outside(set);
     return {ranking.signal(), rest.value - query_.alpha, rest.slope};
   }
 
+  /// Adds what is accepted between two knots, where `set` outranks throughout.
   void smooth(const CountSet& set, const Knot& a, const Knot& b) {
     const auto excess = [&](double signal) {
       Ranking ranking(ordering_, signal);
@@ -253,7 +261,7 @@ class Search {
 }  // namespace
 
 Accepted ranked_interval(const Ordering& ordering, const Query& query) {
-  return Search(ordering, query).run();
+  return Sawtooth(ordering, query).run();
 }
 
 }  // namespace polestat::detail

@@ -41,28 +41,6 @@ Parameter prepare(const Quantity& quantity, std::string_view name) {
       quantity.distribution);
 }
 
-std::string show(double value) {
-  std::array<char, 32> text{};
-  std::snprintf(text.data(), text.size(), "%.12g", value);
-  return is_nan(value) ? "nan" : text.data();
-}
-
-void require(bool holds, std::string_view name, std::string_view part, std::string_view allowed,
-             double value) {
-  if (holds) return;
-  throw std::invalid_argument(std::string(name).append(part).append(" must be ").append(allowed) +
-                              ", got " + show(value));
-}
-
-void require_non_negative(std::string_view name, std::string_view part, double value) {
-  require(value >= 0 && value < infinity, name, part, "a finite number >= 0", value);
-}
-
-void require_count(std::string_view name, std::string_view part, double value) {
-  require(value >= 0 && value < infinity && value == std::floor(value), name, part,
-          "a whole number >= 0", value);
-}
-
 bool is_uncertain(std::string_view name, double value, double width, std::string_view part) {
   require_non_negative(name, " value", value);
   require_non_negative(name, part, width);

@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 
+#include "checks.hpp"
 #include "numerics/common.hpp"
 
 namespace polestat::detail {
@@ -77,13 +78,6 @@ Parameter prepare(const LogNormal& log_normal, std::string_view name);
 Parameter prepare(const Gamma& gamma, std::string_view name);
 Parameter prepare(const Sideband& sideband, std::string_view name);
 
-/// A number as it appears in messages.
-std::string show(double value);
-/// Throws "<name><part> must be <allowed>, got <value>" unless `holds`.
-void require(bool holds, std::string_view name, std::string_view part, std::string_view allowed,
-             double value);
-void require_non_negative(std::string_view name, std::string_view part, double value);
-void require_count(std::string_view name, std::string_view part, double value);
 /// Checks a value and a width, and says whether the width is large enough to change any result.
 bool is_uncertain(std::string_view name, double value, double width,
                   std::string_view part = " sigma");

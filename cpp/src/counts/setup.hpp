@@ -28,6 +28,10 @@ struct Setup {
     return (background.flat() || background_efficiency.flat()) &&
            background_variance() > mean_background();
   }
+  /// The same with a known background.
+  [[nodiscard]] Setup with_background(double level) const {
+    return {{level, nullptr}, efficiency, {1, nullptr}, 0};
+  }
   /// The variance of background_efficiency * background.
   [[nodiscard]] double background_variance() const;
 };

@@ -1,4 +1,4 @@
-#include "shapes/setup.hpp"
+#include "counts/setup.hpp"
 
 #include <cmath>
 #include <polestat/errors.hpp>

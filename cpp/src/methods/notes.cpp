@@ -1,0 +1,92 @@
+#include "methods/notes.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace polestat {
+namespace detail {
+namespace {
+
+/// The share of a Gaussian that is cut off at zero; 0 for other shapes.
+double cut_share(const Parameter& parameter) {
+  return parameter.shape ? parameter.shape->cut_share() : 0;
+}
+
+/// Whether the background alone gives so few events less than 5 % of the time.
+bool is_deficit(Analysis& analysis, Count observed) {
+  const Setup& setup = analysis.setup();
+  const double mean = setup.mean_background();
+  const double spread = setup.background_variance();
+  const double shortfall = (mean - real(observed) - 0.5) / std::sqrt(mean + spread);
+  // For any shape up to 30 % wide, 5 % lies between these numbers of standard deviations.
+  const bool mild = spread <= square(0.3 * mean);
+  if (!(shortfall > (mild ? 1.25 : 0))) return false;
+  if (mild && shortfall > 1.7) return true;
+  return analysis.source().log_background_at_most(observed) < std::log(0.05);
+}
+
+}  // namespace
+
+const std::vector<NoteEntry>& notes() {
+  static const auto* const table = new std::vector<NoteEntry>{
+      {Note::empty, "empty interval",
+       "The interval is empty: this method accepts no signal, not even zero. rw and cls "
+       "always give a limit."},
+      {Note::gaps, "has gaps",
+       "The accepted signals have gaps. The interval spans them, from the lowest accepted "
+       "signal to the highest."},
+      {Note::deficit, "count far below background",
+       "The count is far below the background (it is this low less than 5 % of the time). "
+       "Check the background, and quote the sensitivity beside the limit."},
+      {Note::efficiency_cut, "efficiency cut at zero",
+       "The Gaussian efficiency is cut at zero, and values near zero drive the upper limit. "
+       "Check whether a log-normal or a gamma describes it better."},
+      {Note::background_cut, "background cut at zero",
+       "A Gaussian in the background is cut at zero, which raises its mean above the stated "
+       "value. Check whether a gamma or a sideband describes it better."},
+      {Note::unbounded, "infinite upper limit",
+       "The upper limit is infinite: an efficiency of zero fits well enough, so the "
+       "likelihood never falls far enough."},
+      {Note::prior_cutoff, "improper posterior",
+       "The posterior is improper, because the efficiency can be zero. Cutting the prior off "
+       "anywhere from 1e2 to 1e6 times the limit changes it by less than 0.1 %."},
+      {Note::no_excess, "lower limit without an excess",
+       "The lower limit is above zero only because of the conditioning, and is no evidence "
+       "of a signal: the background alone gives this count too often. See the significance."},
+  };
+  return *table;
+}
+
+void add_notes(Interval& result, Analysis& analysis, const MethodEntry& method,
+               const Query& query) {
+  const Setup& setup = analysis.setup();
+  const auto note_if = [&](bool holds, Note note) {
+    if (holds) result.notes.push_back(note);
+  };
+  note_if(result.is_empty(), Note::empty);
+  note_if(!result.gaps.empty(), Note::gaps);
+  note_if(is_deficit(analysis, query.observed), Note::deficit);
+  // Efficiencies near zero fit any signal, so they use up a part of the 1 - cl that may be lost.
+  note_if(cut_share(setup.efficiency) > 0.05 * query.alpha, Note::efficiency_cut);
+  // Cutting off 5 % raises the mean by a tenth of the width.
+  note_if(!setup.known_background() &&
+              std::max(cut_share(setup.background), cut_share(setup.background_efficiency)) > 0.05,
+          Note::background_cut);
+  note_if(result.upper == infinity, Note::unbounded);
+  // Conditioning makes the observed count the highest that the background can give.
+  if (method.traits.conditioned && result.lower > 0) {
+    const double fewer = query.observed > 0
+                             ? analysis.source().log_background_at_most(query.observed - 1)
+                             : -infinity;
+    note_if(-std::expm1(fewer) > query.alpha, Note::no_excess);
+  }
+}
+
+}  // namespace detail
+
+std::string_view describe(Note note) {
+  const auto at = static_cast<std::size_t>(note);
+  return at < detail::notes().size() ? detail::notes()[at].sentence : "";
+}
+
+}  // namespace polestat
