@@ -6,7 +6,7 @@ from importlib import import_module
 
 sys.path.insert(0, sysconfig.get_path("platlib") + "/polestat")
 core = import_module("_core")
-spec = (0, 12, 0, 0, 1, 1, 0.4, 0, 0, 1, 0, 0, 0)
-found = core.simd, round(core.interval(6, spec, "rw", 0.9, False)[1], 3)
+search = core.Experiment(12.0, core.Gaussian(value=1.0, sigma=0.4), 1.0, 0.0, True)
+found = core.simd, round(core.interval(search, 6.0, core.Options("rw")).upper, 3)
 print(*found)
 sys.exit(found != ("portable", 5.107))

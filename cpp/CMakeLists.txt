@@ -17,9 +17,10 @@ set_target_properties(polestat PROPERTIES
   SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 # The code relies on infinities and NaN, so a host's -ffast-math must not reach it.
 target_compile_options(polestat PRIVATE -fno-fast-math -fno-math-errno)
-# The kernels' vectors never cross a function call, so their calling convention does not matter.
-set_source_files_properties(src/numerics/kernels.cpp PROPERTIES
-  COMPILE_OPTIONS "-ffp-contract=fast;-Wno-psabi")
+# Vectors never cross a function call, so their calling convention does not matter.
+target_compile_options(polestat PRIVATE -Wno-psabi)
+set_source_files_properties(src/numerics/kernels.cpp src/likelihood/fitter.cpp PROPERTIES
+  COMPILE_OPTIONS -ffp-contract=fast)
 
 if(POLESTAT_PYTHON)
   find_package(pybind11 CONFIG REQUIRED)
@@ -27,6 +28,8 @@ if(POLESTAT_PYTHON)
   pybind11_add_module(_core NO_EXTRAS ${bindings})
   target_include_directories(_core PRIVATE src)
   target_link_libraries(_core PRIVATE polestat)
+  # The bindings do no arithmetic, and take a third less time to compile like this.
+  target_compile_options(_core PRIVATE -Wno-psabi $<$<CONFIG:Release>:-O2>)
   set_target_properties(polestat PROPERTIES CXX_VISIBILITY_PRESET hidden)
   install(TARGETS _core DESTINATION polestat)
 elseif(POLESTAT_INSTALL)

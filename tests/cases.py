@@ -68,3 +68,54 @@ def draw(seed):
     factor = _uncertain(rng, 1, min(widest, 0.4)) if "u" in kinds else 1
     rho = _pick(rng, {-1: 1, -0.8: 1, -0.3: 1, 0.5: 2, 0.95: 1, 1: 1}) if "r" in kinds else 0
     return Case(observed, (background, efficiency, factor, rho), method, cl)
+
+
+def _factor(rng, background):
+    width = rng.choice([0.05, 0.15, 0.3]) * rng.uniform(0.8, 1.2)
+    forms = [
+        f"lnN:{1 + width:.3f}",
+        f"lnN:{1 / (1 + width):.3f}",
+        f"lnN:{1 - width / 2:.3f}/{1 + width:.3f}",
+        f"1+-{width / (1 if background else 2):.3f}",
+        f"1+{width:.3f}-{width / 3:.3f}",
+        f"lognormal:1+-{width:.3f}",
+        f"flat:1+-{width:.3f}",
+        f"gamma:1+-{width:.3f}",
+        f"sideband:{rng.integers(0, 9)}/4" if background else f"binomial:{rng.integers(12, 21)}/20",
+    ]
+    return forms, rng.integers(len(forms))
+
+
+def draw_yields(rng, layouts):
+    """A background and an efficiency. In a layout, a dot is a factor and a letter a shared one."""
+    texts = []
+    for background, layout in zip((True, False), rng.choice(layouts).split("/"), strict=True):
+        terms = []
+        for term in layout.split("+"):
+            factors = [f"{rng.choice([0.3, 1, 3]) * rng.uniform(0.5, 1.5):.3f}"]
+            for mark in term:
+                forms, pick = _factor(rng, background)
+                factors.append(forms[pick] if mark == "." else f"{forms[pick % 6]}@{mark}")
+            terms.append(f"({' * '.join(factors)})")
+        texts.append(" + ".join(terms))
+    return tuple(texts)
+
+
+def draw_compound(seed):
+    rng = np.random.default_rng(seed)
+    layouts = [
+        "./.",
+        ".+./",
+        ".+.+/.",
+        "../.",
+        "./..",
+        "/.+.",
+        "./.+",
+        "a/a",
+        "a./a",
+        "a+./a",
+        "a+a./",
+        "aa/.",
+    ]
+    method, cl = _pick(rng, METHODS), _pick(rng, {0.6827: 1, 0.9: 4, 0.95: 2, 0.99: 1})
+    return Case(int(rng.choice([0, 1, 2, 4, 7, 12])), draw_yields(rng, layouts), method, cl)

@@ -1,4 +1,5 @@
 import csv
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -21,6 +22,8 @@ def pytest_addoption(parser):
 
 
 def pytest_generate_tests(metafunc):
+    if "compound_seed" in metafunc.fixturenames:
+        metafunc.parametrize("compound_seed", range(metafunc.config.getoption("cases") // 3))
     if "case_seed" in metafunc.fixturenames:
         metafunc.parametrize("case_seed", range(metafunc.config.getoption("cases")))
 
@@ -40,7 +43,7 @@ def cli(capsys):
 
     def run(line):
         try:
-            status = main(line.split())
+            status = main(shlex.split(line))
         except SystemExit as stop:
             status = stop.code
         return (status, *capsys.readouterr())

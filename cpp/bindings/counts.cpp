@@ -1,4 +1,4 @@
-// Belts, probabilities and significances.
+// Belts, probabilities and significances. Their columns all have a number for each row.
 #include "probability.hpp"
 #include "run.hpp"
 #include "solver.hpp"
@@ -6,64 +6,105 @@
 namespace polestat::python {
 namespace {
 
-/// The columns are a spec, the signal and the observed count.
-py::tuple belts(const std::vector<Array>& arrays, bool has_observed, std::string_view method,
-                double cl, Sampling sampling, unsigned threads, py::handle progress) {
-  Options options = to_options(method, cl, false, sampling);
-  const Columns columns(arrays, 15);
-  const Output low(columns.rows());
-  const Output high(columns.rows());
-  const auto failures = for_each_row(
-      columns, options, {threads, 64, false, progress},
-      [&](const Experiment& experiment) { return detail::Solver(experiment, options); },
+using namespace py::literals;
+
+struct Belts {
+  Output low;
+  Output high;
+  std::vector<Failure> failures = {};
+};
+
+Belts belts(const Experiments& experiments, const Array& signals,
+            const std::optional<Array>& counts, Options options, unsigned threads,
+            py::handle progress) {
+  const Numbers signal(signals);
+  const std::optional<Numbers> observed = counts ? std::optional(Numbers(*counts)) : std::nullopt;
+  Belts found{Output(signal.size()), Output(signal.size())};
+  found.failures = for_each_row(
+      experiments.repeats, options, {signal.size(), threads, false, progress, 64},
+      [&](std::size_t row) { return detail::Solver(experiments.at(row), options); },
       [&](detail::Solver& solver, std::size_t row) {
-        const auto observed = has_observed ? std::optional(columns.at(14, row)) : std::nullopt;
-        const AcceptedCounts counts = solver.belt(columns.at(13, row), observed);
-        low.data[row] = counts.low;
-        high.data[row] = counts.high;
+        const AcceptedCounts accepted =
+            solver.belt(signal[row], observed ? std::optional((*observed)[row]) : std::nullopt);
+        found.low.data[row] = accepted.low;
+        found.high.data[row] = accepted.high;
       });
-  return py::make_tuple(low.array, high.array, failures);
+  return found;
 }
 
-/// The columns are a spec, the signal and the count.
-py::tuple probabilities(const std::vector<Array>& arrays, Sampling sampling, bool ensemble,
-                        unsigned threads) {
-  Options options = to_options("fc", 0.9, false, sampling);
-  const Columns columns(arrays, 15);
-  const Output values(columns.rows());
-  const auto failures = for_each_row(
-      columns, options, {threads, 4096},
-      [&](const Experiment& experiment) {
-        return detail::Probabilities(experiment, options, ensemble);
+struct Probabilities {
+  Output values;
+  std::vector<Failure> failures = {};
+};
+
+Probabilities probabilities(const Experiments& experiments, const Array& counts,
+                            const Array& signals, Options options, unsigned threads,
+                            bool ensemble) {
+  const Numbers n(counts);
+  const Numbers signal(signals);
+  Probabilities found{Output(n.size())};
+  found.failures = for_each_row(
+      experiments.repeats, options, {n.size(), threads, false, {}, 4096},
+      [&](std::size_t row) {
+        return detail::Probabilities(experiments.at(row), options, ensemble);
       },
       [&](detail::Probabilities& probability, std::size_t row) {
-        values.data[row] = probability(columns.at(14, row), columns.at(13, row));
+        found.values.data[row] = probability(n[row], signal[row]);
       });
-  return py::make_tuple(values.array, failures);
+  return found;
 }
 
-/// The columns are a spec and the observed count.
-py::tuple significances(const std::vector<Array>& arrays, unsigned threads) {
-  Options options;
-  const Columns columns(arrays, 14);
-  const Output p_value(columns.rows());
-  const Output z(columns.rows());
-  const auto failures = for_each_row(
-      columns, options, {threads}, [](const Experiment& experiment) { return experiment; },
-      [&](const Experiment& experiment, std::size_t row) {
-        const Significance result = detail::significance(columns.at(13, row), experiment, options);
-        p_value.data[row] = result.p_value;
-        z.data[row] = result.z;
-      });
-  return py::make_tuple(p_value.array, z.array, failures);
+struct Significances {
+  explicit Significances(std::size_t rows)
+      : p_value(rows), z(rows), p_value_error(rows), z_error(rows) {}
+
+  void set(std::size_t row, const SignificanceEstimate& result) const {
+    p_value.data[row] = result.p_value;
+    z.data[row] = result.z;
+    p_value_error.data[row] = result.p_value_error;
+    z_error.data[row] = result.z_error;
+  }
+
+  Output p_value;
+  Output z;
+  Output p_value_error;
+  Output z_error;
+  std::vector<Failure> failures;
+};
+
+Significances significances(const Experiments& experiments, const Array& counts, Options options,
+                            unsigned threads) {
+  const Numbers observed(counts);
+  Significances found(observed.size());
+  found.failures = for_each_row(experiments.repeats, options, {observed.size(), threads},
+                                experiments.at, [&](const Experiment& experiment, std::size_t row) {
+                                  found.set(row, significance(observed[row], experiment, options));
+                                });
+  return found;
 }
 
 }  // namespace
 
 void bind_counts(py::module_& module) {
-  module.def("belts", belts);
-  module.def("probabilities", probabilities);
-  module.def("significances", significances);
+  py::class_<Belts>(module, "Belts")
+      .def_property_readonly("low", output(&Belts::low))
+      .def_property_readonly("high", output(&Belts::high))
+      .def_readonly("failures", &Belts::failures);
+  py::class_<Probabilities>(module, "Probabilities")
+      .def_property_readonly("values", output(&Probabilities::values))
+      .def_readonly("failures", &Probabilities::failures);
+  py::class_<Significances>(module, "Significances")
+      .def_property_readonly("p_value", output(&Significances::p_value))
+      .def_property_readonly("z", output(&Significances::z))
+      .def_property_readonly("p_value_error", output(&Significances::p_value_error))
+      .def_property_readonly("z_error", output(&Significances::z_error))
+      .def_readonly("failures", &Significances::failures);
+  module.def("belts", belts, "experiments"_a, "signal"_a, "observed"_a, "options"_a, "threads"_a,
+             "progress"_a);
+  module.def("probabilities", probabilities, "experiments"_a, "n"_a, "signal"_a, "options"_a,
+             "threads"_a, "ensemble"_a = false);
+  module.def("significances", significances, "experiments"_a, "observed"_a, "options"_a,
+             "threads"_a);
 }
 
 }  // namespace polestat::python

@@ -1,62 +1,165 @@
-// Checks of the input, and the quantiles of a distribution.
+// Experiments, what the ensembles need to know about them, and measuring them anew.
+#include "counts/source.hpp"
+#include "model/remeasurement.hpp"
+#include "numerics/sobol.hpp"
+#include "numerics/special.hpp"
 #include "run.hpp"
-#include "solver.hpp"
 
 namespace polestat::python {
 namespace {
 
-/// The columns are a spec. Returns the rows that make no sense.
-std::vector<Failure> check_experiments(const std::vector<Array>& arrays) {
+using namespace py::literals;
+
+Experiments make_experiments(py::handle background, py::handle efficiency,
+                             py::handle background_efficiency, py::handle correlation,
+                             bool single) {
+  return {
+      [level = to_quantities(background), gain = to_quantities(efficiency),
+       factor = to_quantities(background_efficiency), rho = Numbers(correlation)](std::size_t row) {
+        return Experiment{level.at(row), gain.at(row), factor.at(row), rho[row]};
+      },
+      [single](std::size_t) { return single; }};
+}
+
+Experiments take(const Experiments& all, const Indices& indices) {
+  const auto picks =
+      std::make_shared<std::vector<std::size_t>>(indices.data(), indices.data() + indices.size());
+  return {[all, picks](std::size_t row) { return all.at(picks->at(row)); },
+          [picks](std::size_t row) { return picks->at(row) == picks->at(row - 1); }};
+}
+
+/// The rows that make no sense.
+std::vector<Failure> check_rows(const Experiments& experiments, std::size_t rows) {
   Options options;
   return for_each_row(
-      Columns(arrays, 13), options, {1},
-      [](const Experiment& experiment) { return detail::prepare(experiment); },
-      [](const detail::Setup&, std::size_t) {});
+      experiments.repeats, options, {rows, 1},
+      [&](std::size_t row) { return detail::Model(experiments.at(row)); },
+      [](const detail::Model&, std::size_t) {});
 }
 
-void check_quantities(std::string_view name, const std::vector<Array>& arrays) {
-  const Columns columns(arrays, 4);
-  for (std::size_t row = 0; row < columns.rows(); ++row) {
-    detail::prepare(to_quantity(columns.leading<4>(row).data()), name);
+bool needs_draws(const Experiments& experiment) {
+  const detail::Setup setup(experiment.at(0));
+  return detail::quadrature_source(setup, detail::Precision::for_tails(nullptr)) == nullptr;
+}
+
+struct Yields {
+  Output efficiency;
+  Output background;
+};
+
+/// Their low and high ends.
+Yields likely_yields(const Experiments& experiment) {
+  const detail::Setup setup(experiment.at(0));
+  setup.model.require_priors();
+  Yields ends{Output(2), Output(2)};
+  const auto fill = [&](const Output& into, const detail::Yield& yield) {
+    const detail::Range range = setup.likely_values(yield);
+    into.data[0] = range.low;
+    into.data[1] = range.high;
+  };
+  fill(ends.efficiency, setup.channel().efficiency);
+  fill(ends.background, setup.channel().background);
+  return ends;
+}
+
+/// `scores` has a row of independent normal scores for each draw.
+Yields drawn_yields(const Experiments& experiment, const Array& scores) {
+  const detail::Model model(experiment.at(0));
+  model.require_priors();
+  const auto rows = static_cast<std::size_t>(scores.shape(0));
+  const auto width = static_cast<std::size_t>(scores.shape(1));
+  if (width < model.parameters.size()) throw std::invalid_argument("too few scores");
+  Yields drawn{Output(rows), Output(rows)};
+  for (std::size_t row = 0; row < rows; ++row) {
+    std::vector<double> own(scores.data() + (row * width), scores.data() + ((row + 1) * width));
+    detail::correlate(model.correlations, own.data());
+    drawn.efficiency.data[row] = detail::at_scores(model.channels[0].efficiency, own.data());
+    drawn.background.data[row] = detail::at_scores(model.channels[0].background, own.data());
   }
+  return drawn;
 }
 
-Array at_scores(const std::array<double, 4>& quantity, const Array& scores) {
-  const detail::Parameter parameter = detail::prepare(to_quantity(quantity.data()), "quantity");
-  const auto size = static_cast<std::size_t>(scores.size());
-  const Output values(size);
-  const double* z = scores.data();
-  Interruptible interruptible;
-  interruptible.run([&] {
-    for (std::size_t i = 0; i < size; ++i) {
-      interruptible.poll();
-      values.data[i] = parameter.at_score(z[i]);
+using Remeasurement = std::shared_ptr<detail::Remeasurement>;
+
+/// A normal score within each count's share, and its probability; None if it is not to be summed.
+py::object outcomes(const detail::Remeasurement& measurement, std::size_t dimension) {
+  const detail::Counts& counts = measurement.dimensions().at(dimension);
+  if (counts.empty() || measurement.correlated(dimension)) return py::none();
+  std::vector<double> scores;
+  std::vector<double> probabilities;
+  double below = 0;
+  for (const double p : counts.probabilities()) {
+    if (p * static_cast<double>(counts.probabilities().size()) > 1e-8) {
+      scores.push_back(detail::normal_quantile(below + (0.5 * p)));
+      probabilities.push_back(p);
     }
-  });
-  return values.array;
+    below += p;
+  }
+  return py::make_tuple(to_array(scores), to_array(probabilities));
+}
+
+/// `scores` has a row for each experiment, and a column for each dimension.
+Experiments measured(const Remeasurement& measurement, const Array& scores) {
+  const std::size_t width = measurement->dimensions().size();
+  const auto all =
+      std::make_shared<std::vector<double>>(scores.data(), scores.data() + scores.size());
+  const auto row_of = [all, width](std::size_t row) {
+    const double* first = &all->at(((row + 1) * width) - 1) + 1 - width;
+    return std::vector<double>(first, first + width);
+  };
+  const auto salt = [row_of](std::size_t row) {
+    std::uint64_t mixed = 0;
+    for (const double z : row_of(row))
+      mixed = detail::mix(mixed, static_cast<std::uint64_t>(detail::floor_count(z * 1e9)));
+    return mixed;
+  };
+  return {[measurement, row_of](std::size_t row) { return measurement->at(row_of(row)).front(); },
+          [row_of](std::size_t row) { return row_of(row) == row_of(row - 1); }, salt};
 }
 
 }  // namespace
 
 void bind_experiments(py::module_& module) {
-  module.def("check_experiment", [](const Spec& spec) { detail::prepare(to_experiment(spec)); });
-  module.def("check_experiments", check_experiments);
-  module.def("check_quantity", [](std::string_view name, const std::array<double, 4>& quantity) {
-    detail::prepare(to_quantity(quantity.data()), name);
-  });
-  module.def("check_quantities", check_quantities);
-  module.def("check_range", [](const Spec& spec, double signal) {
-    const detail::Setup setup = detail::prepare(to_experiment(spec));
-    detail::check_range(setup);
-    detail::signal_events(setup, signal);
-  });
-  module.def("check_options",
-             [](std::string_view method, double cl, bool monotone, Sampling sampling) {
-               const Options options = to_options(method, cl, monotone, sampling);
-               detail::check(options);
-               return method_name(options.method);
-             });
-  module.def("at_scores", at_scores);
+  py::class_<Failure>(module, "Failure")
+      .def_readonly("row", &Failure::row)
+      .def_readonly("message", &Failure::message)
+      .def_readonly("accuracy", &Failure::accuracy);
+  py::class_<Yields>(module, "Yields")
+      .def_property_readonly("efficiency", output(&Yields::efficiency))
+      .def_property_readonly("background", output(&Yields::background));
+  py::class_<Experiments>(module, "Experiment")
+      .def(py::init(&make_experiments), "background"_a, "efficiency"_a, "background_efficiency"_a,
+           "correlation"_a, "single"_a)
+      .def("take", take)
+      .def("check",
+           [](const Experiments& experiment, bool among_several) {
+             detail::Model().add_channel(experiment.at(0), among_several);
+           })
+      .def("check_rows", check_rows)
+      .def("check_range",
+           [](const Experiments& experiment, double signal) {
+             const detail::Setup setup(experiment.at(0));
+             detail::check_range(setup);
+             detail::signal_events(setup, signal);
+           })
+      .def("parameters",
+           [](const Experiments& experiment) {
+             return detail::Model(experiment.at(0)).parameters.size();
+           })
+      .def("needs_draws", needs_draws)
+      .def("likely_yields", likely_yields)
+      .def("drawn_yields", drawn_yields);
+  py::class_<detail::Remeasurement, Remeasurement>(module, "Remeasurement")
+      .def(py::init([](const Experiments& stated, const Experiments* truth) {
+             return std::make_shared<detail::Remeasurement>(
+                 std::vector{stated.at(0)},
+                 truth != nullptr ? std::vector{truth->at(0)} : std::vector<Experiment>{});
+           }),
+           "stated"_a, "truth"_a)
+      .def_property_readonly(
+          "dimensions", [](const detail::Remeasurement& own) { return own.dimensions().size(); })
+      .def("outcomes", outcomes)
+      .def("at", measured);
 }
 
 }  // namespace polestat::python

@@ -47,7 +47,7 @@ class Interruptible {
     const double share = share_ ? share_() : 0;
     call_python([&] {
       PyEval_RestoreThread(state_);
-      if (PyErr_CheckSignals() == 0 && progress_) {
+      if (PyErr_CheckSignals() == 0 && progress_ && !progress_.is_none()) {
         Py_XDECREF(PyObject_CallFunction(progress_.ptr(), "d", share));
       }
       stopped_ = PyErr_Occurred() != nullptr;

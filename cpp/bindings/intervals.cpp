@@ -4,94 +4,112 @@
 namespace polestat::python {
 namespace {
 
-std::uint8_t note_bits(const Interval& result) {
-  unsigned bits = 0;
-  for (const Note note : result.notes) bits |= 1U << static_cast<unsigned>(note);
-  return static_cast<std::uint8_t>(bits);
+using namespace py::literals;
+
+/// A bit for each note, at its place in `Note`.
+using NoteBits = std::uint32_t;
+
+NoteBits note_bits(const Interval& result) {
+  NoteBits bits = 0;
+  for (const Note note : result.notes) bits |= NoteBits{1} << static_cast<unsigned>(note);
+  return bits;
 }
 
-py::tuple one_interval(double observed, const Spec& spec, std::string_view method, double cl,
-                       bool monotone) {
-  Options options = to_options(method, cl, monotone, std::nullopt);
+/// A row and two numbers, for what few rows have.
+using Entry = std::array<double, 3>;
+
+Array to_table(std::vector<Entry> entries) {
+  std::sort(entries.begin(), entries.end());
+  Array table({static_cast<py::ssize_t>(entries.size()), py::ssize_t{3}});
+  double* cell = table.mutable_data();
+  for (const Entry& entry : entries) cell = std::copy(entry.begin(), entry.end(), cell);
+  return table;
+}
+
+struct Intervals {
+  explicit Intervals(std::size_t rows)
+      : lower(rows),
+        upper(rows),
+        notes(static_cast<py::ssize_t>(rows)),
+        bits(notes.mutable_data()) {
+    std::fill_n(bits, rows, 0);
+  }
+
+  void set(std::size_t row, const Interval& result) {
+    lower.data[row] = result.lower;
+    upper.data[row] = result.upper;
+    bits[row] = note_bits(result);
+    if (result.gaps.empty() && result.upper_error == 0) return;
+    const std::scoped_lock lock(*mutex);
+    for (const Gap& gap : result.gaps)
+      gaps.push_back({static_cast<double>(row), gap.lower, gap.upper});
+    if (result.upper_error != 0)
+      errors.push_back({static_cast<double>(row), result.lower_error, result.upper_error});
+  }
+
+  Output lower;
+  Output upper;
+  py::array_t<NoteBits> notes;
+  NoteBits* bits;
+  std::vector<Entry> gaps;
+  std::vector<Entry> errors;
+  std::vector<Failure> failures;
+  std::unique_ptr<std::mutex> mutex = std::make_unique<std::mutex>();
+};
+
+Interval one_interval(const Experiments& experiment, double observed, Options options) {
   Interruptible interruptible;
   options.poll = [&interruptible] { interruptible.poll(); };
   Interval result;
-  interruptible.run([&] { result = interval(observed, to_experiment(spec), options); });
-  py::list gaps;
-  for (const Gap& gap : result.gaps) gaps.append(py::make_tuple(0, gap.lower, gap.upper));
-  return py::make_tuple(result.lower, result.upper, note_bits(result), gaps);
+  interruptible.run([&] { result = interval(observed, experiment.at(0), options); });
+  return result;
 }
 
-/// The columns are a spec and the count.
-py::tuple many_intervals(const std::vector<Array>& arrays, std::string_view method, double cl,
-                         bool monotone, Sampling sampling, unsigned threads, bool keep_going,
-                         py::handle progress) {
-  Options options = to_options(method, cl, monotone, sampling);
-  const Columns columns(arrays, 14);
-  const Output lower(columns.rows());
-  const Output upper(columns.rows());
-  const Output lower_error(sampling ? columns.rows() : 0);
-  const Output upper_error(sampling ? columns.rows() : 0);
-  py::array_t<std::uint8_t> notes(static_cast<py::ssize_t>(columns.rows()));
-  std::uint8_t* bits = notes.mutable_data();
-  std::fill_n(bits, columns.rows(), 0);
-  std::vector<std::array<double, 3>> gaps;
-  std::mutex mutex;
-  const auto failures = for_each_row(
-      columns, options, {threads, 1, keep_going, progress},
-      [&](const Experiment& experiment) { return detail::Solver(experiment, options); },
-      [&](detail::Solver& solver, std::size_t row) {
-        const Interval result = solver.interval(columns.at(13, row));
-        lower.data[row] = result.lower;
-        upper.data[row] = result.upper;
-        bits[row] = note_bits(result);
-        if (sampling) {
-          lower_error.data[row] = result.lower_error;
-          upper_error.data[row] = result.upper_error;
-        }
-        for (const Gap& gap : result.gaps) {
-          const std::scoped_lock lock(mutex);
-          gaps.push_back({static_cast<double>(row), gap.lower, gap.upper});
-        }
-      });
-  Array gap_table({static_cast<py::ssize_t>(gaps.size()), py::ssize_t{3}});
-  double* cell = gap_table.mutable_data();
-  for (const auto& gap : gaps) cell = std::copy(gap.begin(), gap.end(), cell);
-  return py::make_tuple(lower.array, upper.array, lower_error.array, upper_error.array, notes,
-                        gap_table, failures);
-}
-
-/// The same for pseudo-experiments: the limits alone, and every failure.
-py::tuple ensemble_intervals(const std::vector<Array>& arrays, std::string_view method, double cl,
-                             bool monotone, double ceiling, unsigned threads, py::handle progress) {
-  Options options = to_options(method, cl, monotone, std::nullopt);
-  const Columns columns(arrays, 14);
-  const Output lower(columns.rows());
-  const Output upper(columns.rows());
-  const auto failures = for_each_row(
-      columns, options, {threads, 64, true, progress},
-      [&](const Experiment& experiment) {
-        return detail::Solver(experiment, options, {true, ceiling});
+/// With a `ceiling` they are pseudo-experiments; see `Purpose`.
+Intervals many_intervals(const Experiments& experiments, const Array& counts, Options options,
+                         unsigned threads, bool keep_going, py::handle progress,
+                         std::optional<double> ceiling) {
+  const Numbers observed(counts);
+  Intervals found(observed.size());
+  found.failures = for_each_row(
+      experiments.repeats, options,
+      {observed.size(), threads, keep_going, progress, ceiling ? 64U : 1U},
+      [&](std::size_t row) {
+        const detail::Purpose purpose{ceiling.has_value(), ceiling.value_or(detail::infinity),
+                                      experiments.salt ? experiments.salt(row) : 0};
+        return detail::Solver(experiments.at(row), options, purpose);
       },
       [&](detail::Solver& solver, std::size_t row) {
-        const Interval result = solver.interval(columns.at(13, row));
-        lower.data[row] = result.lower;
-        upper.data[row] = result.upper;
+        found.set(row, solver.interval(observed[row]));
       });
-  return py::make_tuple(lower.array, upper.array, failures);
+  return found;
 }
 
 }  // namespace
 
 void bind_intervals(py::module_& module) {
+  py::class_<Interval>(module, "Interval")
+      .def_readonly("lower", &Interval::lower)
+      .def_readonly("upper", &Interval::upper)
+      .def_readonly("lower_error", &Interval::lower_error)
+      .def_readonly("upper_error", &Interval::upper_error)
+      .def_property_readonly("notes", note_bits)
+      .def_property_readonly("gaps", [](const Interval& result) {
+        py::list gaps;
+        for (const Gap& gap : result.gaps) gaps.append(py::make_tuple(0, gap.lower, gap.upper));
+        return gaps;
+      });
+  py::class_<Intervals>(module, "Intervals")
+      .def_property_readonly("lower", output(&Intervals::lower))
+      .def_property_readonly("upper", output(&Intervals::upper))
+      .def_readonly("notes", &Intervals::notes)
+      .def_property_readonly("gaps", [](const Intervals& found) { return to_table(found.gaps); })
+      .def_property_readonly("errors",
+                             [](const Intervals& found) { return to_table(found.errors); })
+      .def_readonly("failures", &Intervals::failures);
   module.def("interval", one_interval);
-  module.def("intervals", many_intervals);
-  module.def("ensemble_intervals", ensemble_intervals);
-  py::list notes;
-  for (unsigned note = 0; note <= static_cast<unsigned>(Note::no_excess); ++note) {
-    notes.append(describe(static_cast<Note>(note)));
-  }
-  module.attr("notes") = py::tuple(notes);
+  module.def("intervals", many_intervals, "experiments"_a, "observed"_a, "options"_a, "threads"_a,
+             "keep_going"_a = false, "progress"_a = py::none(), "ceiling"_a = py::none());
 }
 
 }  // namespace polestat::python

@@ -1,23 +1,62 @@
-#include "methods/method.hpp"
+// The module, with its options and the lists that both languages need.
+#include "checks.hpp"
+#include "columns.hpp"
+#include "methods/notes.hpp"
 #include "numerics/cpus.hpp"
-#include "run.hpp"
+
+namespace polestat::python {
+namespace {
+
+using namespace py::literals;
+
+Options make_options(std::string_view method, double cl, bool monotone,
+                     std::optional<MonteCarlo> integration, double tolerance, std::uint64_t seed) {
+  Options options{method_from_name(method), cl, monotone, integration, nullptr, tolerance, seed};
+  detail::check(options);
+  return options;
+}
+
+void bind_options(py::module_& module) {
+  py::class_<MonteCarlo>(module, "MonteCarlo")
+      .def(py::init<std::int64_t, std::uint64_t>(), "samples"_a, "seed"_a);
+  const Options usual;
+  py::class_<Options>(module, "Options")
+      .def(py::init(&make_options), "method"_a = "fc", "cl"_a = usual.cl, "monotone"_a = false,
+           "integration"_a = py::none(), "tolerance"_a = usual.tolerance, "seed"_a = usual.seed)
+      .def_property_readonly("method",
+                             [](const Options& options) { return method_name(options.method); });
+}
+
+void bind_lists(py::module_& module) {
+  using detail::MethodTraits;
+  using detail::NoteEntry;
+  py::class_<MethodTraits>(module, "MethodTraits")
+      .def_readonly("conditioned", &MethodTraits::conditioned)
+      .def_readonly("upper_only", &MethodTraits::upper_only)
+      .def_readonly("integrates", &MethodTraits::integrates);
+  py::dict methods;
+  for (const auto& entry : detail::methods()) methods[py::cast(entry.name)] = entry.traits;
+  module.attr("methods") = methods;
+  py::class_<NoteEntry>(module, "Note")
+      .def_readonly("label", &NoteEntry::label)
+      .def_readonly("sentence", &NoteEntry::sentence);
+  module.attr("notes") = py::cast(detail::notes());
+}
+
+}  // namespace
+}  // namespace polestat::python
 
 PYBIND11_MODULE(_core, module) {
   using namespace polestat;
-  namespace py = pybind11;
 
   module.attr("version") = version;
   module.attr("simd") = detail::kernels().name;
-  py::register_exception<AccuracyError>(module, "AccuracyError", PyExc_ValueError);
+  pybind11::register_exception<AccuracyError>(module, "AccuracyError", PyExc_ValueError);
   module.def("available_threads", detail::available_threads);
 
-  py::dict methods;
-  for (const auto& entry : detail::methods()) {
-    methods[py::cast(entry.name)] =
-        py::make_tuple(entry.traits.conditioned, entry.traits.upper_only);
-  }
-  module.attr("methods") = methods;
-
+  python::bind_options(module);
+  python::bind_lists(module);
+  python::bind_quantities(module);
   python::bind_experiments(module);
   python::bind_intervals(module);
   python::bind_counts(module);

@@ -43,6 +43,8 @@ void check(const Options& options) {
     throw std::invalid_argument("monotone applies only to method fc, got " +
                                 std::string(method_name(options.method)));
   }
+  require(options.tolerance >= 1e-4 && options.tolerance <= 0.2, "tolerance", "",
+          "between 1e-4 and 0.2", options.tolerance);
   if (options.integration) check(*options.integration);
 }
 

@@ -1,4 +1,4 @@
-// Probabilities and significances of one channel, under the public functions and the bindings.
+// The layer under `probability` and its bindings.
 #pragma once
 
 #include <memory>
@@ -11,7 +11,7 @@ namespace polestat::detail {
 /// q(n|s) of one experiment, for any counts and signals. One thread at a time.
 class Probabilities {
  public:
-  /// Refers to `options`, of which it uses the integration and the poll.
+  /// Refers to `options`, of which it uses the integration, the seed and the poll.
   Probabilities(const Experiment& experiment, const Options& options, bool ensemble = false);
   Probabilities(const Probabilities&) = delete;
   Probabilities& operator=(const Probabilities&) = delete;
@@ -21,14 +21,10 @@ class Probabilities {
  private:
   Setup setup_;
   Precision precision_;
-  std::unique_ptr<Draws> draws_;
-  std::unique_ptr<Source> source_;
+  Integration integration_;
   std::unique_ptr<CountModel> model_;
   double signal_ = not_a_number;
   std::unique_ptr<Slice> slice_;
 };
-
-/// Uses the poll of `options`.
-Significance significance(double observed, const Experiment& experiment, const Options& options);
 
 }  // namespace polestat::detail

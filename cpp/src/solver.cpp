@@ -10,11 +10,15 @@
 namespace polestat::detail {
 namespace {
 
+/// Quasi-random draws start with the first number, and go on to the second if the tolerance asks.
+constexpr Count first_samples = 8192;
+constexpr Count most_samples = 2097152;
+
 Setup checked_setup(const Experiment& experiment, const Options& options, Purpose purpose) {
   check(options);
-  Setup setup = prepare(experiment);
+  Setup setup(experiment);
   check_range(setup, purpose.ensemble);
-  if (options.monotone && !setup.known_background()) {
+  if (options.monotone && !setup.known_background) {
     throw std::invalid_argument("monotone needs a background that is known exactly");
   }
   return setup;
@@ -35,6 +39,16 @@ std::vector<Count> candidates(const Outline& outline, double signal) {
 
 }  // namespace
 
+Interval to_interval(const Accepted& accepted, double gain) {
+  const auto& segments = accepted.segments;
+  Interval result;
+  result.lower = segments.empty() ? not_a_number : segments.front().low / gain;
+  result.upper = segments.empty() ? not_a_number : segments.back().high / gain;
+  for (std::size_t i = 1; i < segments.size(); ++i)
+    result.gaps.push_back({segments[i - 1].high / gain, segments[i].low / gain});
+  return result;
+}
+
 Solver::Solver(const Experiment& experiment, const Options& options, Purpose purpose)
     : options_(options),
       method_(entry(options.method)),
@@ -42,49 +56,69 @@ Solver::Solver(const Experiment& experiment, const Options& options, Purpose pur
       setup_(checked_setup(experiment, options, purpose)),
       precision_(Precision::for_limits((setup_.has_plateau() ? 1e-4 : 1) * (1 - options.cl),
                                        &options.poll)),
-      draws_(options.integration && !setup_.known() && method_.traits.integrates
-                 ? std::make_unique<Draws>(setup_, *options.integration, precision_)
-                 : nullptr),
-      analysis_(draws_ ? Analysis(draws_->source(setup_)) : Analysis(setup_, precision_)) {}
+      analysis_(setup_, precision_) {
+  if (!setup_.known() && method_.traits.integrates) integrate(first_samples);
+}
+
+void Solver::integrate(Count samples) {
+  Integration integration(setup_, options_, precision_,
+                          {samples, options_.seed + purpose_.salt, true});
+  analysis_.use(std::move(integration.source));
+  draws_ = std::move(integration.draws);
+}
 
 Interval Solver::interval(double observed) {
   check_count(setup_, "observed", observed, purpose_.ensemble);
-  const double gain = setup_.efficiency.mean();
+  const double gain = setup_.efficiency.mean;
   const Query query{floor_count(observed), 1 - options_.cl, purpose_.ceiling * gain,
                     options_.monotone};
-  const Accepted accepted = method_.interval(analysis_, method_, query);
-  const auto& segments = accepted.segments;
-  Interval result;
-  result.lower = segments.empty() ? not_a_number : segments.front().low / gain;
-  result.upper = segments.empty() ? not_a_number : segments.back().high / gain;
-  if (purpose_.ensemble) return result;
-  for (std::size_t i = 1; i < segments.size(); ++i) {
-    result.gaps.push_back({segments[i - 1].high / gain, segments[i].low / gain});
+  while (true) {
+    const Accepted accepted = method_.interval(analysis_, method_, query);
+    Interval result = to_interval(accepted, gain);
+    if (purpose_.ensemble) return result;
+    if (draws_ && !add_errors(result, query)) {
+      integrate(4 * draws_->sampling().samples);
+      continue;
+    }
+    add_notes(result, analysis_, method_, query);
+    if (accepted.depends_on_cutoff) result.notes.push_back(Note::prior_cutoff);
+    return result;
   }
-  if (draws_) add_errors(result, query);
-  add_notes(result, analysis_, method_, query);
-  if (accepted.depends_on_cutoff) result.notes.push_back(Note::prior_cutoff);
-  return result;
 }
 
-void Solver::add_errors(Interval& result, const Query& query) const {
+bool Solver::add_errors(Interval& result, const Query& query) const {
   if (result.is_empty()) {
     result.lower_error = result.upper_error = not_a_number;
-    return;
+    return true;
   }
-  const double gain = setup_.efficiency.mean();
-  draws_->check_sampling(query.observed, result.upper * gain);
+  const double gain = setup_.efficiency.mean;
+  const Sampling& sampling = draws_->sampling();
+  const bool more = sampling.quasi && sampling.samples < most_samples;
+  if (!draws_->suffice(query.observed, result.upper * gain)) {
+    if (more) return false;
+    throw AccuracyError(
+        std::string("too few Monte Carlo draws fall in the tail of the distribution that decides "
+                    "this limit, so its error cannot be estimated; ") +
+        (sampling.quasi ? "use a likelihood method, such as profile"
+                        : "use more samples, or the default integration"));
+  }
   double lower = 0;
   double upper = 0;
-  for (unsigned half = 0; half < Draws::halves; ++half) {
+  for (unsigned half = 0; half < draws_->halves(); ++half) {
     Analysis analysis(draws_->source(setup_, {half}));
     const auto segments = method_.interval(analysis, method_, query).segments;
     // An interval becomes empty by shrinking to zero.
     lower += square((segments.empty() ? 0 : segments.front().low / gain) - result.lower);
     upper += square((segments.empty() ? 0 : segments.back().high / gain) - result.upper);
   }
-  result.lower_error = std::sqrt(lower / Draws::halves);
-  result.upper_error = std::sqrt(upper / Draws::halves);
+  result.lower_error = std::sqrt(lower / draws_->halves());
+  result.upper_error = std::sqrt(upper / draws_->halves());
+  if (!sampling.quasi ||
+      std::max(result.lower_error, result.upper_error) <= options_.tolerance * result.upper)
+    return true;
+  if (more) return false;
+  throw AccuracyError(
+      "the limit's error from random draws stays above the tolerance; allow a larger one");
 }
 
 AcceptedCounts Solver::belt(double signal, std::optional<double> observed) {

@@ -14,11 +14,17 @@ namespace polestat::detail {
 
 /// How an interval differs when it is one term of a sum over pseudo-experiments.
 struct Purpose {
-  /// Leaves out the notes, and allows counts and values somewhat beyond the supported range.
+  /// Leaves out the notes and the errors, and allows counts and values somewhat beyond the
+  /// supported range.
   bool ensemble = false;
   /// An upper limit above this signal may be given as infinite.
   double ceiling = infinity;
+  /// Added to the seed, so that the errors of different pseudo-experiments average out.
+  std::uint64_t salt = 0;
 };
+
+/// The limits and the gaps, for `gain` events per unit of the user's signal.
+Interval to_interval(const Accepted& accepted, double gain);
 
 /// Keeps what several counts or signals have in common. It refers to `options`. One thread at a
 /// time.
@@ -32,7 +38,9 @@ class Solver {
   AcceptedCounts belt(double signal, std::optional<double> observed);
 
  private:
-  void add_errors(Interval& result, const Query& query) const;
+  void integrate(Count samples);
+  /// Returns false if more draws are needed.
+  bool add_errors(Interval& result, const Query& query) const;
 
   const Options& options_;
   const MethodEntry& method_;

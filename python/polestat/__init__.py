@@ -18,12 +18,22 @@ from ._arguments import METHODS, AccuracyError
 from ._coverage.curves import Coverage, CoverageSummary, coverage
 from ._inference.belts import Belt, belt
 from ._inference.compare import Comparison, ComparisonRow, compare
-from ._inference.integration import MonteCarlo
 from ._inference.intervals import Interval, interval
 from ._inference.probability import Significance, probability, significance
 from ._inference.sensitivity import Sensitivity, sensitivity
 from ._model.experiment import Experiment
-from ._model.shapes import Flat, Gamma, Gaussian, LogNormal, Sideband
+from ._model.options import MonteCarlo
+from ._model.shapes import (
+    Asymmetric,
+    Binomial,
+    Flat,
+    Free,
+    Gamma,
+    Gaussian,
+    LnN,
+    LogNormal,
+    Sideband,
+)
 
 if _TYPE_CHECKING:
     from . import plot as plot
@@ -46,17 +56,21 @@ _LAZY = {
 __all__ = [
     "METHODS",
     "AccuracyError",
+    "Asymmetric",
     "Batch",
     "Belt",
+    "Binomial",
     "Comparison",
     "ComparisonRow",
     "Coverage",
     "CoverageSummary",
     "Experiment",
     "Flat",
+    "Free",
     "Gamma",
     "Gaussian",
     "Interval",
+    "LnN",
     "LogNormal",
     "MonteCarlo",
     "Sensitivity",

@@ -71,6 +71,10 @@ def as_threads(threads: Any) -> int:
     return 0 if threads is None else as_whole("threads", threads, 1, 4096)
 
 
+def as_seed(seed: Any) -> int:
+    return 0 if seed is None else as_whole("seed", seed, 0, 2**64 - 1)
+
+
 def as_flag(name: str, value: Any) -> bool:
     if not isinstance(value, (bool, np.bool_)):
         raise wrong_type(name, value, "True or False")
@@ -101,18 +105,9 @@ def as_method(method: Any) -> str:
     return as_choice("method", method, _METHOD_NAMES)
 
 
-def checked_method(
-    method: Any, cl: float, monotone: bool = False, sampling: tuple[int, int] | None = None
-) -> str:
-    """The method's name, once it is known to go with the other options."""
-    name = as_method(method)
-    _core.check_options(name, cl, monotone, sampling)
-    return name
-
-
 def full_name(method: str) -> str:
     """The name in `METHODS`, which for "cls" is another."""
-    return _core.check_options(as_method(method), 0.9, False, None)
+    return _core.Options(as_method(method)).method
 
 
 def common_shape(**shapes: ArrayShape) -> ArrayShape:
@@ -123,21 +118,20 @@ def common_shape(**shapes: ArrayShape) -> ArrayShape:
         raise ValueError(f"the shapes of {listed} do not broadcast together") from None
 
 
-def columns(values: Sequence[Numbers], shape: ArrayShape) -> list[Floats]:
-    """Flat arrays for the C++ library: each has one element, or one for each of `shape`."""
-    arrays = [np.asarray(value, dtype=np.float64) for value in values]
-    return [a.ravel() if a.size == 1 else np.broadcast_to(a, shape).ravel() for a in arrays]
+def flat(values: Numbers, shape: ArrayShape) -> Floats:
+    """A number for each element of `shape`, for the C++ library."""
+    return np.broadcast_to(np.asarray(values, np.float64), shape).ravel()
 
 
-def raise_first(failures: Sequence[tuple[int, str, bool]], shape: ArrayShape = ()) -> None:
+def raise_first(failures: Sequence[_core.Failure], shape: ArrayShape = ()) -> None:
     """Raises the first failure of an array call, if there is one, and says where it is."""
     if not failures:
         return
-    row, message, accuracy = failures[0]
+    message = failures[0].message
     if shape:
-        place = ", ".join(str(i) for i in np.unravel_index(row, shape))
+        place = ", ".join(str(i) for i in np.unravel_index(failures[0].row, shape))
         message += f" (at index {place})"
-    raise (AccuracyError if accuracy else ValueError)(message)
+    raise (AccuracyError if failures[0].accuracy else ValueError)(message)
 
 
 def shaped(values: NDArray[Any], shape: ArrayShape) -> Any:

@@ -5,62 +5,145 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Floats: TypeAlias = NDArray[np.float64]
-_Columns: TypeAlias = Sequence[_Floats]
-_Sampling: TypeAlias = tuple[int, int] | None
-_Progress: TypeAlias = Callable[[float], None]
-_Failures: TypeAlias = list[tuple[int, str, bool]]
-
-version: str
-simd: str
-notes: tuple[str, ...]
-# For each method: whether it is conditioned, and whether it gives only an upper limit.
-methods: dict[str, tuple[bool, bool]]
+# A float, or a flat array with a number for each row.
+_Numbers: TypeAlias = float | _Floats
+_Given: TypeAlias = _Numbers | Quantity
+_Progress: TypeAlias = Callable[[float], None] | None
 
 class AccuracyError(ValueError): ...
 
+class MethodTraits:
+    conditioned: bool
+    upper_only: bool
+    integrates: bool
+
+class Note:
+    label: str
+    sentence: str
+
+version: str
+simd: str
+methods: dict[str, MethodTraits]
+notes: list[Note]
+
 def available_threads() -> int: ...
-def check_experiment(spec: Sequence[object], /) -> None: ...
-def check_experiments(columns: _Columns, /) -> _Failures: ...
-def check_quantity(name: str, quantity: Sequence[object], /) -> None: ...
-def check_quantities(name: str, columns: _Columns, /) -> None: ...
-def check_range(spec: Sequence[object], signal: float, /) -> None: ...
-def check_options(method: str, cl: float, monotone: bool, sampling: _Sampling, /) -> str: ...
-def at_scores(quantity: Sequence[object], scores: _Floats, /) -> _Floats: ...
-def interval(
-    observed: float, spec: Sequence[object], method: str, cl: float, monotone: bool, /
-) -> tuple[float, float, int, list[tuple[int, float, float]]]: ...
+
+class MonteCarlo:
+    def __init__(self, samples: int, seed: int) -> None: ...
+
+class Options:
+    method: str
+    def __init__(
+        self,
+        method: str = ...,
+        cl: float = ...,
+        monotone: bool = ...,
+        integration: MonteCarlo | None = ...,
+        tolerance: float = ...,
+        seed: int = ...,
+    ) -> None: ...
+
+# Each shape is also a function of this module, with the name and the fields of its class.
+class Quantity:
+    def named(self, name: str, /) -> Quantity: ...
+    def check(self, name: str, rows: int, /) -> None: ...
+
+def Sum(parts: Sequence[_Given]) -> Quantity: ...
+def Product(parts: Sequence[_Given]) -> Quantity: ...
+def choice(quantities: Sequence[_Given], indices: NDArray[np.int64]) -> Quantity: ...
+
+class Failure:
+    row: int
+    message: str
+    accuracy: bool
+
+class Yields:
+    efficiency: _Floats
+    background: _Floats
+
+class Experiment:
+    def __init__(
+        self,
+        background: _Given,
+        efficiency: _Given,
+        background_efficiency: _Given,
+        correlation: _Numbers,
+        single: bool,
+    ) -> None: ...
+    def take(self, indices: NDArray[np.int64], /) -> Experiment: ...
+    def check(self, among_several: bool, /) -> None: ...
+    def check_rows(self, rows: int, /) -> list[Failure]: ...
+    def check_range(self, signal: float, /) -> None: ...
+    def parameters(self) -> int: ...
+    def needs_draws(self) -> bool: ...
+    def likely_yields(self) -> Yields: ...
+    def drawn_yields(self, scores: _Floats, /) -> Yields: ...
+
+class Remeasurement:
+    dimensions: int
+    def __init__(self, stated: Experiment, truth: Experiment | None) -> None: ...
+    def outcomes(self, dimension: int, /) -> tuple[_Floats, _Floats] | None: ...
+    def at(self, scores: _Floats, /) -> Experiment: ...
+
+class Interval:
+    lower: float
+    upper: float
+    lower_error: float
+    upper_error: float
+    notes: int
+    gaps: list[tuple[int, float, float]]
+
+class Intervals:
+    lower: _Floats
+    upper: _Floats
+    notes: NDArray[np.uint32]
+    # Tables of the row and two numbers.
+    gaps: _Floats
+    errors: _Floats
+    failures: list[Failure]
+
+class Belts:
+    low: _Floats
+    high: _Floats
+    failures: list[Failure]
+
+class Probabilities:
+    values: _Floats
+    failures: list[Failure]
+
+class Significances:
+    p_value: _Floats
+    z: _Floats
+    p_value_error: _Floats
+    z_error: _Floats
+    failures: list[Failure]
+
+def interval(experiment: Experiment, observed: float, options: Options, /) -> Interval: ...
 def intervals(
-    columns: _Columns,
-    method: str,
-    cl: float,
-    monotone: bool,
-    sampling: _Sampling,
+    experiments: Experiment,
+    observed: _Floats,
+    options: Options,
     threads: int,
-    keep_going: bool,
-    progress: _Progress,
-    /,
-) -> tuple[_Floats, _Floats, _Floats, _Floats, NDArray[np.uint8], _Floats, _Failures]: ...
-def ensemble_intervals(
-    columns: _Columns,
-    method: str,
-    cl: float,
-    monotone: bool,
-    ceiling: float,
-    threads: int,
-    progress: _Progress,
-    /,
-) -> tuple[_Floats, _Floats, _Failures]: ...
+    keep_going: bool = ...,
+    progress: _Progress = ...,
+    ceiling: float | None = ...,
+) -> Intervals: ...
 def belts(
-    columns: _Columns,
-    has_observed: bool,
-    method: str,
-    cl: float,
-    sampling: _Sampling,
+    experiments: Experiment,
+    signal: _Floats,
+    observed: _Floats | None,
+    options: Options,
     threads: int,
     progress: _Progress,
-    /,
-) -> tuple[_Floats, _Floats, _Failures]: ...
+) -> Belts: ...
 def probabilities(
-    columns: _Columns, sampling: _Sampling, ensemble: bool, threads: int, /
-) -> tuple[_Floats, _Failures]: ...
-def significances(columns: _Columns, threads: int, /) -> tuple[_Floats, _Floats, _Failures]: ...
+    experiments: Experiment,
+    n: _Floats,
+    signal: _Floats,
+    options: Options,
+    threads: int,
+    ensemble: bool = ...,
+) -> Probabilities: ...
+def significances(
+    experiments: Experiment, observed: _Floats, options: Options, threads: int
+) -> Significances: ...

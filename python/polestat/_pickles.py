@@ -11,9 +11,9 @@ from typing import Any
 _MOVED = {
     "_belts": "_inference.belts",
     "_compare": "_inference.compare",
-    "_distributions": "_model.shapes",
+    "_distributions": "_model",
     "_experiment": "_model.experiment",
-    "_integration": "_inference.integration",
+    "_integration": "_model.options",
     "_intervals": "_inference.intervals",
     "_probability": "_inference.probability",
     "_sensitivity": "_inference.sensitivity",

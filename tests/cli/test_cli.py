@@ -112,7 +112,7 @@ def test_coverage_options(cli):
         ("interval -n 3 -b -1+-2", "background"),
         ("interval -n 3 --cl 90", "did you mean 0.9"),
         ("interval -n 3 --method best", "method must be one of"),
-        ("interval -n 3 --seed 1", "--seed needs --samples"),
+        ("belt -b 3 --seed 1", "--seed needs --samples"),
         ("interval -n 3 --plot out.gif", ".png, .pdf or .svg"),
         ("interval -n 3 --plot missing/out.png", "no such folder"),
         ("belt --method rw", "needs observed"),
@@ -135,3 +135,23 @@ def test_the_examples_in_help_run(cli, command, tmp_path, monkeypatch):
     assert examples
     for example in examples:
         assert cli(example.split("#")[0].replace("polestat", ""))[0] == 0
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "interval -n 3 --plot p.png",
+        "interval -n 3 --plot p.png --vary background",
+        "interval -n 3 --plot p.png --vary efficiency",
+        "belt --plot p.png",
+        "coverage --signal 1 2 --tolerance 0.02 --plot p.png",
+        "sensitivity --backgrounds 1,2 --plot p.png",
+        "significance -n 9",
+        "compare --methods cls profile --signal 1 2 --tolerance 0.02 --plot p.png",
+    ],
+)
+def test_every_command_takes_sums_and_products(cli, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    model = "-b '(sideband:4 * 0.16) + (0.5+0.3-0.1)' --efficiency '1.47 * lnN:1.1'"
+    assert cli(f"{command} {model}")[0] == 0
+    assert (tmp_path / "p.png").exists() == ("--plot" in command)

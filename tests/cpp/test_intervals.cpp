@@ -105,9 +105,30 @@ void bad_values(Checks& check) {
   check.that(method_name(method_from_name("cls")) == "neyman-upper-conditioned");
 }
 
+void quantities_add_multiply_and_share(Checks& check) {
+  const Quantity background = (Sideband{4, 1} * 0.16) + (0.22 * LnN(1.3));
+  check.close(interval(2, {background, 1.47}).upper, 3.33103, 1e-5);
+  const Quantity lumi = LnN(1.1).named("lumi");
+  const Experiment shared{2 * lumi * LnN(1.3), 0.8 * lumi};
+  check.close(interval(4, shared, {Method::cls, 0.95}).upper, 9.330049, 1e-5);
+  check.close(interval(3, {Asymmetric{0.6, 0.3, 1.2}}).upper, 6.481881, 1e-5);
+  check.close(interval(5, {Sideband{10, 2.5}, Binomial{50, 100}}).upper, 12.21259, 1e-5);
+  // The general fitter against the one for simple experiments.
+  const Options profile{Method::profile};
+  check.close(interval(9, {Gaussian{1, 0.3} + Gaussian{2, 0.4}}, profile).upper,
+              interval(9, {Gaussian{3, 0.5}}, profile).upper, 1e-7);
+  const Quantity entangled = Gaussian{3, 0.5} * Gamma{1, 0.1} * Flat{1, 0.2} * lumi;
+  const Interval drawn = interval(4, {entangled});
+  check.that(drawn.upper_error > 0 && drawn.upper_error < 0.01 * drawn.upper);
+  check.that(significance(15, {entangled}, {}).z_error > 0);
+  check.refuses([&] { interval(1, {Gamma{1, 0.1}.named("lumi"), lumi}); }, "cannot share");
+  check.refuses([&] { (void)background.named("two"); }, "one distribution");
+  check.refuses([] { interval(1, {Free{1}}); }, "no prior");
+}
+
 }  // namespace
 
 int main() {
   return Checks::run({reference_rows, empty_intervals_say_so, belts_and_probabilities, monte_carlo,
-                      corners, bad_values});
+                      corners, bad_values, quantities_add_multiply_and_share});
 }

@@ -45,7 +45,7 @@ void gamma_quantiles_invert_the_tails(Checks& check) {
 
 void cut_gaussian_quantiles_invert_the_distribution(Checks& check) {
   for (const double value : {0.0, 2.5, 9.0, 20.0}) {
-    const Parameter gaussian = prepare(polestat::Gaussian{value, 1}, "x");
+    const GaussianPrior gaussian(value, 1);
     for (int step = -100; step < 8; ++step) {
       // Simpson's rule for the mass below x, which no cancellation spoils next to the cut.
       const double x = gaussian.at_score(0.25 * step);

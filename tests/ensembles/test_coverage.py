@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import polestat as ps
 from conftest import row_id, rows_of
@@ -252,3 +252,58 @@ class TestThePapersClaims:
         options = {"ensemble": "varied", "signals": (9, 35)}
         none, *others = (self.summary(f"1+-{w}", **options).mean for w in (0, 0.1, 0.2, 0.4))
         assert all(0.9 < mean <= none for mean in others)
+
+
+class TestCompound:
+    SHARED = ps.Experiment("2 * lnN:1.2@lumi", "lnN:1.2@lumi")
+
+    def test_a_shared_parameter_is_measured_once(self):
+        size = 1000
+        factor = 1.2 ** special.ndtri((np.arange(size) + 0.5) / size)
+        analysts = ps.Experiment(
+            2 * factor * ps.LnN(1.2).named("x"), factor * ps.LnN(1.2).named("x")
+        )
+        result = ps.coverage(SIGNALS, self.SHARED, method="cls")
+        assert np.all(
+            np.abs(result.value - direct(analysts, 2, "cls")) <= result.error + 0.25 / size
+        )
+
+    def test_a_binomial_is_counted_anew(self):
+        passed, counts = np.arange(1, 21), np.arange(30)[:, None]
+        limits = ps.interval(counts, ps.Experiment(1, ps.Binomial(passed, 20)))
+        weights = stats.binom.pmf(passed, 20, 0.75) * stats.poisson.pmf(counts, 1 + 0.75 * 4)
+        result = ps.coverage(4, ps.Experiment(1, "binomial:15/20"))
+        assert result.value == pytest.approx(np.sum(weights * limits.contains(4)), abs=1e-6)
+
+    def test_two_sidebands_are_an_exact_sum(self):
+        # Two counts of one tau say what their sum does, but for the prior's extra event.
+        total, counts = np.arange(30), np.arange(30)[:, None]
+        limits = ps.interval(counts, ps.Experiment(ps.Sideband(total + 1, 2)))
+        weights = stats.poisson.pmf(total, 5) * stats.poisson.pmf(counts, 2.5 + 3)
+        result = ps.coverage(3, ps.Experiment("(sideband:2/2) + (sideband:3/2)"))
+        assert result.value == pytest.approx(np.sum(weights * limits.contains(3)), abs=2e-6)
+
+    @pytest.mark.parametrize("ensemble", ["fixed", "varied", "measured"])
+    @pytest.mark.parametrize(
+        ("quantities", "method"),
+        [
+            (("2+0.8-0.3",), "fc"),
+            (("(1 * lnN:1.3) + (sideband:3/2 * lnN:1.1@a)", "lnN:0.9/1.2@a"), "profile"),
+        ],
+    )
+    def test_toys_agree(self, quantities, method, ensemble):
+        options = {"experiment": ps.Experiment(*quantities), "method": method, "ensemble": ensemble}
+        summed, toys = (
+            ps.coverage([1, 4], **options),
+            ps.coverage([1, 4], toys=4000, seed=2, **options),
+        )
+        assert np.all(np.abs(summed.value - toys.value) < summed.error + 4 * toys.error)
+
+    def test_an_analyst_may_collapse_a_sum_but_not_invent_one(self):
+        summed = ps.Experiment("(1+-0.3) + (2+-0.4)")
+        collapsed = ps.coverage(2, ps.Experiment("3+-0.5"), truth=summed)
+        assert collapsed.value == pytest.approx(
+            ps.coverage(2, ps.Experiment("3+-0.5")).value, abs=4e-3
+        )
+        with pytest.raises(ValueError, match="the same terms and factors"):
+            ps.coverage(2, summed, truth=ps.Experiment("3+-0.5"))

@@ -180,7 +180,7 @@ def test_whatever_the_notation_advises_is_accepted(text):
     advice = re.split(r"write |as in |such as ", str(refusal.value))[-1]
     for form in re.split(r", | or ", advice):
         ps.Experiment(form)
-        assert not ps.batch({"n": [1], "b": form}).errors
+        assert not ps.batch({"n": [1], "b": form}, method="profile").errors
 
 
 @pytest.mark.parametrize(

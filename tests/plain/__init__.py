@@ -2,9 +2,20 @@
 
 from . import bayes, neyman, profile, ranked
 from .errors import TooHard
+from .joint import Joint, Likelihood
 from .model import Model, p_value
 
-__all__ = ["METHODS", "Model", "TooHard", "accepts", "belt", "interval", "p_value"]
+__all__ = [
+    "METHODS",
+    "Joint",
+    "Likelihood",
+    "Model",
+    "TooHard",
+    "accepts",
+    "belt",
+    "interval",
+    "p_value",
+]
 
 _CONSTRUCTIONS = dict.fromkeys(ranked.METHODS, ranked) | dict.fromkeys(neyman.METHODS, neyman)
 _MODULES = _CONSTRUCTIONS | {"profile": profile, "bayes": bayes, "bayes-upper": bayes}

@@ -32,6 +32,12 @@ class Model:
         q = Counts(self, counts.max() + 1, signals[-1], observed)(signals)
         return np.where(q > 1e-120, q, 0)[row.reshape(counts.shape), counts]
 
+    def at_nominal_efficiency(self):
+        return Model(self.background, Known(self.efficiency.value), self.background_efficiency)
+
+    def nodes(self, length, size, top):
+        return _background(self, length, size, top)
+
     def count_bound(self, signal, z):
         """A rough count that is z standard deviations above the expected one."""
         b, e = self.background, self.background_efficiency
@@ -52,7 +58,7 @@ class Counts:
             raise TooHard(f"more than {MAX_SIZE} counts matter")
         self.size = size
         length = size if observed is None else observed + 1
-        self.efficiency, log_weight, logs = _background(model, length, max(size, length), top)
+        self.efficiency, log_weight, logs = model.nodes(length, max(size, length), top)
         self.weight = np.exp(log_weight)
         if observed is not None:
             logs = logs - log_sum(logs.ravel())

@@ -8,9 +8,8 @@ from scipy import special
 
 from . import neyman
 from .errors import TooHard
-from .model import Counts, Model
+from .model import Counts
 from .panels import cover, evaluate, join, maxima, may_vanish, roots
-from .shapes import Known
 
 METHODS = ("fc", "rw", "hill")
 ABOVE_ZERO = 1e-8  # Ranks tie at s = 0; this many signal events stand for the limit from above.
@@ -25,9 +24,7 @@ class Table:
         self.counts = Counts(model, size, self.top, condition)
         self.panels = cover(self.counts.scaled, model.unit, self.top, 2e-15 * (size + 20))
         if hill:
-            nominal = Known(model.efficiency.value)
-            fixed = Model(model.background, nominal, model.background_efficiency)
-            other = Table(fixed, size, None, hill=False)
+            other = Table(model.at_nominal_efficiency(), size, None, hill=False)
             self.to_rank = other.to_rank * np.exp(self.counts.log_scale - other.counts.log_scale)
             return
         heights, x = maxima(self.panels)

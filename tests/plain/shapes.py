@@ -13,6 +13,7 @@ from scipy import optimize, special
 class Shape:
     low, high = 0.0, np.inf
     pulls = (-np.inf, np.inf)
+    kinks = ()
 
     @property
     def median(self):
@@ -115,8 +116,12 @@ def parse(quantity):
     if match := re.fullmatch(rf"sideband:{NUMBER}/{NUMBER}", text):
         count, tau = map(float, match.groups())
         return Gamma(count / tau, count + 1, tau)
+    if match := re.fullmatch(rf"binomial:{NUMBER}/{NUMBER}", text):
+        return Binomial(*map(float, match.groups()))
+    if match := re.fullmatch(rf"lnn:(?:{NUMBER}/)?{NUMBER}", text):
+        return LnN(float(match[1] or 1 / float(match[2])), float(match[2]))
     match = re.fullmatch(rf"(?:([a-z-]+):)?{NUMBER}(?:\+(?:{NUMBER}(%)?)?-{NUMBER}(%)?)?", text)
-    if not match or (match[3] and match[1] != "flat"):
+    if not match or (match[3] and match[1] not in ("flat", None)):
         raise ValueError(f"cannot read the quantity {quantity!r}")
     name, value = match[1] or "gaussian", float(match[2])
     width = float(match[5] or 0) * (value / 100 if match[6] else 1)
@@ -124,7 +129,7 @@ def parse(quantity):
     if width == plus == 0:
         return Known(value)
     if name == "gaussian":
-        return Gaussian(value, width)
+        return Gaussian(value, width) if plus == width else Asymmetric(value, width, plus)
     if name == "flat":
         return Flat(value, width, plus)
     if name in ("lognormal", "lognormal-peak"):
@@ -132,3 +137,43 @@ def parse(quantity):
     if name == "gamma":
         return Gamma(value, (value / width) ** 2, value / width**2)
     raise ValueError(f"unknown shape in {quantity!r}")
+
+
+class Asymmetric(Shape):
+    def __init__(self, value, minus, plus):
+        self.value, self.minus, self.plus = value, minus, plus
+        self.pulls = (-value / minus if minus else -np.inf, np.inf)
+        self.cut = special.ndtr(self.pulls[0])
+        self.kinks = [special.ndtri((0.5 - self.cut) / (1 - self.cut))] if self.cut < 0.5 else []
+
+    at_score = Gaussian.at_score
+
+    def at_pull(self, r):
+        return self.value + np.where(r < 0, self.minus, self.plus) * r
+
+
+class LnN(Shape):
+    value = 1.0
+
+    def __init__(self, down, up):
+        self.logs = np.log(down), np.log(up)
+        self.kinks = [] if np.isclose(down * up, 1) else [-0.5, 0.5]
+
+    def at_score(self, z):
+        down, up = self.logs
+        u = np.clip(2 * z, -1, 1)
+        h = (15 * u - 10 * u**3 + 3 * u**5) / 8
+        return np.exp(z * (up - down + h * (up + down)) / 2)
+
+    at_pull = at_score
+
+
+class Binomial(Shape):
+    high = 1.0
+
+    def __init__(self, passed, total):
+        self.value, self.passed, self.total = passed / total, passed, total
+
+    def at_score(self, z):
+        a, b, tail = self.passed + 1, self.total - self.passed + 1, special.ndtr(-np.abs(z))
+        return np.where(z < 0, special.betaincinv(a, b, tail), special.betainccinv(a, b, tail))

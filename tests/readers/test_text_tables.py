@@ -149,8 +149,7 @@ def test_an_ambiguous_number_is_not_guessed(text):
         "bkg_eror",
         "bgk_err",
         "bkg_er",
-        "bkg_stat",
-        "bkg_syst",
+        "bkg_up",
         "b_err_up",
         "bkg_err+",
         "eff_rel_err",
@@ -170,7 +169,7 @@ def test_an_ambiguous_number_is_not_guessed(text):
 )
 def test_a_misspelt_input_is_refused_unless_kept(name):
     text = f"n,b,eff,{name}\n3,1,1,0.5\n"
-    with pytest.raises(ValueError, match=r"looks like .*--keep"):
+    with pytest.raises(ValueError, match=r"(looks like|one side).*--keep"):
         read(text)
     assert read(text, keep=name).upper[0] == upper(3, 1)
 
@@ -231,3 +230,44 @@ def test_size_limits(monkeypatch):
     monkeypatch.setattr(sources, "MOST_BYTES", 10)
     with pytest.raises(ValueError, match="more than 10 bytes"):
         read(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "background"),
+    [
+        ("bkg_err_up,bkg_err_down", "0.5,0.3", "3+0.5-0.3"),
+        ("b_err-,b_err+", "-0.3,+0.5", "3+0.5-0.3"),
+        ("background error (low),Background Error High", "10%,0.5", "3+0.5-0.3"),
+        ("b_errp,b_errn", "0.5,0.3", "3+0.5-0.3"),
+        ("bkg_unc_plus,minus_err_bkg", "0.5,0.3", "3+0.5-0.3"),
+        ("bkg_stat,bkg_syst", "0.3,0.4", "3+-0.5"),
+        ("b_stat_err,sigma_b_sys", "0.3,", "3+-0.3"),
+        ("bkg_stat,bkg_syst_up,bkg_syst_dn", "0.3,0.4,0", "3+0.5-0.3"),
+    ],
+)
+def test_columns_of_widths(columns, cells, background):
+    assert read(f"n,b,{columns}\n4,3,{cells}\n").upper[0] == pytest.approx(
+        upper(4, background), rel=1e-12
+    )
+
+
+def test_widths_that_do_not_go_together():
+    with pytest.raises(ValueError, match="may be the total"):
+        read("n,b,b_err,b_syst\n4,3,1,1\n")
+    with pytest.raises(ValueError, match="the same width"):
+        read("n,b,b_err,b_err_up,b_err_down\n4,3,1,1,1\n")
+    errors = read("n,b,b_err_up,b_err_down\n4,3,1,\n4,3,-1,1\n4,2 * lnN:1.1,1,1\n").errors
+    assert "other side" in errors[0]
+    assert "0 or more" in errors[1]
+    assert "its own width" in errors[2]
+
+
+def test_cells_hold_sums_products_and_names():
+    quantities = "(sideband:4 * 0.16) + (0.22 * lnN:1.3@x)", "binomial:50/100 * lnN:1.1@x"
+    for mark in (",", "\t", "   "):
+        assert read(f"n{mark}b{mark}eff\n2{mark}{mark.join(quantities)}\n").upper[0] == upper(
+            2, *quantities
+        )
+    assert read("n;b\n2;3,2(4)\n").upper[0] == upper(2, "3.2+-0.4")
+    study = ps.run_study({"observed": 2, "background": ["0.22 * lnN:1.3", quantities[0]]})
+    assert study.columns["upper"].tolist() == [upper(2, "0.22 * lnN:1.3"), upper(2, quantities[0])]

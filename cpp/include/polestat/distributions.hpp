@@ -1,15 +1,25 @@
 // What is known about a background or an efficiency. A width of zero means the plain number.
+// Quantities combine with + and *. Distributions are independent, unless `named` gives them one
+// name.
 #pragma once
 
 #include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
 #include <variant>
+#include <vector>
 
 namespace polestat {
+
+struct Quantity;
 
 /// Cut at zero and renormalised. `value` and `sigma` are those before the cut.
 struct Gaussian {
   double value;
   double sigma;
+
+  [[nodiscard]] Quantity named(std::string name) const;
 };
 
 /// Uniform on [value - minus, value + plus], cut at zero.
@@ -20,6 +30,8 @@ struct Flat {
   double value;
   double minus;
   double plus;
+
+  [[nodiscard]] Quantity named(std::string name) const;
 };
 
 /// Whether the value of a log-normal is its mean or its mode.
@@ -30,12 +42,16 @@ struct LogNormal {
   double value;
   double sigma;
   Center center = Center::mean;
+
+  [[nodiscard]] Quantity named(std::string name) const;
 };
 
 /// Mean `value`, standard deviation `sigma`.
 struct Gamma {
   double value;
   double sigma;
+
+  [[nodiscard]] Quantity named(std::string name) const;
 };
 
 /// A background from `count` events in a region `tau` times as large as the signal region:
@@ -43,9 +59,62 @@ struct Gamma {
 struct Sideband {
   double count;
   double tau;
+
+  [[nodiscard]] Quantity named(std::string name) const;
 };
 
-/// A number or a distribution. It converts from either.
+/// Errors of one sigma, not bounds: value + plus z above the score 0 and value + minus z below it,
+/// cut at zero and renormalised.
+struct Asymmetric {
+  double value;
+  double minus;
+  double plus;
+
+  [[nodiscard]] Quantity named(std::string name) const;
+};
+
+/// A factor kappa^z with median 1, or Combine's asymmetric form, which is `down` at z = -1 and `up`
+/// at z = 1. A kappa below 1 moves against the other quantities of its name.
+struct LnN {
+  explicit LnN(double kappa) : LnN(1 / kappa, kappa) {}
+  LnN(double at_minus_one, double at_plus_one) : down(at_minus_one), up(at_plus_one) {}
+
+  double down;
+  double up;
+  /// The measured value of z.
+  double pull = 0;
+
+  [[nodiscard]] Quantity named(std::string name) const;
+};
+
+/// An efficiency from `passed` of `total` trials: Beta(passed + 1, total - passed + 1), with the
+/// nominal value passed / total.
+struct Binomial {
+  double passed;
+  double total;
+
+  [[nodiscard]] Quantity named(std::string name) const;
+};
+
+/// A value that only the counts constrain. It has no prior, so only likelihood methods apply.
+struct Free {
+  double start;
+  double low = 0;
+  /// No upper bound unless set.
+  std::optional<double> high = std::nullopt;
+
+  [[nodiscard]] Quantity named(std::string name) const;
+};
+
+struct Sum {
+  std::vector<Quantity> terms;
+};
+
+struct Product {
+  std::vector<Quantity> factors;
+};
+
+/// A number, a distribution, or a sum or a product of quantities. It converts from each.
 struct Quantity {
   Quantity(double known) : distribution(known) {}
   Quantity(Gaussian shape) : distribution(shape) {}
@@ -53,8 +122,24 @@ struct Quantity {
   Quantity(LogNormal shape) : distribution(shape) {}
   Quantity(Gamma shape) : distribution(shape) {}
   Quantity(Sideband shape) : distribution(shape) {}
+  Quantity(Asymmetric shape) : distribution(shape) {}
+  Quantity(LnN shape) : distribution(shape) {}
+  Quantity(Binomial shape) : distribution(shape) {}
+  Quantity(Free shape) : distribution(shape) {}
+  Quantity(Sum sum) : distribution(std::move(sum)) {}
+  Quantity(Product product) : distribution(std::move(product)) {}
 
-  std::variant<double, Gaussian, Flat, LogNormal, Gamma, Sideband> distribution;
+  /// The same, with its one distribution sharing its uncertainty with all others of this name.
+  [[nodiscard]] Quantity named(std::string shared_name) const;
+
+  std::variant<double, Gaussian, Flat, LogNormal, Gamma, Sideband, Asymmetric, LnN, Binomial, Free,
+               Sum, Product>
+      distribution;
+  /// Of a distribution; empty if it has none.
+  std::string name;
 };
+
+Quantity operator+(Quantity a, Quantity b);
+Quantity operator*(Quantity a, Quantity b);
 
 }  // namespace polestat

@@ -33,7 +33,7 @@ struct Interval {
   /// The lowest and the highest accepted signal. Both are NaN if none is accepted.
   double lower = 0.0;
   double upper = 0.0;
-  /// Standard errors from Monte Carlo integration; zero without it.
+  /// Standard errors from random draws; zero without them.
   double lower_error = 0.0;
   double upper_error = 0.0;
   std::vector<Gap> gaps;
@@ -45,8 +45,9 @@ struct Interval {
   [[nodiscard]] bool contains(double signal) const;
 };
 
-/// The confidence interval for the signal, to a relative 1e-6. `observed` is a whole number.
-/// Throws `std::invalid_argument` for bad values, and `AccuracyError` rather than be less accurate.
+/// The confidence interval for the signal, to a relative 1e-6 or with its errors. `observed` is
+/// whole. Throws `std::invalid_argument` for bad values, and `AccuracyError` rather than be less
+/// accurate.
 Interval interval(double observed, const Experiment& experiment, const Options& options = {});
 
 struct Search {

@@ -36,10 +36,14 @@ struct Options {
   double cl = 0.9;
   /// For fc with a known background: the highest upper limit over this and all larger backgrounds.
   bool monotone = false;
-  /// Deterministic quadrature unless set.
+  /// Unless set: quadrature, or quasi-Monte Carlo where too many uncertainties are entangled.
   std::optional<MonteCarlo> integration = std::nullopt;
   /// Called often during long work, from every working thread. Throw from it to stop the call.
   std::function<void()> poll = nullptr;
+  /// Where a result needs random draws: the standard error allowed, as a share of the upper limit,
+  /// and their seed.
+  double tolerance = 0.01;
+  std::uint64_t seed = 0;
 };
 
 }  // namespace polestat

@@ -19,4 +19,14 @@ struct Significance {
 
 Significance significance(double observed, const Experiment& experiment);
 
+/// With standard errors from random draws, which are zero without them.
+struct SignificanceEstimate : Significance {
+  double p_value_error = 0;
+  double z_error = 0;
+};
+
+/// The tolerance of `options` is relative to the p-value.
+SignificanceEstimate significance(double observed, const Experiment& experiment,
+                                  const Options& options);
+
 }  // namespace polestat

@@ -1,9 +1,10 @@
-// Correlated efficiencies. Once the signal efficiency's score is fixed, signal and background are
-// independent again, so q is an average of convolutions over "strata" of that score.
+// A signal and a background that move together. Once the scores that they share are fixed, they are
+// independent again, so q is an average of convolutions over "strata" of those scores.
 #pragma once
 
 #include <algorithm>
 #include <memory>
+#include <vector>
 
 #include "counts/convolution.hpp"
 #include "counts/count_model.hpp"
@@ -19,8 +20,9 @@ struct Stratum {
   std::shared_ptr<CountTable> background;
 };
 
-/// `Strata` has `Stratum at(double key)`, and
-/// `Scaled<N> average<N>(integrand(key), signal, n, log_matters)` over its keys.
+/// `Strata` has `Stratum at(std::size_t key)`, and
+/// `Scaled<N> average<N>(integrand(key), signal, n, log_matters)` over its keys, which
+/// are small numbers.
 template <class Strata>
 class CorrelatedModel final : public CountModel {
  public:
@@ -82,7 +84,7 @@ class CorrelatedModel final : public CountModel {
 
     template <std::size_t N, class Term>
     Scaled<N> over(Count n, double log_matters, const Term& term) {
-      const auto weighted = [&](double key) {
+      const auto weighted = [&](std::size_t key) {
         Part& found = part(key);
         Scaled<N> result = term(found.sum);
         result.log_scale += found.log_weight;
@@ -91,29 +93,33 @@ class CorrelatedModel final : public CountModel {
       return model_.strata_.template average<N>(weighted, signal_, n, log_matters);
     }
 
-    Part& part(double key) {
-      if (const auto found = parts_.find(key); found != parts_.end()) return found->second;
-      Layer& layer = model_.layer(key);
-      Convolution sum(*layer.stratum.efficiency, layer.stratum.gain, signal_, layer.background,
-                      model_.precision_);
-      return parts_.emplace(key, Part{layer.log_weight, std::move(sum)}).first->second;
+    Part& part(std::size_t key) {
+      if (key >= parts_.size()) parts_.resize(key + 1);
+      if (!parts_[key]) {
+        Layer& layer = model_.layer(key);
+        Convolution sum(*layer.stratum.efficiency, layer.stratum.gain, signal_, layer.background,
+                        model_.precision_);
+        parts_[key] = std::make_unique<Part>(Part{layer.log_weight, std::move(sum)});
+      }
+      return *parts_[key];
     }
 
     CorrelatedModel& model_;
     double signal_;
-    ByScore<Part> parts_;
+    std::vector<std::unique_ptr<Part>> parts_;
   };
 
-  Layer& layer(double key) {
-    if (const auto found = layers_.find(key); found != layers_.end()) return found->second;
-    return layers_.try_emplace(key, strata_.at(key), *this).first->second;
+  Layer& layer(std::size_t key) {
+    if (key >= layers_.size()) layers_.resize(key + 1);
+    if (!layers_[key]) layers_[key] = std::make_unique<Layer>(strata_.at(key), *this);
+    return *layers_[key];
   }
 
   Strata strata_;
   Background marginal_;
   std::optional<Count> cap_;
   const Precision& precision_;
-  ByScore<Layer> layers_;
+  std::vector<std::unique_ptr<Layer>> layers_;
 };
 
 }  // namespace polestat::detail

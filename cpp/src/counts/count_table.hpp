@@ -8,7 +8,7 @@
 
 namespace polestat::detail {
 
-/// A distribution of background counts, computed block by block as it is asked for.
+/// A distribution of counts, computed block by block as it is asked for.
 class CountTable {
  public:
   CountTable(double mean, std::function<Block(Count)> compute)
@@ -16,10 +16,9 @@ class CountTable {
 
   /// The counts from a Poisson mean of scale x.
   static std::shared_ptr<CountTable> of(std::shared_ptr<Mixture> mixture, double scale) {
-    if (scale < 1e-200) mixture = std::make_shared<PointMixture>();
     const double mean = scale * mixture->mean();
     return std::make_shared<CountTable>(mean, [mixture = std::move(mixture), scale](Count first) {
-      return mixture->block(scale, first, LowerTail::matters);
+      return block_of(*mixture, scale, first, LowerTail::matters);
     });
   }
 
@@ -45,5 +44,8 @@ class CountTable {
   std::function<Block(Count)> compute_;
   std::unordered_map<Count, Block> blocks_;
 };
+
+/// A block of the sum of two independent counts.
+Block block_of_sum(CountTable& a, CountTable& b, Count first, const Precision& precision);
 
 }  // namespace polestat::detail

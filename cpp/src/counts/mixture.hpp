@@ -5,7 +5,6 @@
 
 #include "numerics/common.hpp"
 #include "numerics/precision.hpp"
-#include "shapes/shape.hpp"
 
 namespace polestat::detail {
 
@@ -31,6 +30,12 @@ class PointMixture final : public Mixture {
   [[nodiscard]] Range support() const override { return {1, 1}; }
   [[nodiscard]] double mean() const override { return 1; }
 };
+
+/// The same as `mixture.block`, for any scale >= 0.
+inline Block block_of(Mixture& mixture, double scale, Count first, LowerTail tail) {
+  return scale < 1e-200 ? PointMixture().block(scale, first, tail)
+                        : mixture.block(scale, first, tail);
+}
 
 /// A gamma distribution of this shape: the negative binomial.
 class GammaMixture final : public Mixture {

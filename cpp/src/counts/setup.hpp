@@ -2,42 +2,44 @@
 
 #include <polestat/experiment.hpp>
 
-#include "shapes/shape.hpp"
+#include "model/model.hpp"
 
 namespace polestat::detail {
 
-/// An experiment after its checks. From here on a signal is in events: the user's signal times the
-/// mean efficiency.
-struct Setup {
-  Parameter background;
-  Parameter efficiency;
-  Parameter background_efficiency;
-  /// Zero if there is no background for it to act on.
-  double correlation;
+/// The moments and the traits of a sum of products, as if no parameter acted twice.
+Spread spread_of(const Yield& yield);
 
-  [[nodiscard]] double mean_background() const {
-    return background.mean() * background_efficiency.mean();
-  }
-  [[nodiscard]] bool known_background() const {
-    return !background.shape && (!background_efficiency.shape || background.nominal == 0);
-  }
-  [[nodiscard]] bool known() const { return known_background() && !efficiency.shape; }
+/// A model of one channel, with what the searches need to know about it. From here on a signal is
+/// in events: the user's signal times the mean efficiency.
+struct Setup {
+  /// Throws `std::invalid_argument` if the experiment makes no sense.
+  explicit Setup(const Experiment& experiment) : Setup(Model(experiment)) {}
+  explicit Setup(Model one_channel);
+
+  [[nodiscard]] const Channel& channel() const { return model.channels.front(); }
+  [[nodiscard]] bool known() const { return known_background && known_efficiency; }
   /// Whether the background count has a plateau, along which ranks differ by very little. Its
   /// edges are as wide as a Poisson, so a narrow flat distribution makes none.
   [[nodiscard]] bool has_plateau() const {
-    return (background.flat() || background_efficiency.flat()) &&
-           background_variance() > mean_background();
+    return background.flat && square(background.deviation()) > background.mean;
   }
   /// The same with a known background.
-  [[nodiscard]] Setup with_background(double level) const {
-    return {{level, nullptr}, efficiency, {1, nullptr}, 0};
-  }
-  /// The variance of background_efficiency * background.
-  [[nodiscard]] double background_variance() const;
-};
+  [[nodiscard]] Setup with_background(double level) const;
+  /// The values of a yield of this model, but for about 1e-9 of the probability on either side.
+  [[nodiscard]] Range likely_values(const Yield& yield) const;
 
-/// Throws `std::invalid_argument` if the experiment makes no sense.
-Setup prepare(const Experiment& experiment);
+  Model model;
+  Spread efficiency;
+  Spread background;
+  bool known_efficiency;
+  bool known_background;
+  /// Whether a name or a correlation joins the two.
+  bool coupled = false;
+  /// Whether something moves them in opposite directions.
+  bool opposed = false;
+  /// About their covariance, over the mean efficiency.
+  double covariance = 0;
+};
 
 /// The supported range, beyond which the accuracy is not tested or the time not bounded.
 inline constexpr double most_known_events = 1e6;
@@ -47,7 +49,7 @@ inline constexpr double most_uncertain_signal = 2e5;
 /// No count above this is ever looked at.
 inline constexpr Count highest_count = 4000000;
 
-/// Throws if the background or an efficiency is outside the supported range. Sums over
+/// Throws if the background is outside the supported range. Sums over
 /// pseudo-experiments around a supported one ask for `leeway`.
 void check_range(const Setup& setup, bool leeway = false);
 void check_count(const Setup& setup, std::string_view name, double count, bool leeway = false);

@@ -13,30 +13,68 @@ constexpr Count most_nodes = 2000000;
 /// Keeps log x finite. The events that so small a factor gives are negligible.
 constexpr double least_x = 1e-300;
 
+/// A prior with kinks: a smooth mixture for each piece between them.
+class PiecewiseMixture final : public Mixture {
+ public:
+  PiecewiseMixture(const Prior& prior, double unit, const Precision& precision) {
+    for (const Range& range : pieces(prior.kinks())) {
+      const auto x_at = [&prior, unit, range](double z) {
+        return unit * prior.at_score(cut_normal_at_score(z, range));
+      };
+      const Range own = pieces_.emplace_back(log_normal_mass(range), ShapeMixture(x_at, precision))
+                            .second.support();
+      support_ = {std::min(support_.low, own.low), std::max(support_.high, own.high)};
+    }
+  }
+
+  Block block(double scale, Count first, LowerTail tail) override {
+    Block sum;
+    for (auto& [log_mass, piece] : pieces_) sum.add(piece.block(scale, first, tail), log_mass);
+    return sum;
+  }
+  [[nodiscard]] Range support() const override { return support_; }
+  [[nodiscard]] double mean() const override { return 1; }
+
+ private:
+  std::vector<std::pair<double, ShapeMixture>> pieces_;
+  Range support_{infinity, 0};
+};
+
 }  // namespace
 
-ShapeMixture::ShapeMixture(const Shape& shape, const Precision& precision, std::optional<Tilt> tilt)
-    : shape_(shape),
+std::shared_ptr<Mixture> mixture_of(const Prior* prior, const Precision& precision,
+                                    std::optional<Tilt> tilt) {
+  if (prior == nullptr) return std::make_shared<PointMixture>();
+  if (const auto shape = prior->gamma_shape(); shape && !tilt)
+    return std::make_shared<GammaMixture>(*shape, precision);
+  const double unit = 1 / prior->spread().mean;
+  if (!prior->kinks().empty()) return std::make_shared<PiecewiseMixture>(*prior, unit, precision);
+  return std::make_shared<ShapeMixture>(
+      [prior, unit](double z) { return unit * prior->at_score(z); }, precision, tilt);
+}
+
+ShapeMixture::ShapeMixture(std::function<double(double)> x_at, const Precision& precision,
+                           std::optional<Tilt> tilt)
+    : x_at_(std::move(x_at)),
       precision_(precision),
       tilt_(tilt),
-      unit_(1 / shape.mean()),
       negligible_(std::exp(-precision.cut)),
       // At twice the step h, the rule misses a Gaussian by 2 exp(-pi^2 sigma^2 / (2 h^2)).
       sharpest_(4.9 / std::log(2 / precision.tolerance)),
       blunt_(sharpest_ / 2) {
-  const auto x_at = [&](double z) { return unit_ * shape.at_score(z); };
   if (tilt) {
     log_norm_ = log_normal_average(
         [&](double z) {
-          if (tilt->cutoff == 0 && x_at(z) < least_x) refuse_integral();
-          return tilt->log_factor(x_at(z));
+          if (tilt->cutoff == 0 && x_at_(z) < least_x) refuse_integral();
+          return tilt->log_factor(x_at_(z));
         },
         precision);
     mean_ = std::exp(-log_norm_);
   }
   if (!precision.relative) {
     const double reach = std::sqrt(2 * precision.cut);
-    support_ = {tilt ? 0 : x_at(-reach), x_at(reach)};
+    const auto [low, high] = std::minmax({x_at_(-reach), x_at_(0), x_at_(reach)});
+    support_ = {tilt ? 0 : low, high};
   }
   levels_.reserve(most_levels);
   add_level();
@@ -75,7 +113,7 @@ void ShapeMixture::grow(std::size_t level, Count i) {
       lattice.x[at] = coarser->x[index((node / 2) - coarser->first)];
       lattice.log_x[at] = coarser->log_x[index((node / 2) - coarser->first)];
     } else {
-      lattice.x[at] = std::max(unit_ * shape_.at_score(z), least_x);
+      lattice.x[at] = std::max(x_at_(z), least_x);
       lattice.log_x[at] = std::log(lattice.x[at]);
     }
     lattice.log_weight[at] = lattice.log_step - (0.5 * z * z);

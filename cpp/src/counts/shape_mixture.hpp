@@ -1,19 +1,28 @@
 #pragma once
 
+#include <functional>
+#include <memory>
 #include <optional>
 #include <vector>
 
 #include "counts/mixture.hpp"
+#include "shapes/prior.hpp"
 
 namespace polestat::detail {
 
-/// The average over a distribution, by the trapezoid rule in its normal score.
+/// The mixture of a prior over its mean; null stands for a number. With a tilt it must be smooth.
+std::shared_ptr<Mixture> mixture_of(const Prior* prior, const Precision& precision,
+                                    std::optional<Tilt> tilt = {});
+
+/// The average over a smooth distribution, by the trapezoid rule in its normal score.
 ///
 /// Each block of counts takes only the nodes that contribute to it, at a step fine enough for the
 /// Poisson there. The cost of a block therefore does not grow with the count.
 class ShapeMixture final : public Mixture {
  public:
-  ShapeMixture(const Shape& shape, const Precision& precision, std::optional<Tilt> tilt = {});
+  /// `x_at` gives x at a normal score.
+  ShapeMixture(std::function<double(double)> x_at, const Precision& precision,
+               std::optional<Tilt> tilt = {});
 
   Block block(double scale, Count first, LowerTail tail) override;
   [[nodiscard]] Range support() const override { return support_; }
@@ -45,10 +54,9 @@ class ShapeMixture final : public Mixture {
   template <class Term>
   double height(std::size_t level, Count i, const Term& term);
 
-  const Shape& shape_;
+  std::function<double(double)> x_at_;
   const Precision& precision_;
   std::optional<Tilt> tilt_;
-  double unit_;
   double log_norm_ = 0;
   double mean_ = 1;
   Range support_{0, infinity};
@@ -57,7 +65,7 @@ class ShapeMixture final : public Mixture {
   /// value below which experience lowers it no further.
   double sharpest_;
   double blunt_;
-  /// Never reallocated.
+  /// Never reallocated once it has room for all.
   std::vector<Lattice> levels_;
 };
 

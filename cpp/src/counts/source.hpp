@@ -28,6 +28,10 @@ class Source {
   std::unique_ptr<CountModel> model(const Variant& variant = {});
   /// The same way of integrating, for a setup that differs in its known background.
   [[nodiscard]] virtual std::unique_ptr<Source> for_setup(const Setup& other) const = 0;
+  /// Whether a variant may have a tilt.
+  [[nodiscard]] virtual bool can_tilt() const { return true; }
+  /// The count without a signal.
+  std::shared_ptr<CountTable> background();
   /// log P(at most n events) without a signal.
   double log_background_at_most(Count n);
 
@@ -35,7 +39,7 @@ class Source {
   [[nodiscard]] const Precision& precision() const { return precision_; }
 
  protected:
-  /// Each is called only if what it describes is uncertain, or correlated.
+  /// Each is called only if what it describes is uncertain, or coupled.
   virtual std::shared_ptr<CountTable> uncertain_background() = 0;
   virtual std::shared_ptr<Mixture> uncertain_efficiency(std::optional<Tilt> tilt) = 0;
   virtual std::unique_ptr<CountModel> correlated_model(const Variant& variant, Background marginal,
@@ -43,7 +47,6 @@ class Source {
   [[nodiscard]] virtual bool sampled() const { return false; }
 
  private:
-  std::shared_ptr<CountTable> background();
   std::shared_ptr<Mixture> efficiency(std::optional<Tilt> tilt);
 
   const Setup& setup_;
@@ -52,6 +55,7 @@ class Source {
   std::shared_ptr<Mixture> efficiency_;
 };
 
+/// Null if too many parameters are entangled for it.
 std::unique_ptr<Source> quadrature_source(const Setup& setup, const Precision& precision);
 
 }  // namespace polestat::detail

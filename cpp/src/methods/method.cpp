@@ -38,8 +38,30 @@ const MethodEntry& entry(Method method) {
 }
 
 Source& Analysis::source() {
-  if (!source_) source_ = quadrature_source(setup_, precision_);
+  if (!has_source()) throw std::logic_error("this experiment needs random draws");
   return *source_;
+}
+
+bool Analysis::has_source() {
+  const auto is_free = [](const Parameter& parameter) { return parameter.shape.prior == nullptr; };
+  const auto& parameters = setup_.model.parameters;
+  if (!source_ && std::none_of(parameters.begin(), parameters.end(), is_free))
+    source_ = quadrature_source(setup_, precision_);
+  return source_ != nullptr;
+}
+
+void Analysis::use(std::unique_ptr<Source> source) {
+  ranked_.reset();
+  fixed_.reset();
+  source_ = std::move(source);
+}
+
+Fitter& Analysis::fitter() {
+  if (!fitter_) {
+    likelihood_ = std::make_unique<Likelihood>(setup_.model);
+    fitter_ = std::make_unique<Fitter>(*likelihood_, precision_.poll);
+  }
+  return *fitter_;
 }
 
 Ordering Analysis::ordering(std::optional<Count> cap) {

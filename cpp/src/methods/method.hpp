@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "counts/source.hpp"
+#include "likelihood/profile.hpp"
 #include "orderings/accepted.hpp"
 #include "orderings/ranking.hpp"
 
@@ -28,6 +29,11 @@ class Analysis {
   Ordering ordering(std::optional<Count> cap = std::nullopt);
   /// The peaks of q with the signal efficiency fixed.
   Peaks& peaks_at_fixed_efficiency();
+  Fitter& fitter();
+  /// Whether `source` can be had, for an analysis that was given none.
+  bool has_source();
+  /// From now on, this source.
+  void use(std::unique_ptr<Source> source);
 
  private:
   struct Ranked {
@@ -44,6 +50,8 @@ class Analysis {
   std::unique_ptr<Source> source_;
   std::unique_ptr<Ranked> ranked_;
   std::unique_ptr<Ranked> fixed_;
+  std::unique_ptr<Likelihood> likelihood_;
+  std::unique_ptr<Fitter> fitter_;
 };
 
 /// Whether a count is in the belt at one signal.
@@ -81,6 +89,9 @@ Acceptance neyman_belt(Analysis& analysis, const MethodEntry& method, const Quer
                        double signal);
 
 Accepted profile_interval(Analysis& analysis, const MethodEntry& method, const Query& query);
+/// The same for any model, with signals in the events of its likelihood.
+Accepted likelihood_interval(Profile& profile, double alpha, double ceiling = infinity);
+
 Accepted bayes_interval(Analysis& analysis, const MethodEntry& method, const Query& query);
 
 /// The belt of a method that is defined by its intervals.

@@ -7,21 +7,18 @@ namespace polestat {
 namespace detail {
 namespace {
 
-/// The share of a Gaussian that is cut off at zero; 0 for other shapes.
-double cut_share(const Parameter& parameter) {
-  return parameter.shape ? parameter.shape->cut_share() : 0;
-}
-
 /// Whether the background alone gives so few events less than 5 % of the time.
 bool is_deficit(Analysis& analysis, Count observed) {
   const Setup& setup = analysis.setup();
-  const double mean = setup.mean_background();
-  const double spread = setup.background_variance();
+  const double mean = setup.background.mean;
+  const double spread = square(setup.background.deviation());
   const double shortfall = (mean - real(observed) - 0.5) / std::sqrt(mean + spread);
-  // For any shape up to 30 % wide, 5 % lies between these numbers of standard deviations.
-  const bool mild = spread <= square(0.3 * mean);
+  // For any regular shape up to 30 % wide, 5 % lies between these numbers of standard deviations.
+  const bool mild = setup.background.regular && spread <= square(0.3 * mean);
   if (!(shortfall > (mild ? 1.25 : 0))) return false;
   if (mild && shortfall > 1.7) return true;
+  // A likelihood method can take experiments that are too much for the quadrature.
+  if (!analysis.has_source()) return shortfall > 1.645;
   return analysis.source().log_background_at_most(observed) < std::log(0.05);
 }
 
@@ -67,11 +64,10 @@ void add_notes(Interval& result, Analysis& analysis, const MethodEntry& method,
   note_if(!result.gaps.empty(), Note::gaps);
   note_if(is_deficit(analysis, query.observed), Note::deficit);
   // Efficiencies near zero fit any signal, so they use up a part of the 1 - cl that may be lost.
-  note_if(cut_share(setup.efficiency) > 0.05 * query.alpha, Note::efficiency_cut);
+  note_if(setup.efficiency.reaches_zero && setup.efficiency.cut_share > 0.05 * query.alpha,
+          Note::efficiency_cut);
   // Cutting off 5 % raises the mean by a tenth of the width.
-  note_if(!setup.known_background() &&
-              std::max(cut_share(setup.background), cut_share(setup.background_efficiency)) > 0.05,
-          Note::background_cut);
+  note_if(setup.background.cut_share > 0.05, Note::background_cut);
   note_if(result.upper == infinity, Note::unbounded);
   // Conditioning makes the observed count the highest that the background can give.
   if (method.traits.conditioned && result.lower > 0) {

@@ -9,13 +9,13 @@ namespace {
 
 Ordering ordering_of(Analysis& analysis, const MethodEntry& method, const Query& query) {
   const Ordering own = analysis.ordering(method.cap(query));
-  if (method.method != Method::hill || !analysis.setup().efficiency.shape) return own;
+  if (method.method != Method::hill || analysis.setup().known_efficiency) return own;
   return {own.model, analysis.peaks_at_fixed_efficiency(),
           own.regular && own.model.outline().mild_efficiency};
 }
 
 Accepted plain_interval(Analysis& analysis, const MethodEntry& method, const Query& query) {
-  const double background = analysis.setup().mean_background();
+  const double background = analysis.setup().background.mean;
   if (analysis.setup().known() && (!method.traits.conditioned || background == 0)) {
     return poisson_interval(background, query);
   }
@@ -38,7 +38,7 @@ Accepted ratio_interval(Analysis& analysis, const MethodEntry& method, const Que
     return upper_of(plain_interval(moved, method, {query.observed, query.alpha}));
   };
   const double plain = upper_of(accepted);
-  const double background = setup.mean_background();
+  const double background = setup.background.mean;
   accepted.add(plain, setup.known() ? monotone_upper_limit(background, query, plain)
                                     : highest_upper_limit(upper_at, background));
   return accepted;

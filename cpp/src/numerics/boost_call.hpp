@@ -7,6 +7,12 @@
 
 namespace polestat::detail {
 
+/// Doubles throughout: long double is slow, and differs between platforms.
+inline constexpr boost::math::policies::policy<
+    boost::math::policies::promote_double<false>,
+    boost::math::policies::overflow_error<boost::math::policies::ignore_error>>
+    doubles;
+
 /// Calls Boost.Math, and turns its own exceptions into the refusal that callers expect.
 template <class Call>
 auto boost_call(const Call& call) {

@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <limits>
+#include <utility>
 
 namespace polestat::detail {
 
@@ -24,15 +25,36 @@ constexpr std::size_t index(Count n) { return static_cast<std::size_t>(n); }
 constexpr double square(double x) { return x * x; }
 inline Count floor_count(double x) { return static_cast<Count>(std::floor(x)); }
 
-/// A function's value and its derivative with respect to the signal.
+/// A function's value and its derivative, which is in the signal unless it says otherwise.
 struct Sloped {
   double value;
   double slope;
 };
 
+/// The same with the second derivative.
+struct Curved {
+  double value;
+  double slope;
+  double curvature;
+};
+
+struct Range {
+  double low;
+  double high;
+};
+
 /// The numbers exp(log_scale) * values, which may be far too small for a double.
 template <std::size_t N>
 struct Scaled {
+  /// Adds exp(log_weight) times `term`.
+  void add(Scaled term, double log_weight = 0) {
+    term.log_scale += log_weight;
+    if (term.log_scale == -infinity) return;
+    if (term.log_scale > log_scale) std::swap(term, *this);
+    const double factor = std::exp(term.log_scale - log_scale);
+    for (std::size_t k = 0; k < N; ++k) values[k] += factor * term.values[k];
+  }
+
   double log_scale = -infinity;
   std::array<double, N> values{};
 };

@@ -5,45 +5,10 @@
 #include <cstring>
 #include <string_view>
 
-// One body for every instruction set: it is inlined into a wrapper that names the target.
-#define POLESTAT_INLINE inline __attribute__((always_inline))
+#include "numerics/lanes.hpp"
 
 namespace polestat::detail {
 namespace {
-
-using Vec = double __attribute__((vector_size(32)));
-using Bits = std::uint64_t __attribute__((vector_size(32)));
-constexpr std::size_t lanes = 4;
-
-POLESTAT_INLINE Vec load(const double* from) {
-  Vec v;
-  std::memcpy(&v, from, sizeof v);
-  return v;
-}
-
-POLESTAT_INLINE double total(const Vec& v) { return (v[0] + v[1]) + (v[2] + v[3]); }
-
-/// exp(x) for x < 700 to 2e-16. Arguments below -600 count as -600, which avoids subnormals.
-POLESTAT_INLINE Vec exponential(const Vec& argument) {
-  constexpr double shifter = 6755399441055744.0;  // 1.5 * 2^52: adding it rounds to an integer
-  const Vec floor = Vec{} - 600.0;
-  const Vec x = argument > floor ? argument : floor;
-  const Vec shifted = (x * 1.4426950408889634) + shifter;
-  const Vec n = shifted - shifter;
-  const Vec r = (x - (n * 0.693147180369123816490)) - (n * 1.90821492927058770002e-10);
-  // Taylor's series to order 13 for |r| <= log(2) / 2, even and odd terms side by side.
-  const Vec r2 = r * r;
-  Vec even = Vec{} + (1.0 / 479001600);
-  Vec odd = Vec{} + (1.0 / 6227020800);
-  even = (even * r2) + (1.0 / 3628800), odd = (odd * r2) + (1.0 / 39916800);
-  even = (even * r2) + (1.0 / 40320), odd = (odd * r2) + (1.0 / 362880);
-  even = (even * r2) + (1.0 / 720), odd = (odd * r2) + (1.0 / 5040);
-  even = (even * r2) + (1.0 / 24), odd = (odd * r2) + (1.0 / 120);
-  even = (even * r2) + 0.5, odd = (odd * r2) + (1.0 / 6);
-  const Vec series = 1.0 + (r + (r2 * (even + (odd * r))));
-  const Bits two_to_n = (reinterpret_cast<Bits>(shifted) + 1023U) << 52U;
-  return series * reinterpret_cast<Vec>(two_to_n);
-}
 
 POLESTAT_INLINE void poisson_sums(const Nodes& nodes, double power, double rate, double offset,
                                   Trapezoids<block_size>& sums) {
@@ -135,35 +100,21 @@ POLESTAT_INLINE std::array<double, 3> moment_dots(const double* a, const double*
   return sums;
 }
 
-template <auto Body, class Signature = decltype(Body)>
-struct Compiled;
+}  // namespace
 
-template <auto Body, class Result, class... Arguments>
-struct Compiled<Body, Result (*)(Arguments...)> {
-  static Result portable(Arguments... arguments) { return Body(arguments...); }
-#ifdef __x86_64__
-  __attribute__((target("avx2,fma"))) static Result avx2(Arguments... arguments) {
-    return Body(arguments...);
-  }
-#endif
-};
-
-Kernels choose() {
+bool use_avx2() {
 #ifdef __x86_64__
   const char* wish = std::getenv("POLESTAT_SIMD");
   const bool portable = wish != nullptr && std::string_view(wish) == "portable";
-  if (!portable && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-    return {"avx2", Compiled<poisson_sums>::avx2, Compiled<dot>::avx2, Compiled<moment_dots>::avx2};
-  }
+  return !portable && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+#else
+  return false;
 #endif
-  return {"portable", Compiled<poisson_sums>::portable, Compiled<dot>::portable,
-          Compiled<moment_dots>::portable};
 }
 
-}  // namespace
-
 const Kernels& kernels() {
-  static const Kernels chosen = choose();
+  static const Kernels chosen{use_avx2() ? "avx2" : "portable", Compiled<poisson_sums>::fastest(),
+                              Compiled<dot>::fastest(), Compiled<moment_dots>::fastest()};
   return chosen;
 }
 

@@ -12,21 +12,26 @@ namespace polestat::detail {
 /// are measured against it, so that they stay small when they are summed over many counts.
 inline double log_typical(Count n) { return -std::log(1 + (real(n) / 16)); }
 
+/// Called now and then during long work; it throws to stop it.
+using Poll = std::function<void()>;
+
+inline void check_in(const Poll* poll) {
+  if (poll != nullptr && *poll) (*poll)();
+}
+
 /// How well count probabilities must be known, and how to stop computing them.
 struct Precision {
   /// For limits at 1 - cl = `alpha`. A limit is good to 1e-6 once the probabilities that are
   /// compared with alpha are good to 1e-6 alpha; both numbers aim at 1e-9 alpha.
-  static Precision for_limits(double alpha, const std::function<void()>* poll) {
+  static Precision for_limits(double alpha, const Poll* poll) {
     alpha = std::max(alpha, 1e-7);
     return {3e-5 * std::sqrt(alpha), 21 - std::log(alpha), false, poll};
   }
 
   /// For probabilities that keep their relative accuracy however small they are.
-  static Precision for_tails(const std::function<void()>* poll) { return {1e-6, 28, true, poll}; }
+  static Precision for_tails(const Poll* poll) { return {1e-6, 28, true, poll}; }
 
-  void check_in() const {
-    if (poll != nullptr && *poll) (*poll)();
-  }
+  void check_in() const { detail::check_in(poll); }
 
   /// The integrands are analytic and decay at both ends, so halving the step squares the error.
   /// The error at twice the step can vanish by accident, so that at four times must be small too.
@@ -52,7 +57,7 @@ struct Precision {
   double cut;
   /// Whether upper tails matter however small they are.
   bool relative;
-  const std::function<void()>* poll;
+  const Poll* poll;
 };
 
 }  // namespace polestat::detail

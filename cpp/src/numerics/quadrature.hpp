@@ -10,6 +10,7 @@
 
 #include "numerics/common.hpp"
 #include "numerics/precision.hpp"
+#include "numerics/special.hpp"
 
 namespace polestat::detail {
 
@@ -54,7 +55,9 @@ class NormalAverage {
 
   Scaled<N> operator()() {
     while (step_ > std::min(rule_.step, coarsest_step * rule_.width)) step_ /= 2;
-    const double reach = std::sqrt(2 * precision_.cut) * rule_.width;
+    // An average that has little weight in an outer one need not reach as far.
+    const double depth = std::max(precision_.cut - std::max(rule_.log_matters, 0.0), 4.5);
+    const double reach = std::sqrt(2 * depth) * rule_.width;
     first_ = floor_count((rule_.centre - reach) / step_);
     terms_.reserve(index(floor_count(2 * reach / step_)) + 3);
     for (Count i = first_; real(i - 1) * step_ < rule_.centre + reach; ++i) {
@@ -179,18 +182,45 @@ class NormalAverage {
   double negligible_ = std::exp(-precision_.cut);
 };
 
+/// The rising scores at which an integrand is not smooth.
+using Kinks = std::vector<double>;
+
+/// The ranges between them, in units of a rule's width from its centre.
+inline std::vector<Range> pieces(const Kinks& kinks, const NormalRule& rule = {}) {
+  std::vector<Range> ranges{{-infinity, infinity}};
+  for (const double kink : kinks) {
+    ranges.back().high = (kink - rule.centre) / rule.width;
+    ranges.push_back({ranges.back().high, infinity});
+  }
+  return ranges;
+}
+
+/// A kink would spoil the rule's convergence. So each piece between kinks is a distribution of its
+/// own, and is integrated over its own normal score, in which the integrand is smooth again.
 template <std::size_t N, class Integrand>
 Scaled<N> normal_average(const Integrand& integrand, const NormalRule& rule,
-                         const Precision& precision) {
+                         const Precision& precision, const Kinks& kinks = {}) {
   if (rule.width == 0) return integrand(rule.centre);
-  return NormalAverage<N, Integrand>(integrand, rule, precision)();
+  if (kinks.empty()) return NormalAverage<N, Integrand>(integrand, rule, precision)();
+  Scaled<N> sum;
+  for (const Range& piece : pieces(kinks, rule)) {
+    const double log_mass = log_normal_mass(piece);
+    const auto within = [&](double z) {
+      return integrand(rule.centre + (rule.width * cut_normal_at_score(z, piece)));
+    };
+    const NormalRule own{0, 1, rule.step / rule.width, rule.log_matters - log_mass,
+                         rule.first_matters};
+    sum.add(NormalAverage<N, decltype(within)>(within, own, precision)(), log_mass);
+  }
+  return sum;
 }
 
 /// The logarithm of the average of exp(log_integrand(z)) over a standard normal z.
 template <class Integrand>
-double log_normal_average(const Integrand& log_integrand, const Precision& precision) {
+double log_normal_average(const Integrand& log_integrand, const Precision& precision,
+                          const Kinks& kinks = {}) {
   const auto term = [&](double z) { return Scaled<1>{log_integrand(z), {1.0}}; };
-  const Scaled<1> average = normal_average<1>(term, {}, precision);
+  const Scaled<1> average = normal_average<1>(term, {}, precision, kinks);
   return average.log_scale + std::log(average.values[0]);
 }
 

@@ -15,11 +15,6 @@ namespace {
 namespace math = boost::math;
 namespace constants = math::double_constants;
 
-// Doubles throughout: long double is slow, and differs between platforms.
-constexpr math::policies::policy<math::policies::promote_double<false>,
-                                 math::policies::overflow_error<math::policies::ignore_error>>
-    policy;
-
 // Below this a probability is near the subnormal range, and its logarithm is computed directly.
 constexpr double tiny = 1e-280;
 constexpr double log_root_two_pi = 0.918938533204672741780;
@@ -27,7 +22,7 @@ constexpr double log_root_two_pi = 0.918938533204672741780;
 /// log(n!) - (n log n - n), by Stirling's series where its next term is below 1e-16.
 double stirling_rest(double n) {
   if (n < 30)
-    return boost_call([&] { return math::lgamma(n + 1, policy); }) - (n * std::log(n)) + n;
+    return boost_call([&] { return math::lgamma(n + 1, doubles); }) - (n * std::log(n)) + n;
   const double r = 1 / (n * n);
   return log_root_two_pi + (0.5 * std::log(n)) +
          ((1.0 / 12 - r * (1.0 / 360 - r * (1.0 / 1260 - r / 1680))) / n);
@@ -38,12 +33,12 @@ bool saturated(double a, double x) { return poisson_deviance(a, x) > 800; }
 
 double gamma_lower(double a, double x) {
   if (saturated(a, x)) return x < a ? 0 : 1;
-  return boost_call([&] { return math::gamma_p(a, x, policy); });
+  return boost_call([&] { return math::gamma_p(a, x, doubles); });
 }
 
 double gamma_upper(double a, double x) {
   if (saturated(a, x)) return x < a ? 1 : 0;
-  return boost_call([&] { return math::gamma_q(a, x, policy); });
+  return boost_call([&] { return math::gamma_q(a, x, doubles); });
 }
 
 }  // namespace
@@ -100,7 +95,7 @@ double gamma_at_score(double a, double z) {
   const double tail = normal_cdf(-std::abs(z));
   if (tail > 1e-30) {
     return boost_call([&] {
-      return z < 0 ? math::gamma_p_inv(a, tail, policy) : math::gamma_q_inv(a, tail, policy);
+      return z < 0 ? math::gamma_p_inv(a, tail, doubles) : math::gamma_q_inv(a, tail, doubles);
     });
   }
   // Newton steps in log x on the logarithm of the tail, which is concave there.
@@ -130,7 +125,7 @@ double log_normal_cdf(double z) {
 double normal_quantile(double p) {
   if (p <= 0) return -infinity;
   if (p >= 1) return infinity;
-  return -constants::root_two * boost_call([&] { return math::erfc_inv(2 * p, policy); });
+  return -constants::root_two * boost_call([&] { return math::erfc_inv(2 * p, doubles); });
 }
 
 double normal_quantile_of_log(double log_p) {
@@ -139,6 +134,21 @@ double normal_quantile_of_log(double log_p) {
   double z = -std::sqrt(-2 * log_p);
   for (int step = 0; step < 5; ++step) z -= (log_normal_cdf(z) - log_p) / (-z - (1 / z));
   return z;
+}
+
+double log_normal_mass(const Range& range) {
+  if (range.low + range.high > 0) return log_normal_mass({-range.high, -range.low});
+  const double log_high = log_normal_cdf(range.high);
+  return log_high + std::log(-std::expm1(log_normal_cdf(range.low) - log_high));
+}
+
+double cut_normal_at_score(double z, const Range& range) {
+  // Mirrored so that the range leans into the lower tail, where probabilities keep their digits.
+  if (range.low + range.high > 0) return -cut_normal_at_score(-z, {-range.high, -range.low});
+  const double below = log_normal_cdf(range.low);
+  const double within = log_normal_mass(range) + log_normal_cdf(z);
+  const double log_p = std::max(below, within) + std::log1p(std::exp(-std::abs(below - within)));
+  return std::clamp(normal_quantile_of_log(log_p), range.low, range.high);
 }
 
 double inverse_deviance(double r) {

@@ -1,6 +1,8 @@
 // Special functions from Boost.Math, continued in logarithms where they underflow.
 #pragma once
 
+#include "numerics/common.hpp"
+
 namespace polestat::detail {
 
 /// log P(n|mean), without the cancellation of n log(mean) - mean - log(n!) at large n.
@@ -20,6 +22,11 @@ double normal_cdf(double z);
 double log_normal_cdf(double z);
 double normal_quantile(double p);
 double normal_quantile_of_log(double log_p);
+
+/// The quantile, at the normal score `z`, of a standard normal that is cut to `range`.
+double cut_normal_at_score(double z, const Range& range);
+/// The logarithm of the probability that a standard normal lies in `range`.
+double log_normal_mass(const Range& range);
 
 /// The x with x - 1 - log(x) = r^2 / 2 that lies on the side of 1 given by the sign of r.
 double inverse_deviance(double r);

@@ -34,6 +34,13 @@ struct Accepted {
     }
   }
 
+  /// The same in another unit of the signal.
+  [[nodiscard]] Accepted scaled(double factor) const {
+    Accepted copy = *this;
+    for (Segment& segment : copy.segments) segment = {factor * segment.low, factor * segment.high};
+    return copy;
+  }
+
   std::vector<Segment> segments;
   /// Whether the limits move by more than their accuracy with the cut-off of an improper prior.
   bool depends_on_cutoff = false;

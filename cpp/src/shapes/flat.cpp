@@ -5,23 +5,37 @@
 #include "numerics/special.hpp"
 #include "shapes/shape.hpp"
 
-namespace polestat::detail {
+namespace polestat {
+namespace detail {
 namespace {
 
-class FlatShape final : public Shape {
+class FlatPrior final : public Prior {
  public:
-  FlatShape(double low, double high) : low_(low), width_(high - low) {}
+  FlatPrior(double low, double high) : low_(low), width_(high - low) {}
 
   [[nodiscard]] double at_score(double z) const override { return low_ + (width_ * normal_cdf(z)); }
-  [[nodiscard]] double mean() const override { return low_ + (0.5 * width_); }
-  [[nodiscard]] double deviation() const override { return width_ / std::sqrt(12.0); }
-  [[nodiscard]] bool reaches_zero() const override { return low_ == 0; }
-
-  [[nodiscard]] Pulled at_pull(double pull) const override {
-    return {{low_ + (0.5 * width_ * (1 + pull)), 0.5 * width_}, {0, 0}};
+  [[nodiscard]] Spread spread() const override {
+    const double mean = low_ + (0.5 * width_);
+    return {mean, width_ / mean / std::sqrt(12.0), true, low_ == 0, true};
   }
-  [[nodiscard]] Range pulls() const override { return {-1, 1}; }
-  [[nodiscard]] bool flat() const override { return true; }
+
+ private:
+  double low_;
+  double width_;
+};
+
+/// The parameter runs from -1 to 1, at no cost.
+class FlatConstraint final : public Constraint {
+ public:
+  FlatConstraint(double low, double high) : low_(low), width_(high - low) {}
+
+  [[nodiscard]] Curved value(double place) const override {
+    return {low_ + (0.5 * width_ * (1 + place)), 0.5 * width_, 0};
+  }
+  [[nodiscard]] Response response() const override { return Response::linear; }
+  [[nodiscard]] Range range() const override { return {-1, 1}; }
+  [[nodiscard]] Auxiliary auxiliary() const override { return {"flat"}; }
+  [[nodiscard]] Curved penalty(double /*place*/, double /*datum*/) const override { return {}; }
   [[nodiscard]] Sloped best_fit(double n, double offset, double factor) const override {
     const double least = offset + (factor * low_);
     return misfit(n, std::clamp(n, least, least + (factor * width_)));
@@ -34,13 +48,20 @@ class FlatShape final : public Shape {
 
 }  // namespace
 
-Parameter prepare(const Flat& flat, std::string_view name) {
+Shape prepare(const Flat& flat, std::string_view name) {
   const bool below = is_uncertain(name, flat.value, flat.minus, " width");
   const bool above = is_uncertain(name, flat.value, flat.plus, " width");
   const double low = std::max(0.0, flat.value - flat.minus);
   const double high = flat.value + flat.plus;
-  if (!(below || above) || low == high) return {flat.value, nullptr};
-  return {flat.value, std::make_shared<FlatShape>(low, high)};
+  if (!(below || above) || low == high) return {flat.value};
+  // The truth is at most `plus` above a measurement, which is thus at most `plus` below it.
+  const FlatPrior mirrored(std::max(0.0, flat.value - flat.plus), flat.value + flat.minus);
+  return shape_of(flat.value, FlatPrior(low, high), FlatConstraint(low, high),
+                  Scattered(flat, mirrored));
 }
 
-}  // namespace polestat::detail
+}  // namespace detail
+
+Quantity Flat::named(std::string name) const { return Quantity(*this).named(std::move(name)); }
+
+}  // namespace polestat

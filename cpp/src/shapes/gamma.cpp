@@ -5,72 +5,132 @@
 #include "numerics/special.hpp"
 #include "shapes/shape.hpp"
 
-namespace polestat::detail {
+namespace polestat {
+namespace detail {
 namespace {
 
-class GammaShape final : public Shape {
+class GammaPrior final : public Prior {
  public:
-  GammaShape(double shape, double rate) : shape_(shape), rate_(rate) {}
+  GammaPrior(double shape, double rate) : shape_(shape), rate_(rate) {}
 
   [[nodiscard]] double at_score(double z) const override {
     return gamma_at_score(shape_, z) / rate_;
   }
-  [[nodiscard]] double mean() const override { return shape_ / rate_; }
-  [[nodiscard]] double deviation() const override { return std::sqrt(shape_) / rate_; }
-  [[nodiscard]] bool regular() const override { return shape_ >= 1; }
+  [[nodiscard]] Spread spread() const override {
+    return {shape_ / rate_, 1 / std::sqrt(shape_), shape_ >= 1, shape_ <= 1};
+  }
   [[nodiscard]] std::optional<double> gamma_shape() const override { return shape_; }
-  [[nodiscard]] bool reaches_zero() const override { return shape_ <= 1; }
-
-  [[nodiscard]] Pulled at_pull(double pull) const override {
-    const Sloped penalty{0.5 * square(pull), pull};
-    const double count = events();
-    if (count == 0) return {{penalty.value / rate_, pull / rate_}, penalty};
-    const double y = inverse_deviance(pull / std::sqrt(count));
-    const double slope = std::abs(y - 1) > 1e-8 ? pull * y / (y - 1) : std::sqrt(count);
-    return {{count * y / rate_, slope / rate_}, penalty};
-  }
-  [[nodiscard]] Range pulls() const override { return {events() == 0 ? 0 : -infinity, infinity}; }
-
-  /// With y = factor x and t = rate / factor, the best y solves n / (offset + y) + count / y = 1 +
-  /// t.
-  [[nodiscard]] Sloped best_fit(double n, double offset, double factor) const override {
-    if (factor == 0) return misfit(n, offset);
-    const double count = events();
-    const double t = rate_ / factor;
-    const double half = 0.5 * (((n + count) / (1 + t)) - offset);
-    const double product = count * offset / (1 + t);
-    const double root = std::sqrt(square(half) + product);
-    const double y = half >= 0 ? half + root : product / (root - half);
-    return misfit(n, offset + y, poisson_deviance(count, t * y));
-  }
 
  private:
-  /// The density is the likelihood of this many events with mean rate x. Below a shape of 1 it is
-  /// infinite at zero, and no events is the nearest that a measurement comes.
-  [[nodiscard]] double events() const { return std::max(shape_ - 1, 0.0); }
-
   double shape_;
   double rate_;
 };
 
+/// A Poisson count of mean rate x, along the signed root of twice its deviance.
+class CountByPull final : public Constraint {
+ public:
+  CountByPull(double count, double rate) : count_(count), rate_(rate) {}
+
+  [[nodiscard]] Curved value(double pull) const override {
+    if (count_ == 0) return {0.5 * square(pull) / rate_, pull / rate_, 1 / rate_};
+    const double y = inverse_deviance(pull / std::sqrt(count_));
+    const double slope = std::abs(y - 1) > 1e-8 ? pull * y / (y - 1) : std::sqrt(count_);
+    // The curvature only steers the fitter, so that at the peak serves throughout.
+    return {count_ * y / rate_, slope / rate_, 2 / (3 * rate_)};
+  }
+  [[nodiscard]] Response response() const override { return Response::other; }
+  [[nodiscard]] Range range() const override { return {count_ == 0 ? 0 : -infinity, infinity}; }
+
+  /// With y = factor x and t = rate / factor, the best y solves
+  /// n / (offset + y) + count / y = 1 + t.
+  [[nodiscard]] Sloped best_fit(double n, double offset, double factor) const override {
+    if (factor == 0) return misfit(n, offset);
+    const double t = rate_ / factor;
+    const double half = 0.5 * (((n + count_) / (1 + t)) - offset);
+    const double product = count_ * offset / (1 + t);
+    const double root = std::sqrt(square(half) + product);
+    const double y = half >= 0 ? half + root : product / (root - half);
+    return misfit(n, offset + y, poisson_deviance(count_, t * y));
+  }
+
+ private:
+  double count_;
+  double rate_;
+};
+
+/// The same count, with its mean as the parameter.
+class CountConstraint final : public Constraint {
+ public:
+  CountConstraint(Auxiliary count, double rate)
+      : count_(count), rate_(rate), by_pull_(count.datum, rate) {}
+
+  [[nodiscard]] Curved value(double mean) const override { return {mean / rate_, 1 / rate_, 0}; }
+  [[nodiscard]] Response response() const override { return Response::linear; }
+  [[nodiscard]] Range range() const override { return {0, infinity}; }
+  [[nodiscard]] Auxiliary auxiliary() const override { return count_; }
+  [[nodiscard]] Curved penalty(double mean, double count) const override {
+    if (count == 0) return {mean, 1, 0};
+    return {poisson_deviance(count, mean), 1 - (count / mean), count / square(mean)};
+  }
+  [[nodiscard]] double best() const override { return count_.datum; }
+  [[nodiscard]] const Constraint* by_pull() const override { return &by_pull_; }
+
+ private:
+  Auxiliary count_;
+  double rate_;
+  CountByPull by_pull_;
+};
+
+class GammaMeasurement final : public Scattered<Gamma, GammaPrior> {
+ public:
+  using Scattered::Scattered;
+
+  [[nodiscard]] Counts counts(double mean) const override { return Counts::poisson(mean); }
+};
+
+class SidebandMeasurement final : public Measurement {
+ public:
+  explicit SidebandMeasurement(double tau) : tau_(tau) {}
+
+  [[nodiscard]] bool counted() const override { return true; }
+  [[nodiscard]] Counts counts(double mean) const override { return Counts::poisson(mean); }
+  [[nodiscard]] Quantity again(double count) const override { return Sideband{count, tau_}; }
+  [[nodiscard]] Quantity around(double value) const override {
+    return again(std::round(value * tau_));
+  }
+
+ private:
+  double tau_;
+};
+
 }  // namespace
 
-Parameter prepare(const Gamma& gamma, std::string_view name) {
-  if (!is_uncertain(name, gamma.value, gamma.sigma)) return {gamma.value, nullptr};
+Shape prepare(const Gamma& gamma, std::string_view name) {
+  if (!is_uncertain(name, gamma.value, gamma.sigma)) return {gamma.value};
   require(gamma.value > 0, name, " value", "above 0 with this shape", gamma.value);
   // Wider ones have all but their last quantiles below the smallest double.
   require(gamma.sigma <= 1e4 * gamma.value, name, " sigma",
           "at most 1e4 times the value with this shape", gamma.sigma);
   const double shape = square(gamma.value / gamma.sigma);
-  return {gamma.value, std::make_shared<GammaShape>(shape, shape / gamma.value)};
+  const double rate = shape / gamma.value;
+  // The density is the likelihood of shape - 1 events. Below a shape of 1 it is infinite at zero,
+  // and no events is the nearest that a measurement comes.
+  const Auxiliary count{"gamma", std::max(shape - 1, 0.0), shape};
+  const GammaPrior prior(shape, rate);
+  return shape_of(gamma.value, prior, CountConstraint(count, rate), GammaMeasurement(gamma, prior));
 }
 
-Parameter prepare(const Sideband& sideband, std::string_view name) {
-  require_count(name, " count", sideband.count);
-  require(sideband.tau > 0 && sideband.tau < infinity, name, " tau", "a finite number > 0",
-          sideband.tau);
-  return {sideband.count / sideband.tau,
-          std::make_shared<GammaShape>(sideband.count + 1, sideband.tau)};
+Shape prepare(const Sideband& sideband, std::string_view name) {
+  const auto [count, tau] = sideband;
+  require_count(name, " count", count);
+  require(tau > 0 && tau < infinity, name, " tau", "a finite number > 0", tau);
+  return shape_of(count / tau, GammaPrior(count + 1, tau),
+                  CountConstraint({"sideband", count}, tau), SidebandMeasurement(tau));
 }
 
-}  // namespace polestat::detail
+}  // namespace detail
+
+Quantity Gamma::named(std::string name) const { return Quantity(*this).named(std::move(name)); }
+Quantity Sideband::named(std::string name) const { return Quantity(*this).named(std::move(name)); }
+
+}  // namespace polestat

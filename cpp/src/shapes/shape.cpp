@@ -1,39 +1,81 @@
 #include "shapes/shape.hpp"
 
-#include <array>
+#include <algorithm>
 #include <cmath>
-#include <cstdio>
+#include <numeric>
 #include <stdexcept>
 #include <type_traits>
 
+#include "numerics/quadrature.hpp"
 #include "numerics/roots.hpp"
 #include "numerics/special.hpp"
 
 namespace polestat::detail {
 
+Spread Prior::spread() const {
+  // In units of a typical value, so that the square stays in range.
+  const double unit = values_within(1).high;
+  const auto powers = [&](double z) {
+    const double x = at_score(z) / unit;
+    return Scaled<2>{0, {x, x * x}};
+  };
+  const Scaled<2> moments = normal_average<2>(powers, {}, Precision::for_tails(nullptr), kinks());
+  const double mean = std::exp(moments.log_scale) * moments.values[0];
+  const double excess = (moments.values[1] / moments.values[0] / mean) - 1;
+  Spread spread{unit * mean, std::sqrt(std::max(excess, 1e-30))};
+  spread.regular = spread.scalable = false;
+  return spread;
+}
+
+Range Prior::values_within(double reach) const {
+  const auto [low, high] = std::minmax({at_score(-reach), at_score(0), at_score(reach)});
+  return {low, high};
+}
+
 Sloped misfit(double n, double mean, double penalty) {
   return {penalty + poisson_deviance(n, mean), n > 0 ? 1 - (n / mean) : 1};
 }
 
-Sloped Shape::best_fit(double n, double offset, double factor) const {
+Sloped Constraint::best_fit(double n, double offset, double factor) const {
   const auto fit = [&](double pull) {
-    const Pulled pulled = at_pull(pull);
-    return misfit(n, offset + (factor * pulled.x.value), pulled.penalty.value);
+    return misfit(n, offset + (factor * value(pull).value), 0.5 * square(pull));
   };
-  const auto value = [&](double pull) { return fit(pull).value; };
+  const auto total = [&](double pull) { return fit(pull).value; };
   // A pull whose penalty alone exceeds the misfit at the peak cannot be the best.
   const Sloped at_peak = fit(0);
   const double reach = std::sqrt(2 * at_peak.value);
-  return fit(at_peak.slope > 0 ? least_point(value, -reach, 0, 1)
-                               : least_point(value, 0, reach, 12));
+  return fit(at_peak.slope > 0 ? least_point(total, -reach, 0, 1)
+                               : least_point(total, 0, reach, 12));
 }
 
-Parameter prepare(const Quantity& quantity, std::string_view name) {
+Counts Counts::poisson(double mean) {
+  return {floor_count(mean), std::numeric_limits<Count>::max(),
+          [mean](Count k) { return mean / real(k + 1); }};
+}
+
+void Counts::normalise() {
+  const double total = std::accumulate(probabilities_.begin(), probabilities_.end(), 0.0);
+  for (double& p : probabilities_) p /= total;
+  cumulative_.resize(probabilities_.size());
+  std::partial_sum(probabilities_.begin(), probabilities_.end(), cumulative_.begin());
+}
+
+Count Counts::at_share(double share) const {
+  return first_ + (std::lower_bound(cumulative_.begin(), cumulative_.end() - 1, share) -
+                   cumulative_.begin());
+}
+
+Shape prepare(double known, std::string_view name) {
+  require_non_negative(name, "", known);
+  return {known};
+}
+
+Shape prepare(const Quantity& quantity, std::string_view name) {
   return std::visit(
-      [&](const auto& given) -> Parameter {
-        if constexpr (std::is_same_v<decltype(given), const double&>) {
-          require_non_negative(name, "", given);
-          return {given, nullptr};
+      [&](const auto& given) -> Shape {
+        using Given = std::decay_t<decltype(given)>;
+        if constexpr (std::is_same_v<Given, Sum> || std::is_same_v<Given, Product>) {
+          throw std::logic_error("a sum or a product has no shape of its own");
         } else {
           return prepare(given, name);
         }

@@ -14,6 +14,7 @@ columns, in any letter case; all others are kept:
   observed (n, n_obs)                   the only one that is required
   background (b, bkg), efficiency (eff), background_efficiency    each a QUANTITY
   background_error (bkg_err), ...       another way to give a width: 1.5 or 20%
+  bkg_stat, bkg_syst, bkg_err_up, ...   widths that add in quadrature, and asymmetric ones
   correlation, method, cl, monotone     the last three override the options
 added: lower, upper, row_error, row_notes. A bad row makes the exit status 2.
 
@@ -38,6 +39,7 @@ def add(commands: options.Commands) -> None:
         "table", metavar="FILE", help="CSV, TSV, space-separated text or xlsx; - for standard input"
     )
     options.add_method(parser)
+    options.add_tolerance(parser, options.LIMIT_ERROR, seed=True)
     options.add_threads(parser)
     parser.add_argument("--format", choices=FORMATS, help="of standard output (default csv)")
     parser.add_argument(
@@ -79,6 +81,8 @@ def run(arguments: argparse.Namespace) -> int:
         sheet=arguments.sheet,
         decimal=arguments.decimal,
         encoding=arguments.encoding,
+        tolerance=options.tolerance_from(arguments),
+        seed=arguments.seed,
     )
     if output is None:
         # The locale's encoding may have no place for the table's text.

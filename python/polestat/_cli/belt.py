@@ -29,6 +29,8 @@ def add(commands: options.Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.seed is not None and arguments.samples is None:
+        raise ValueError("--seed needs --samples")
     options.check_plot(arguments)
     experiment = options.experiment_from(arguments)
     result = belt(

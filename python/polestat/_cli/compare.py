@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 
 from .._inference.compare import compare
-from .._model.notation import parse_number
 from . import options
 
 
@@ -24,7 +23,7 @@ def add(commands: options.Commands) -> None:
     parser.add_argument("--methods", nargs="+", metavar="METHOD", help="default: all")
     options.add_cl(parser)
     options.add_signals(parser)
-    parser.add_argument("--tolerance", metavar="E", help="the error allowed in the coverage")
+    options.add_tolerance(parser, "the coverage")
     options.add_threads(parser)
     options.add_output(parser, "each method's limits beside its coverage")
 
@@ -38,7 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
         methods=arguments.methods and ",".join(arguments.methods).split(","),
         cl=options.cl_from(arguments),
         signal=options.signals_from(arguments, experiment) if arguments.signal else None,
-        tolerance=arguments.tolerance and parse_number(arguments.tolerance, "tolerance"),
+        tolerance=options.tolerance_from(arguments),
         threads=arguments.threads,
     )
     options.show(result, arguments, lambda plot, ax: plot.compare(result, ax=ax))

@@ -46,9 +46,7 @@ def add(commands: options.Commands) -> None:
     options.add_method(parser)
     parser.add_argument("--toys", metavar="N", help="run N pseudo-experiments instead of summing")
     parser.add_argument("--seed", type=int, help="for toys and quasi-Monte Carlo")
-    parser.add_argument(
-        "--tolerance", metavar="E", help="the error allowed in the measured ensemble"
-    )
+    options.add_tolerance(parser, "the measured ensemble")
     parser.add_argument(
         "--find-dips",
         action="store_true",
@@ -65,11 +63,7 @@ def run(arguments: argparse.Namespace) -> None:
     changes = {name: text for name, text in changes.items() if text is not None}
     if "correlation" in changes:
         changes["correlation"] = parse_number(changes["correlation"], "true correlation")
-    numbers: dict[str, Any] = {
-        name: parse_number(text, name)
-        for name in ("toys", "tolerance")
-        if (text := getattr(arguments, name)) is not None
-    }
+    toys: Any = None if arguments.toys is None else parse_number(arguments.toys, "toys")
     result = coverage(
         options.signals_from(arguments, experiment),
         experiment,
@@ -81,7 +75,8 @@ def run(arguments: argparse.Namespace) -> None:
         seed=arguments.seed,
         threads=arguments.threads,
         find_dips=arguments.find_dips or not arguments.signal,
-        **numbers,
+        toys=toys,
+        tolerance=options.tolerance_from(arguments),
     )
     if result.toys and arguments.seed is None:
         print(f"note: --seed {result.seed} repeats these toys", file=sys.stderr)

@@ -19,6 +19,7 @@ def add(commands: options.Commands) -> None:
             "-n 6 -b 12 --efficiency 1+-0.4 --method rw",
             "-n 3 -b sideband:6/5 --efficiency 2.5e6+-8% --cl 95% --format json",
             "-n 0 -b 3 --monotone",
+            '-n 2 -b "(sideband:4 * 0.16) + (0.22 * lnN:1.3)" --efficiency 1.47',
             "-n 6 -b 12 --efficiency 1+-0.4 --plot limit.pdf --vary efficiency",
         ],
     )
@@ -26,6 +27,7 @@ def add(commands: options.Commands) -> None:
     options.add_experiment(parser)
     options.add_method(parser)
     options.add_integration(parser)
+    options.add_tolerance(parser, options.LIMIT_ERROR)
     options.add_threads(parser)
     options.add_output(parser, "the belt with the count and its interval")
     parser.add_argument(
@@ -47,6 +49,8 @@ def run(arguments: argparse.Namespace) -> None:
         monotone=arguments.monotone,
         integration=options.integration_from(arguments),
         threads=arguments.threads,
+        tolerance=options.tolerance_from(arguments),
+        seed=arguments.seed,
     )
 
     def draw(plot: Any, ax: Any) -> None:

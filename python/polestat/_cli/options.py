@@ -9,23 +9,25 @@ from collections.abc import Callable
 from typing import Any, NoReturn, TypeAlias
 
 from .._arguments import METHODS, Floats
-from .._inference.integration import MonteCarlo
 from .._model.experiment import QUANTITIES, Experiment
-from .._model.notation import parse_number
+from .._model.notation import examples, parse_number
+from .._model.options import MonteCarlo
 from .._model.ranges import parse_range
 from .._output.formats import FORMATS
 from .._output.result import Result
 
 Commands: TypeAlias = "argparse._SubParsersAction[Any]"
 
-NOTATION = """\
-a QUANTITY is written:
-  12                         known exactly
-  12+-1.5   0.8+-20%         Gaussian, cut at zero
-  flat:1+-0.4  flat:1+0.3-0.1
-  lognormal:1+-0.4  lognormal-peak:1+-0.4  gamma:2+-1
-  sideband:15/5              15 events in a region 5 times as large
-"""
+_FORMS = [
+    ("12", "known exactly"),
+    *examples(),
+    ("0.8 * lnN:1.1@lumi", "a product; distributions of one @name share their uncertainty"),
+    ("(2+-1) + (0.5 * lnN:1.3)", "a sum; each uncertain term needs its brackets"),
+]
+NOTATION = "a QUANTITY is written:\n" + "".join(
+    f"  {form:26}{meaning}\n" for form, meaning in _FORMS
+)
+LIMIT_ERROR = "a limit that needs random draws, as a share of it (default 0.01)"
 
 
 class Parser(argparse.ArgumentParser):
@@ -46,10 +48,10 @@ def add_command(
     name: str,
     run: Callable[[argparse.Namespace], int | None],
     summary: str,
-    examples: list[str],
+    uses: list[str],
     epilog: str = NOTATION,
 ) -> argparse.ArgumentParser:
-    listed = "".join(f"  polestat {name} {example}\n" for example in examples)
+    listed = "".join(f"  polestat {name} {example}\n" for example in uses)
     parser: argparse.ArgumentParser = commands.add_parser(
         name,
         help=summary,
@@ -108,7 +110,17 @@ def add_integration(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--samples", metavar="N", help="integrate by Monte Carlo with N draws, as a cross-check"
     )
-    parser.add_argument("--seed", type=int, help="for --samples (default 0)")
+    parser.add_argument("--seed", type=int, help="for random draws (default 0)")
+
+
+def add_tolerance(parser: argparse.ArgumentParser, where: str, *, seed: bool = False) -> None:
+    parser.add_argument("--tolerance", metavar="E", help=f"the error allowed in {where}")
+    if seed:
+        parser.add_argument("--seed", type=int, help="for random draws (default 0)")
+
+
+def tolerance_from(arguments: argparse.Namespace) -> float | None:
+    return None if arguments.tolerance is None else parse_number(arguments.tolerance, "tolerance")
 
 
 def add_signals(parser: argparse.ArgumentParser) -> None:
@@ -146,8 +158,6 @@ def cl_from(arguments: argparse.Namespace) -> float:
 
 def integration_from(arguments: argparse.Namespace) -> MonteCarlo | None:
     if arguments.samples is None:
-        if arguments.seed is not None:
-            raise ValueError("--seed needs --samples; the default integration draws nothing")
         return None
     samples: Any = parse_number(arguments.samples, "samples")
     return MonteCarlo(samples, arguments.seed or 0)

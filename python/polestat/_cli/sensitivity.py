@@ -6,8 +6,8 @@ import argparse
 
 from .._inference.sensitivity import sensitivity
 from .._model.notation import parse_number
+from .._model.quantities import moved_to
 from .._model.ranges import parse_range
-from .._model.shapes import moved_to
 from . import options
 
 
@@ -28,6 +28,7 @@ def add(commands: options.Commands) -> None:
         "width kept: START:STOP[:STEP], or a list with commas",
     )
     options.add_method(parser)
+    parser.add_argument("--seed", type=int, help="for random draws (default 0)")
     options.add_threads(parser)
     options.add_output(parser, "the expected limit with its one- and two-sigma bands")
 
@@ -45,5 +46,6 @@ def run(arguments: argparse.Namespace) -> None:
         signal=parse_number(arguments.signal, "signal"),
         monotone=arguments.monotone,
         threads=arguments.threads,
+        seed=arguments.seed,
     )
     options.show(result, arguments, lambda plot, ax: plot.sensitivity(result, ax=ax))

@@ -18,9 +18,16 @@ def add(commands: options.Commands) -> None:
     )
     options.add_observed(parser, required=True)
     options.add_experiment(parser)
+    options.add_tolerance(parser, "a p-value that needs random draws, as a share of it", seed=True)
     options.add_output(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     observed = options.observed_from(arguments)
-    options.show(significance(observed, options.experiment_from(arguments)), arguments)
+    result = significance(
+        observed,
+        options.experiment_from(arguments),
+        tolerance=options.tolerance_from(arguments),
+        seed=arguments.seed,
+    )
+    options.show(result, arguments)

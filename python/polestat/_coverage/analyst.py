@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._arguments import AccuracyError, Floats, columns
-from .._model.shapes import Spec
+from .._arguments import AccuracyError, Floats, full_name
+from .._model.experiment import Experiment
+from .._model.options import options_of
 from .._output.progress import Progress
 
 Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
+
+# With the first result, these estimate its error to 20 %.
+_REPEATS = 12
 
 
 class Limits(NamedTuple):
@@ -47,24 +51,34 @@ class Analyst:
     threads: int
     progress: Progress
     ceiling: float = math.inf
+    seed: int = 0
     complaint: str = ""
 
-    def limits(self, spec: Spec, counts: Integers) -> Limits:
+    def limits(self, experiments: _core.Experiment, counts: Integers) -> Limits:
         """Consecutive rows with the same experiment share work, so order them that way."""
-        lower, upper, failures = _core.ensemble_intervals(
-            columns((*spec, counts.astype(np.float64)), counts.shape),
-            self.method,
-            self.cl,
-            self.monotone,
-            self.ceiling,
+        options = options_of(self.method, self.cl, self.monotone, seed=self.seed)
+        found = _core.intervals(
+            experiments,
+            counts.astype(np.float64),
+            options,
             self.threads,
-            self.progress.step(counts.size),
+            keep_going=True,
+            progress=self.progress.step(counts.size),
+            ceiling=self.ceiling,
         )
         failed = np.zeros(counts.size, bool)
-        if failures:
-            failed[[row for row, _, _ in failures]] = True
-            self.complaint = failures[len(failures) // 2][1]
-        return Limits(lower, upper, failed)
+        if failures := found.failures:
+            failed[[failure.row for failure in failures]] = True
+            self.complaint = failures[len(failures) // 2].message
+        return Limits(found.lower, found.upper, failed)
+
+    def needs_draws(self, experiment: Experiment) -> bool:
+        """Whether the limits of this experiment have errors."""
+        return _core.methods[full_name(self.method)].integrates and experiment._bound.needs_draws()
+
+    def again(self) -> list[Analyst]:
+        """The same with other seeds. The scatter of their results is the error of this one's."""
+        return [replace(self, seed=(self.seed + 1 + i) % 2**64) for i in range(_REPEATS)]
 
     def check_failures(self, share: float, allowed: float) -> None:
         """Pseudo-experiments without an interval count as an error, up to the allowed share."""

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._arguments import AccuracyError, Floats, columns, raise_first
+from .._arguments import AccuracyError, Floats, raise_first
 from .._model.experiment import QUANTITIES, Experiment
-from .._model.shapes import at_scores, nominal
-from .analyst import Integers
+from .._model.options import options_of
+from .._model.quantities import Quantity, leaves, mapped, nominal
+from .._model.shapes import Free
+from .analyst import Analyst, Integers
 
 # Each tail beyond this score holds 1e-9.
 _REACH = 6.0
@@ -32,12 +34,21 @@ def at_nominal(experiment: Experiment) -> Experiment:
     return Experiment(*(nominal(getattr(experiment, name)) for name in QUANTITIES))
 
 
+def without_free(experiment: Experiment) -> Experiment:
+    """With each free parameter at its start, which is where it is taken to be true."""
+
+    def fixed(quantity: Quantity) -> Quantity:
+        if not any(isinstance(leaf, Free) for leaf in leaves(quantity)):
+            return quantity
+        return mapped(quantity, lambda leaf: leaf.value if isinstance(leaf, Free) else leaf)
+
+    return experiment.replace(**{name: fixed(getattr(experiment, name)) for name in QUANTITIES})
+
+
 def count_ranges(source: Experiment, signals: Floats) -> tuple[Integers, Integers]:
     """For each signal, the ends of a range that holds all but 1e-8 of the counts."""
-    level, gain, factor = (
-        at_scores(getattr(source, name), np.array([-_REACH, _REACH])) for name in QUANTITIES
-    )
-    least, most = (gain[i] * signals + level[i] * factor[i] for i in (0, 1))
+    ends = source._bound.likely_yields()
+    least, most = (ends.efficiency[i] * signals + ends.background[i] for i in (0, 1))
     low = np.maximum(least - _REACH * np.sqrt(least), 0)
     high = most + _REACH * np.sqrt(most) + 8
     if np.max(high - low, initial=0) > _MOST_COUNTS:
@@ -51,26 +62,34 @@ def spread(sizes: Integers) -> tuple[Integers, Integers]:
     return runs, np.arange(runs.size) - (np.cumsum(sizes) - sizes)[runs]
 
 
-def count_terms(source: Experiment, signals: Floats, threads: int) -> Iterator[Terms]:
+def count_terms(source: Experiment, signals: Floats, analyst: Analyst) -> Iterator[Terms]:
     """All terms that are not negligible, for a few signals at a time."""
     low, high = count_ranges(source, signals)
+    options = options_of(seed=analyst.seed)
     sizes = high - low + 1
     batch = np.cumsum(sizes) // _TERMS_AT_ONCE
     for chosen in np.split(np.arange(signals.size), np.flatnonzero(np.diff(batch)) + 1):
         runs, places = spread(sizes[chosen])
         at = chosen[runs]
         count = low[at] + places
-        arguments = columns((*source._spec, signals[at], count.astype(np.float64)), at.shape)
-        probability, failures = _core.probabilities(arguments, None, True, threads)
-        raise_first(failures)
+        found = _core.probabilities(
+            source._bound,
+            count.astype(np.float64),
+            signals[at],
+            options,
+            analyst.threads,
+            ensemble=True,
+        )
+        raise_first(found.failures)
+        probability = found.values
         kept = probability * sizes[at] > 1e-8
         yield Terms(at[kept], count[kept], probability[kept])
 
 
-def count_weights(source: Experiment, signals: Floats, threads: int) -> tuple[Integers, Floats]:
+def count_weights(source: Experiment, signals: Floats, analyst: Analyst) -> tuple[Integers, Floats]:
     """The counts that any signal gives, and a row of probabilities over the signals for each."""
     at, count, probability = map(
-        np.concatenate, zip(*count_terms(source, signals, threads), strict=True)
+        np.concatenate, zip(*count_terms(source, signals, analyst), strict=True)
     )
     counts, row = np.unique(count, return_inverse=True)
     weights = np.zeros((counts.size, signals.size))

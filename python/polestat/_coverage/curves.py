@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,30 +17,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _core
 from .._arguments import (
     Floats,
     Numbers,
     as_choice,
     as_flag,
+    as_method,
     as_number,
     as_numbers,
     as_threads,
     as_whole,
-    checked_method,
     common_shape,
     shaped,
 )
 from .._model.experiment import Experiment, as_experiment
-from .._model.shapes import is_uncertain, nominal
+from .._model.options import options_of
+from .._model.quantities import nominal
 from .._output.formats import Shown, Table, percent, rounded
 from .._output.progress import Progress
 from .._output.result import Result, cells, experiment_columns, given
 from .analyst import Analyst, Estimate
-from .counts import at_nominal
+from .counts import at_nominal, without_free
 from .dips import suspects
 from .measured import measured_coverage
-from .measurement import Measurement, needs_sampling
+from .measurement import Measurement
 from .stated import StatedBelt
 from .toys import toy_coverage
 
@@ -109,13 +110,15 @@ class _Settings:
     ) -> tuple[Analyst, Experiment, StatedBelt | Measurement]:
         """For signals up to `top`: the analyst, the source of the counts, and the belt's origin."""
         for checked in (experiment, truth):
-            _core.check_range(checked._spec, top)
-        if self.monotone and any(
-            map(is_uncertain, (experiment.background, experiment.background_efficiency))
-        ):
+            checked._bound.check_range(top)
+        if self.monotone and not experiment._known_background:
             raise ValueError("monotone needs a background that is known exactly")
-        analyst = Analyst(self.method, self.cl, self.monotone, self.threads, progress, top)
-        source = truth if self.ensemble == "varied" else at_nominal(truth)
+        analyst = Analyst(
+            self.method, self.cl, self.monotone, self.threads, progress, top, self.seed or 0
+        )
+        # This refuses a free parameter at once, if the method must average over it.
+        analyst.needs_draws(experiment)
+        source = without_free(truth) if self.ensemble == "varied" else at_nominal(truth)
         if (
             self.ensemble == "measured"
             and (measurement := Measurement(experiment, truth)).dimensions
@@ -129,7 +132,7 @@ class _Settings:
         if not signals.size:
             return Estimate(np.empty(0), np.empty(0))
         distinct, place = np.unique(signals, return_inverse=True)
-        _core.check_range(experiment._spec, distinct[0])
+        experiment._bound.check_range(distinct[0])
         analyst, source, belt = self.plan(experiment, truth, distinct[-1], progress)
         if self.toys:
             report = progress.step(self.toys)
@@ -256,7 +259,7 @@ class Coverage(Result):
         *_, belt = self._settings.plan(
             self.experiment, self.truth or self.experiment, top, progress
         )
-        return belt if isinstance(belt, StatedBelt) and not self.toys else None
+        return belt if isinstance(belt, StatedBelt) and belt.is_exact and not self.toys else None
 
     @cached_property
     def _overview(self) -> CoverageSummary | None:
@@ -366,11 +369,11 @@ def coverage(
     """
     signals = as_numbers("signal", signal)
     true = as_experiment(experiment) if truth is None else as_experiment(truth, "truth")
-    cl, monotone = as_number("cl", cl), as_flag("monotone", monotone)
-    method = checked_method(method, cl, monotone)
+    options_of(method, cl, monotone)
+    method, cl, monotone = as_method(method), float(cl), bool(monotone)
     if tolerance is None:
         share = min(max(0.02 * (1 - cl), 1e-5), 1e-3)
-        tolerance = max(3 * share, 1e-3) if needs_sampling(true) else share
+        tolerance = max(3 * share, 1e-3) if _needs_sampling(true) else share
     tolerance = as_number("tolerance", tolerance)
     if not 1e-5 <= tolerance <= 0.05:
         raise ValueError(f"tolerance must be between 1e-5 and 0.05, got {tolerance:g}")
@@ -400,6 +403,15 @@ def coverage(
     return Coverage(
         shaped(value, shape), shaped(error, shape), signals, experiment, truth, settings
     )
+
+
+def _needs_sampling(truth: Experiment) -> bool:
+    """Whether the measured ensemble has more than one dimension to integrate over."""
+    with suppress(ValueError):
+        return any(
+            len(Measurement(one, one).scattered) > 1 for one in truth._broadcast(truth.shape)
+        )
+    return False
 
 
 def _rows_by_setup(setups: tuple[int, ...], shape: tuple[int, ...]) -> Any:

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import _core
 from .._arguments import Floats
 from .._model.experiment import Experiment
 from .analyst import Analyst, Integers
@@ -29,12 +30,12 @@ def suspects(
     analyst: Analyst, measurement: Measurement, source: Experiment, grid: Floats
 ) -> Floats:
     """Signals between those of `grid`, which rises, at which the coverage may be least."""
-    likely, weights = count_weights(source, grid, analyst.threads)
+    likely, weights = count_weights(source, grid, analyst)
     counts = np.arange(likely[0], likely[-1] + 1)
     likeliest = np.interp(counts, likely, weights.max(axis=1))
-    shares, masses = _measurements(measurement, counts.size)
+    measured, masses = _measurements(measurement, counts.size)
     point, row = np.divmod(np.arange(masses.size * counts.size), counts.size)
-    found = analyst.limits(measurement.spec_at(shares[point]), counts[row])
+    found = analyst.limits(measured.take(point), counts[row])
 
     # The thinning keeps the steps of the likeliest outcomes.
     ends = np.concatenate([found.lower * (1 - _BESIDE), found.upper * (1 + _BESIDE)])
@@ -47,21 +48,21 @@ def suspects(
     steps = np.zeros((counts.size, signals.size + 1))
     np.add.at(steps, (row, np.searchsorted(signals, found.lower, "left")), masses[point])
     np.add.at(steps, (row, np.searchsorted(signals, found.upper, "right")), -masses[point])
-    likely, weights = count_weights(source, signals, analyst.threads)
+    likely, weights = count_weights(source, signals, analyst)
     covered = np.cumsum(steps, axis=1)[np.clip(likely - counts[0], 0, counts.size - 1), :-1]
     rough = np.sum(covered * weights, axis=0)
     return np.setdiff1d(signals[_lowest_in_cells(rough, np.searchsorted(grid, signals))], grid)
 
 
-def _measurements(measurement: Measurement, counts: int) -> tuple[Floats, Floats]:
-    """Points in the unit cube of the measured values, and the probability of each."""
-    if measurement.sideband and not measurement.scattered:
-        masses = measurement.sideband.probabilities
-        return (np.cumsum(masses) - masses / 2)[:, None], masses
+def _measurements(measurement: Measurement, counts: int) -> tuple[_core.Experiment, Floats]:
+    """Some of the analyst's experiments, and the probability that each stands for."""
+    if not measurement.scattered:
+        masses = measurement.outcomes.probabilities
+        return measurement.at(np.arange(masses.size)), masses
     # Many counts make small steps, and fewer measurements serve. Halton's first base is 2.
     size = min(_MEASUREMENTS, 2 ** max(3, int(np.log2(_MEASUREMENTS**2 / counts))))
     shares = (halton(np.arange(size), measurement.dimensions) + 0.5 / size) % 1
-    return shares, np.full(size, 1 / size)
+    return measurement.at_shares(shares), np.full(size, 1 / size)
 
 
 def _lowest_in_cells(values: Floats, cells: Integers) -> Integers:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arguments import Floats
 from .._model.experiment import Experiment
-from .._model.shapes import nominal
+from .._model.quantities import nominal
 from .adaptive import Curves
 from .analyst import Analyst, Estimate, Integers, Limits
 from .counts import at_nominal, count_ranges, count_weights
@@ -29,7 +29,7 @@ def measured_coverage(
     source = at_nominal(truth)
     low, high = count_ranges(source, signals)
     outcomes = min(high[-1] - low[0] + 1, np.sum(high - low + 1))
-    outcomes *= measurement.sideband.counts.size if measurement.sideband else 1
+    outcomes *= measurement.outcomes.probabilities.size
     if signals.size > 1 and outcomes * signals.size > _CELLS_AT_ONCE:
         halves = [
             measured_coverage(analyst, measurement, truth, half, tolerance, seed)
@@ -37,7 +37,7 @@ def measured_coverage(
         ]
         return Estimate(*map(np.concatenate, zip(*halves, strict=True)))
 
-    counts, weights = count_weights(source, signals, analyst.threads)
+    counts, weights = count_weights(source, signals, analyst)
     if len(measurement.scattered) > 1:
         kept, weights = _likely(weights, tolerance)
         value, error = quasi_coverage(
@@ -70,19 +70,15 @@ def _summed(
     unit: float,
     tolerance: float,
 ) -> tuple[Floats, Estimate]:
-    """An outcome is a count and, if there is a sideband, the count in it."""
-    sideband = measurement.sideband
-    if sideband:
-        weights = (sideband.probabilities[:, None, None] * weights).reshape(-1, signals.size)
+    """An outcome is a count, with those of any sidebands and binomials."""
+    weights = (measurement.outcomes.probabilities[:, None, None] * weights).reshape(
+        -1, signals.size
+    )
     kept, weights = _likely(weights, tolerance if measurement.scattered else 1e-6)
 
     def limits(outcomes: Integers, scores: Floats) -> Limits:
         region, count = np.divmod(kept[outcomes], counts.size)
-        spec = measurement.spec(
-            dict.fromkeys(measurement.scattered, scores),
-            sideband.counts[region] if sideband else None,
-        )
-        return analyst.limits(spec, counts[count])
+        return analyst.limits(measurement.at(region, scores), counts[count])
 
     if measurement.scattered:
         # Far enough above the signals for the limits near them to be interpolated.

@@ -8,10 +8,13 @@ from functools import cache
 
 import numpy as np
 
-from .._arguments import Floats, Numbers
-from .._model.experiment import QUANTITIES, Experiment
-from .._model.shapes import Distribution, Sideband, Spec, is_uncertain, nominal, spec_of
-from .counts import count_weights
+from .. import _core
+from .._arguments import Floats
+from .._model.experiment import Experiment
+from .analyst import Integers
+
+# Of several counts together. More are quicker to sample than to sum.
+_MOST_OUTCOMES = 3000
 
 
 @cache
@@ -35,80 +38,58 @@ def normal_scores(shares: Floats) -> Floats:
     return np.interp(shares, cumulative, scores)
 
 
-def correlated(scores: dict[str, Floats], rho: Numbers) -> dict[str, Floats]:
-    """Independent scores by quantity, with the two efficiencies joined."""
-    if not rho:
-        return scores
-    own = np.sqrt(1 - rho**2) * scores["background_efficiency"]
-    return {**scores, "background_efficiency": rho * scores["efficiency"] + own}
-
-
-def needs_sampling(truth: Experiment) -> bool:
-    """Whether more than one measured value is continuous."""
-    return truth._uncertain - isinstance(truth.background, Sideband) > 1
-
-
 @dataclass(frozen=True)
-class SidebandCounts:
-    counts: Floats
-    probabilities: Floats
+class Outcomes:
+    """The joint outcomes of the counted measurements: a row of scores and a probability for each."""
 
-    def at_shares(self, shares: Floats) -> Floats:
-        index = np.searchsorted(np.cumsum(self.probabilities)[:-1], shares)
-        return self.counts[index]
+    scores: Floats
+    probabilities: Floats
 
 
 class Measurement:
-    """The truth decides how measured values scatter; the stated shapes and widths are kept.
+    """The library measures the nuisance parameters anew; this says how to sum over that.
 
-    A quantity that the truth knows exactly is not measured, and the analyst uses it as stated. A
-    sideband of the analyst's is always counted anew, from the true background.
+    Counts, as of a sideband, are summed if they have few outcomes. The other dimensions are
+    `scattered`, and are integrated.
     """
 
     def __init__(self, experiment: Experiment, truth: Experiment) -> None:
-        self._experiment = experiment
-        self._truth = truth
-        self.sideband: SidebandCounts | None = None
-        region = next(
-            (b for b in (experiment.background, truth.background) if isinstance(b, Sideband)), None
+        self._made = _core.Remeasurement(
+            experiment._bound, None if truth == experiment else truth._bound
         )
-        if region:
-            # A count in the analyst's own sideband is used as it is; another gives count / tau.
-            self._per_count = 1 if region is experiment.background else 1 / region.tau
-            mean = np.array([region.tau * nominal(truth.background)])
-            if mean[0] > 1e6:
-                raise ValueError(
-                    f"a sideband of {mean[0]:g} events is beyond the supported range of 1e6 for "
-                    "the measured ensemble; describe it as a Gaussian"
-                )
-            counts, weights = count_weights(Experiment(), mean, 1)
-            self.sideband = SidebandCounts(counts.astype(np.float64), weights[:, 0])
-        self.scattered = [
-            name
-            for name in QUANTITIES
-            if is_uncertain(getattr(truth, name)) and not (region and name == "background")
-        ]
+        self.dimensions = self._made.dimensions
+        found = {i: own for i in range(self.dimensions) if (own := self._made.outcomes(i))}
+        if (
+            len(found) > 1
+            and math.prod(scores.size for scores, _ in found.values()) > _MOST_OUTCOMES
+        ):
+            found = {}
+        self.scattered = [i for i in range(self.dimensions) if i not in found]
+        self._counted = found
+        scores = np.zeros((1, self.dimensions))
+        probabilities = np.ones(1)
+        for i, (own_scores, own_probabilities) in found.items():
+            scores = np.repeat(scores, own_scores.size, axis=0)
+            scores[:, i] = np.tile(own_scores, probabilities.size)
+            probabilities = np.outer(probabilities, own_probabilities).ravel()
+        self.outcomes = Outcomes(scores, probabilities)
 
-    def spec(self, scores: dict[str, Floats], sideband_counts: Floats | None) -> Spec:
-        """The analyst's experiments, given independent normal scores of the `scattered` ones."""
-        measured: dict[str, Floats] = {}
-        for name, score in correlated(scores, self._truth.correlation).items():
-            true: Distribution = getattr(self._truth, name)
-            distinct, place = np.unique(score, return_inverse=True)
-            measured[name] = true._measurements(distinct)[place]
-        if sideband_counts is not None:
-            measured["background"] = sideband_counts * self._per_count
-        spec: list[Numbers] = []
-        for name in QUANTITIES:
-            code, value, *widths = spec_of(getattr(self._experiment, name))
-            spec += [code, measured.get(name, value), *widths]
-        return (*spec, self._experiment.correlation)
+    def at(self, outcomes: Integers, scores: Floats | None = None) -> _core.Experiment:
+        """The analyst's experiments at these outcomes, and scores of the one scattered value."""
+        rows = self.outcomes.scores[outcomes]
+        if scores is not None:
+            rows[:, self.scattered] = scores[:, None]
+        return self._made.at(rows)
 
-    @property
-    def dimensions(self) -> int:
-        return len(self.scattered) + (self.sideband is not None)
-
-    def spec_at(self, shares: Floats) -> Spec:
-        """The same from points in the unit cube, with a column for each of the `dimensions`."""
-        scores = {name: normal_scores(shares[:, i]) for i, name in enumerate(self.scattered)}
-        return self.spec(scores, self.sideband.at_shares(shares[:, -1]) if self.sideband else None)
+    def at_shares(self, shares: Floats) -> _core.Experiment:
+        """The same from points in the unit cube, whose first coordinates are the scattered ones."""
+        rows = np.empty_like(shares)
+        for column, i in enumerate([*self.scattered, *self._counted]):
+            if i in self._counted:
+                scores, probabilities = self._counted[i]
+                rows[:, i] = scores[
+                    np.searchsorted(np.cumsum(probabilities)[:-1], shares[:, column])
+                ]
+            else:
+                rows[:, i] = normal_scores(shares[:, column])
+        return self._made.at(rows)

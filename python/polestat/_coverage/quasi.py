@@ -6,6 +6,9 @@ their mean's error says. Each count gets as many points as its share of that err
 
 from __future__ import annotations
 
+import itertools
+import math
+
 import numpy as np
 
 from .._arguments import Floats
@@ -22,7 +25,8 @@ _STANDARD_ERRORS = 3
 
 def halton(index: Integers, dimensions: int) -> Floats:
     points = np.zeros((index.size, dimensions))
-    for column, base in enumerate((2, 3, 5)[:dimensions]):
+    primes = (k for k in itertools.count(2) if all(k % d for d in range(2, math.isqrt(k) + 1)))
+    for column, base in zip(range(dimensions), primes, strict=False):
         rest, scale = index, 1.0
         while rest.any():
             rest, digit = np.divmod(rest, base)
@@ -55,7 +59,7 @@ def quasi_coverage(
         shares = (
             halton(np.arange(index.max() + 1), measurement.dimensions)[index] + shifts[shift]
         ) % 1
-        limits = analyst.limits(measurement.spec_at(shares), counts[row])
+        limits = analyst.limits(measurement.at_shares(shares), counts[row])
         # NaN sorts last, so an empty interval starts and ends beyond every signal.
         np.add.at(steps, (row, shift, np.searchsorted(signals, limits.lower, "left")), 1)
         np.add.at(steps, (row, shift, np.searchsorted(signals, limits.upper, "right")), -1)

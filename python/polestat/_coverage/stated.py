@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ class StatedBelt:
     def limits(self, counts: Integers) -> Limits:
         new = np.setdiff1d(counts, self._counts)
         if new.size:
-            found = self.analyst.limits(self._experiment._spec, new)
+            found = self.analyst.limits(self._experiment._bound, new)
             joined = np.concatenate([self._counts, new])
             order = np.argsort(joined)
             self._counts = joined[order]
@@ -38,9 +39,24 @@ class StatedBelt:
             self._limits = Limits._make(np.concatenate(pair)[order] for pair in pairs)
         return self._limits.take(np.searchsorted(self._counts, counts))
 
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether the limits and the probabilities need no random draws."""
+        return not (self.analyst.needs_draws(self._experiment) or self._source._bound.needs_draws())
+
     def coverage(self, signals: Floats) -> Estimate:
+        value, error = self._sum(signals)
+        if self.is_exact:
+            return Estimate(value, error)
+        others = [
+            StatedBelt(analyst, self._experiment, self._source)._sum(signals).value
+            for analyst in self.analyst.again()
+        ]
+        return Estimate(value, error + 3 * np.std([value, *others], axis=0, ddof=1))
+
+    def _sum(self, signals: Floats) -> Estimate:
         value, unsure, failed, total = np.zeros((4, signals.size))
-        for at, count, probability in count_terms(self._source, signals, self.analyst.threads):
+        for at, count, probability in count_terms(self._source, signals, self.analyst):
             limits, signal = self.limits(count), signals[at]
             at_an_end = (np.abs(limits.lower - signal) < _LIMIT_DOUBT * signal) | (
                 np.abs(limits.upper - signal) < _LIMIT_DOUBT * signal
@@ -73,7 +89,7 @@ class StatedBelt:
         real = np.diff(edges) > 2 * _LIMIT_DOUBT * edges[1:]
         beside = [np.nextafter(edges[1:][real], -np.inf), np.nextafter(edges[:-1][real], np.inf)]
         signals = np.unique(np.concatenate([[low, high], *beside, between]))
-        return signals, self.coverage(signals).value
+        return signals, self._sum(signals).value
 
     def mean(self, low: float, high: float) -> float:
         """By four Gauss-Legendre nodes on each smooth piece, which is about one event long."""

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._arguments import Floats
 from .._model.experiment import QUANTITIES, Experiment
-from .._model.shapes import at_scores
+from .._model.quantities import is_uncertain
 from .analyst import Analyst, Estimate, Integers, Limits
-from .measurement import Measurement, correlated
+from .measurement import Measurement
 from .stated import StatedBelt
 
 _COUNTS_AT_ONCE = 200_000
@@ -31,12 +31,8 @@ def toy_coverage(
     batch = max(1, min(_COUNTS_AT_ONCE // signals.size, 4096))
     for done in range(0, toys, batch):
         size = min(batch, toys - done)
-        scores = {name: generator.standard_normal(size) for name in QUANTITIES}
-        scores = correlated(scores, source.correlation)
-        level, gain, factor = (
-            at_scores(getattr(source, name), scores[name]) for name in QUANTITIES
-        )
-        counts = generator.poisson(gain[:, None] * signals + (level * factor)[:, None])
+        drawn = source._bound.drawn_yields(_scores(generator, source, size))
+        counts = generator.poisson(drawn.efficiency[:, None] * signals + drawn.background[:, None])
         if isinstance(belt, Measurement):
             limits = _own_limits(analyst, belt, generator.random((size, belt.dimensions)), counts)
         else:
@@ -51,6 +47,17 @@ def toy_coverage(
     return Estimate(value, binomial + failed / toys)
 
 
+def _scores(generator: np.random.Generator, source: Experiment, size: int) -> Floats:
+    """A row for each toy and a column for each parameter."""
+    uncertain = [is_uncertain(getattr(source, name)) for name in QUANTITIES]
+    scores = generator.standard_normal((max(source._bound.parameters(), 3), size))
+    if source._bound.parameters() == sum(uncertain):
+        # A stored seed must repeat its toys: the streams are in the order of the quantities, and
+        # the library has the background last.
+        scores = scores[[i for i in (1, 2, 0) if uncertain[i]]]
+    return scores.T
+
+
 def _own_limits(
     analyst: Analyst, measurement: Measurement, shares: Floats, counts: Integers
 ) -> Limits:
@@ -58,4 +65,6 @@ def _own_limits(
     base = counts.max() + 1
     pairs, place = np.unique(np.arange(len(counts))[:, None] * base + counts, return_inverse=True)
     toy, count = np.divmod(pairs, base)
-    return analyst.limits(measurement.spec_at(shares[toy]), count).take(place.reshape(counts.shape))
+    return analyst.limits(measurement.at_shares(shares[toy]), count).take(
+        place.reshape(counts.shape)
+    )

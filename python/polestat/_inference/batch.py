@@ -9,26 +9,16 @@ import numpy as np
 
 from .. import _core
 from .._arguments import Floats, as_choice, as_flag, as_method, as_number, as_threads, wrong_type
+from .._model.options import options_of
 from .._output.files import PathLike
 from .._output.progress import Progress
 from .._readers.tables.decimals import DECIMALS
-from .._readers.tables.header import ADDED, find_inputs
+from .._readers.tables.header import ADDED, ERRORS, find_inputs
 from .._readers.tables.searches import Searches
 from .._readers.tables.sheet import Sheet, quoted
 from .._readers.tables.sources import file_status, read_table
 from .batch_result import Batch
-
-# What stands in a row for each of the library's notes, in their order.
-_LABELS = (
-    "empty interval",
-    "has gaps",
-    "count far below background",
-    "efficiency cut at zero",
-    "background cut at zero",
-    "infinite upper limit",
-    "improper posterior",
-    "lower limit without an excess",
-)
+from .intervals import errors_of, noted_rows
 
 
 class Frame(Protocol):
@@ -46,6 +36,8 @@ def batch(
     sheet: str | None = None,
     decimal: Literal["point", "comma"] | None = None,
     encoding: str | None = None,
+    tolerance: float | None = None,
+    seed: int | None = None,
 ) -> Batch:
     """The confidence interval for each row of a table of searches.
 
@@ -60,6 +52,9 @@ def batch(
         `background_error`, `correlation`, `method`, `cl` and `monotone`. Other columns are kept.
     method, cl, monotone
         As for `interval`, for the rows that give none.
+    tolerance, seed
+        As for `interval`. If any limit needs random draws, `lower_error` and `upper_error` are
+        added.
     threads
         The default is every CPU that the process may use.
     keep
@@ -84,7 +79,7 @@ def batch(
     5.107
     """
     defaults = (as_method(method), as_number("cl", cl), as_flag("monotone", monotone))
-    _core.check_options(*defaults, None)
+    options_of(*defaults, tolerance=tolerance, seed=seed)
     team = as_threads(threads)
     mark = None if decimal is None else as_choice("decimal", decimal, DECIMALS)
     if not isinstance(keep, Iterable):
@@ -95,16 +90,25 @@ def batch(
     inputs = find_inputs(found, kept)
     searches = Searches(found, inputs, defaults, mark)
     rows = len(found.numbers)
-    lower, upper, bits = np.full(rows, np.nan), np.full(rows, np.nan), np.zeros(rows, np.uint8)
+    limits, bits = np.full((4, rows), np.nan), np.zeros(rows, np.uint32)
+    experiments = searches.experiments()
     with Progress("intervals") as progress:
         steps = [progress.step(len(group)) for group in searches.groups.values()]
-        for (options, group), step in zip(searches.groups.items(), steps, strict=True):
+        for (own, group), step in zip(searches.groups.items(), steps, strict=True):
             at = np.array(group)
-            lower[at], upper[at], _, _, bits[at], _, failures = _core.intervals(
-                [column[at] for column in searches.columns], *options, None, team, True, step
+            options = options_of(*own, tolerance=tolerance, seed=seed)
+            done = _core.intervals(
+                experiments.take(at),
+                searches.observed[at],
+                options,
+                team,
+                keep_going=True,
+                progress=step,
             )
-            for row, message, _ in failures:
-                searches.fail(group[row], message)
+            limits[:, at], bits[at] = (done.lower, done.upper, *errors_of(done)), done.notes
+            for failure in done.failures:
+                searches.fail(group[failure.row], failure.message)
+    lower, upper = limits[:2]
 
     columns, notes = _carried(found, inputs)
     labels: list[list[str]] = [[] for _ in range(rows)]
@@ -112,8 +116,7 @@ def batch(
         (label, searches.explanations.get(label, f"{label}."), noted)
         for label, noted in searches.remarks.items()
     ]
-    for i, (label, note) in enumerate(zip(_LABELS, _core.notes, strict=True)):
-        remarks.append((label, note, np.flatnonzero(bits >> i & 1).tolist()))
+    remarks += [(note.label, note.sentence, noted.tolist()) for note, noted in noted_rows(bits)]
     for label, sentence, noted in remarks:
         good = [row for row in noted if row not in searches.errors]
         for row in good:
@@ -123,7 +126,10 @@ def batch(
     notes += _monotone_note(searches, upper, team)
     errors = dict(sorted(searches.errors.items()))
     added = ([errors.get(row, "") for row in range(rows)], ["; ".join(row) for row in labels])
-    columns.update(zip(ADDED, (lower.tolist(), upper.tolist(), *added), strict=True))
+    columns.update(lower=lower.tolist(), upper=upper.tolist())
+    if np.any(limits[3] > 0):
+        columns.update(zip(ERRORS, limits[2:].tolist(), strict=True))
+    columns.update(zip(ADDED[2:], added, strict=True))
     return Batch(
         lower, upper, errors, tuple(notes), columns, found.untyped, defaults, file_status(table)
     )
@@ -131,22 +137,20 @@ def batch(
 
 def _monotone_note(searches: Searches, upper: Floats, threads: int) -> list[str]:
     """For the rows that the tables of Feldman and Cousins cover: fc with nothing uncertain."""
-    known = ~np.any([searches.columns[i] for i in (2, 3, 6, 7, 10, 11)], axis=0)
+    known = ~np.any([column.uncertain() for column in searches.quantities.values()], axis=0)
     higher = 0
     for (method, cl, monotone), group in searches.groups.items():
         at = np.array(group)[known[group]]
         if method == "fc" and not monotone and at.size:
+            options = options_of(method, cl, True)
             found = _core.intervals(
-                [column[at] for column in searches.columns],
-                method,
-                cl,
-                True,
-                None,
+                searches.experiments().take(at),
+                searches.observed[at],
+                options,
                 threads,
-                True,
-                lambda _: None,
+                keep_going=True,
             )
-            higher += int(np.count_nonzero(found[1] > (1 + 1e-4) * upper[at]))
+            higher += int(np.count_nonzero(found.upper > (1 + 1e-4) * upper[at]))
     sentence = (
         f"({higher} of {upper.size} rows) The tables of Feldman and Cousins print a higher upper "
         "limit, which --monotone gives (monotone=True in Python)."
@@ -163,7 +167,7 @@ def _carried(sheet: Sheet, inputs: dict[str, int]) -> tuple[dict[str, list[Any]]
     columns: dict[str, list[Any]] = {}
     unread = []
     for i, (name, cells) in enumerate(zip(sheet.header, sheet.columns, strict=True)):
-        if is_rerun and name in ADDED:
+        if is_rerun and name in (*ADDED, *ERRORS):
             continue
         own, copy = name, 1
         while own in columns or own in ADDED or (own != name and own in sheet.header):

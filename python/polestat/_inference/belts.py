@@ -13,21 +13,19 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._arguments import (
     Numbers,
-    as_number,
+    as_method,
     as_numbers,
     as_threads,
-    checked_method,
-    columns,
     common_shape,
-    full_name,
+    flat,
     raise_first,
     shaped,
 )
 from .._model.experiment import Experiment, as_experiment
+from .._model.options import MonteCarlo, options_of
 from .._output.formats import percent
 from .._output.progress import Progress
 from .._output.result import Result, counts, experiment_columns, given, whole
-from .integration import MonteCarlo, as_sampling
 
 
 @dataclass(repr=False, eq=False)
@@ -104,28 +102,35 @@ def belt(
     >>> counts.low, counts.high
     (0, 6)
     """
-    spec = as_experiment(experiment)._spec
     signals = as_numbers("signal", signal)
     count = None if observed is None else as_numbers("observed", observed)
-    cl, sampling = as_number("cl", cl), as_sampling(integration)
-    method = checked_method(method, cl, False, sampling)
-    conditioned, upper_only = _core.methods[full_name(method)]
-    if conditioned and count is None:
+    options = options_of(method, cl, integration=integration)
+    method, traits = as_method(method), _core.methods[options.method]
+    if traits.conditioned and count is None:
         raise ValueError(f"method {method} needs observed (-n): each count has a belt of its own")
-    filler = 0.0 if count is None else count
     shape = common_shape(
-        experiment=experiment.shape, signal=np.shape(signals), observed=np.shape(filler)
+        experiment=as_experiment(experiment).shape,
+        signal=np.shape(signals),
+        observed=getattr(count, "shape", ()),
     )
     with Progress("signals") as progress:
-        low, high, failures = _core.belts(
-            columns((*spec, signals, filler), shape),
-            count is not None,
-            method,
-            cl,
-            sampling,
+        found = _core.belts(
+            experiment._rows(shape),
+            flat(signals, shape),
+            None if count is None else flat(count, shape),
+            options,
             as_threads(threads),
             progress.step(math.prod(shape)),
         )
-    raise_first(failures, shape)
-    ends = shaped(whole(low), shape), shaped(high if upper_only else whole(high), shape)
-    return Belt(*ends, signals, experiment, method, cl, count, integration)
+    raise_first(found.failures, shape)
+    high = found.high if traits.upper_only else whole(found.high)
+    return Belt(
+        shaped(whole(found.low), shape),
+        shaped(high, shape),
+        signals,
+        experiment,
+        method,
+        float(cl),
+        count,
+        integration,
+    )

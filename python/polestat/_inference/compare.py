@@ -257,7 +257,7 @@ def compare(
     if signal is None:
         signal = relevant_signals(experiment, cl, count)
     signals = np.ravel(as_numbers("signal", signal))
-    if tolerance is None and experiment._uncertain > 1:
+    if tolerance is None and experiment._bound.parameters() > 1:
         tolerance = min(max(0.1 * (1 - cl), 2e-3), 0.02)
     rows = []
     with Progress("methods", len(names)) as progress:

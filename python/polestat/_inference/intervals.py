@@ -9,36 +9,58 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._arguments import (
     AccuracyError,
     ArrayShape,
+    Floats,
     Numbers,
-    as_flag,
     as_method,
     as_number,
     as_numbers,
+    as_seed,
     as_threads,
-    columns,
     common_shape,
+    flat,
     raise_first,
-    shaped,
 )
 from .._model.experiment import Experiment, as_experiment
-from .._model.shapes import is_uncertain, nominal
+from .._model.options import MonteCarlo, options_of
+from .._model.quantities import nominal
 from .._output.formats import Shown, Table, limit_digits, percent, rounded
 from .._output.progress import Progress
 from .._output.result import Result, cells, counts, experiment_columns, whole
-from .integration import MonteCarlo, as_sampling
 
 # With an uncertain efficiency, the limit up to which monotone is quick enough to try for a note.
 _MONOTONE_EVENTS = 30
 
 
 def notes_of(bits: int) -> tuple[str, ...]:
-    return tuple(note for i, note in enumerate(_core.notes) if bits >> i & 1)
+    return tuple(note.sentence for i, note in enumerate(_core.notes) if bits >> i & 1)
+
+
+def noted_rows(bits: NDArray[np.uint32]) -> Iterator[tuple[_core.Note, NDArray[np.intp]]]:
+    """Each note, with the flat positions that have it."""
+    return ((note, np.flatnonzero(bits >> i & 1)) for i, note in enumerate(_core.notes))
+
+
+def errors_of(found: _core.Intervals) -> tuple[Floats, Floats]:
+    """Of the lower and the upper limits; zero where nothing was drawn."""
+    table = found.errors
+    errors = np.zeros((2, found.upper.size))
+    errors[:, table[:, 0].astype(int)] = table[:, 1:].T
+    return errors[0], errors[1]
+
+
+def gaps_of(table: Any, size: int) -> NDArray[Any]:
+    """For each row, a tuple of its gaps."""
+    found = np.empty(size, object)
+    found.fill(())
+    for row, low, high in sorted(np.asarray(table).tolist()):
+        found[int(row)] += ((low, high),)
+    return found
 
 
 def limit_cells(lower: float, upper: float) -> tuple[Shown, Shown]:
@@ -60,8 +82,8 @@ class Interval(Result):
     lower, upper
         The lowest and the highest accepted signal; NaN if the interval is empty.
     lower_error, upper_error
-        Standard errors from Monte Carlo integration; None without it.
-    observed, experiment, method, cl, monotone, integration
+        Standard errors from random draws; None without them.
+    observed, experiment, method, cl, monotone, integration, seed
         The inputs.
     """
 
@@ -77,6 +99,7 @@ class Interval(Result):
     integration: MonteCarlo | None
     observed: Numbers
     experiment: Experiment
+    seed: int = 0
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.lower, self.upper))
@@ -99,19 +122,21 @@ class Interval(Result):
     @cached_property
     def gaps(self) -> Any:
         """The rejected ranges between the limits, as (from, to); an array of such tuples."""
-        found = np.empty(math.prod(self._shape), object)
-        found.fill(())
-        for row, low, high in sorted(np.asarray(self._gap_rows).tolist()):
-            found[int(row)] += ((low, high),)
+        found = gaps_of(self._gap_rows, math.prod(self._shape))
         return found.reshape(self._shape) if self._shape else found[0]
 
     @cached_property
     def notes(self) -> Any:
         """Sentences on what could mislead a reader; an array of such tuples."""
-        choices = np.empty(2 ** len(_core.notes), object)
-        for bits in np.unique(self._note_bits).tolist():
-            choices[bits] = (*self._reading_notes(), *notes_of(bits))
-        return choices[self._note_bits]
+        distinct, place = np.unique(self._note_bits, return_inverse=True)
+        choices = np.empty(distinct.size, object)
+        for i, bits in enumerate(distinct.tolist()):
+            choices[i] = (*self._reading_notes(), *notes_of(bits))
+        return choices[place].reshape(self._shape) if self._shape else choices[0]
+
+    @property
+    def _has_errors(self) -> bool:
+        return self.upper_error is not None
 
     @property
     def _shape(self) -> ArrayShape:
@@ -120,17 +145,16 @@ class Interval(Result):
     def _remarks(self) -> Sequence[str]:
         if not self._shape:
             return (*notes_of(self._note_bits), *self._monotone_note)
-        tally = (np.count_nonzero(self._note_bits >> i & 1) for i in range(len(_core.notes)))
-        total = self.upper.size
-        return [f"({k} of {total}) {note}" for k, note in zip(tally, _core.notes, strict=True) if k]
+        tally = ((note, rows.size) for note, rows in noted_rows(self._note_bits))
+        return [f"({k} of {self.upper.size}) {note.sentence}" for note, k in tally if k]
 
     @cached_property
     def _monotone_note(self) -> tuple[str, ...]:
         """It is printed, but is not among `notes`: it costs more than the interval itself."""
         experiment = self.experiment
-        if self.method != "fc" or self.monotone or self.integration:
+        if self.method != "fc" or self.monotone or self._has_errors:
             return ()
-        if is_uncertain(experiment.background) or is_uncertain(experiment.background_efficiency):
+        if not experiment._known_background:
             return ()
         if experiment._uncertain and self.upper * nominal(experiment.efficiency) > _MONOTONE_EVENTS:
             return ()
@@ -163,7 +187,7 @@ class Interval(Result):
             "lower": [lower for lower, _ in limits],
             "upper": [upper for _, upper in limits],
         }
-        if self.integration:
+        if self._has_errors:
             for name in ("lower_error", "upper_error"):
                 table[name] = [
                     Shown(x, rounded(x, 2)) for x in cells(getattr(self, name), shape, rows)
@@ -177,21 +201,24 @@ class Interval(Result):
             span_text(self.lower, self.upper),
             f"{self._caption()} for {self.observed:.0f} observed, {self.experiment}",
         ]
-        if self.integration and not self.is_empty:
+        if self._has_errors and not self.is_empty:
+            given = self.integration
+            draws = f"{given.samples} samples, seed {given.seed}" if given else f"seed {self.seed}"
             lines.append(
                 f"Monte Carlo errors {rounded(self.lower_error, 2)} (lower) and "
-                f"{rounded(self.upper_error, 2)} (upper) from {self.integration.samples} samples, "
-                f"seed {self.integration.seed}"
+                f"{rounded(self.upper_error, 2)} (upper) from {draws}"
             )
         lines += [f"gap: {span_text(*gap)}" for gap in self.gaps]
         return "\n".join([*lines, ""])
 
     def _values(self) -> dict[str, Any]:
         errors = {"lower_error": self.lower_error, "upper_error": self.upper_error}
+        if not self.integration:
+            errors["seed"] = self.seed
         return {
             "lower": self.lower,
             "upper": self.upper,
-            **(errors if self.integration else {}),
+            **(errors if self._has_errors else {}),
             "is_empty": self.is_empty,
             "gaps": self.gaps,
             "notes": self.notes,
@@ -213,8 +240,10 @@ def interval(
     monotone: bool = False,
     integration: MonteCarlo | None = None,
     threads: int | None = None,
+    tolerance: float | None = None,
+    seed: int | None = None,
 ) -> Interval:
-    """The confidence interval for the signal, to a relative 1e-6.
+    """The confidence interval for the signal, to a relative 1e-6 or with its errors.
 
     Parameters
     ----------
@@ -233,6 +262,9 @@ def interval(
         A `MonteCarlo`, to integrate with random draws instead of deterministically.
     threads
         For arrays. The default is every CPU that the process may use.
+    tolerance, seed
+        Where a limit needs random draws: the standard error allowed, as a share of the upper limit
+        (default 0.01), and their seed (default 0).
 
     Raises
     ------
@@ -246,30 +278,44 @@ def interval(
     5.107
     """
     count = as_numbers("observed", observed)
-    spec = as_experiment(experiment)._spec
-    cl, monotone = as_number("cl", cl), as_flag("monotone", monotone)
-    name = as_method(method)
-    options = (name, cl, monotone, as_sampling(integration))
+    options = options_of(method, cl, monotone, integration, tolerance, seed)
     team = as_threads(threads)
-    inputs = (name, cl, monotone, integration, count, experiment)
+    inputs = (
+        as_method(method),
+        float(cl),
+        bool(monotone),
+        integration,
+        count,
+        as_experiment(experiment),
+        as_seed(seed),
+    )
 
-    if isinstance(count, float) and not experiment.shape and not integration:
-        lower, upper, bits, gaps = _core.interval(count, spec, name, cl, monotone)
-        return Interval(lower, upper, None, None, bits, gaps, *inputs)
+    if isinstance(count, float) and not experiment.shape:
+        one = _core.interval(experiment._bound, count, options)
+        errors: tuple[Any, Any] = (
+            (one.lower_error, one.upper_error) if one.upper_error or integration else (None, None)
+        )
+        return Interval(one.lower, one.upper, *errors, one.notes, one.gaps, *inputs)
 
-    _core.check_options(*options)
     shape = common_shape(observed=np.shape(count), experiment=experiment.shape)
     with Progress("intervals") as progress:
-        lowers, uppers, lower_errors, upper_errors, note_bits, gap_rows, failures = _core.intervals(
-            columns((*spec, count), shape), *options, team, False, progress.step(math.prod(shape))
+        found = _core.intervals(
+            experiment._rows(shape),
+            flat(count, shape),
+            options,
+            team,
+            progress=progress.step(math.prod(shape)),
         )
-    raise_first(failures, shape)
+    raise_first(found.failures, shape)
+    errors = (None, None)
+    if found.errors.size or integration:
+        below, above = errors_of(found)
+        errors = below.reshape(shape), above.reshape(shape)
     return Interval(
-        shaped(lowers, shape),
-        shaped(uppers, shape),
-        shaped(lower_errors, shape) if integration else None,
-        shaped(upper_errors, shape) if integration else None,
-        shaped(note_bits, shape),
-        gap_rows,
+        found.lower.reshape(shape),
+        found.upper.reshape(shape),
+        *errors,
+        found.notes.reshape(shape),
+        found.gaps,
         *inputs,
     )

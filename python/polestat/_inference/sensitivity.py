@@ -3,32 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _core
 from .._arguments import (
     AccuracyError,
     ArrayShape,
     Floats,
     Numbers,
-    as_flag,
-    as_number,
+    as_method,
     as_numbers,
+    as_seed,
     as_threads,
-    checked_method,
     common_shape,
     shaped,
 )
 from .._coverage.analyst import Analyst
-from .._coverage.counts import count_weights
+from .._coverage.counts import count_weights, without_free
 from .._model.experiment import Experiment, as_experiment
+from .._model.options import options_of
+from .._model.quantities import nominal
 from .._model.ranges import round_range
-from .._model.shapes import nominal
 from .._output.formats import percent
 from .._output.progress import Progress
 from .._output.result import Result, cells, experiment_columns, given
@@ -52,6 +51,9 @@ class _Outcomes(NamedTuple):
     upper: Floats
     probability: Floats
     empty: float
+
+    def mean(self) -> Any:
+        return np.sum(self.upper * self.probability)
 
     def quantile(self, p: Numbers) -> Any:
         return self.upper[np.searchsorted(np.cumsum(self.probability)[:-1], p)]
@@ -78,10 +80,11 @@ class Sensitivity(Result):
     method: str
     cl: float
     monotone: bool
+    # With random draws: the outcomes of each element for other seeds.
+    _repeats: list[list[_Outcomes]] | None = None
 
     def __post_init__(self) -> None:
-        means = [np.sum(each.upper * each.probability) for each in self._outcomes]
-        self.mean = shaped(np.array(means), self._shape)
+        self.mean = shaped(np.array([each.mean() for each in self._outcomes]), self._shape)
         self.median = self.quantile(0.5)
         self.empty_probability = shaped(np.array([e.empty for e in self._outcomes]), self._shape)
 
@@ -93,9 +96,36 @@ class Sensitivity(Result):
         found = np.array([each.quantile(shares) for each in self._outcomes])
         return shaped(np.moveaxis(found, 0, -1), np.shape(shares) + self._shape)
 
+    @property
+    def mean_error(self) -> Any:
+        """The standard error from random draws; None without them."""
+        return self._error(_Outcomes.mean)
+
+    @property
+    def median_error(self) -> Any:
+        """The standard error from random draws; None without them."""
+        return self._error(lambda outcomes: outcomes.quantile(0.5))
+
+    def _error(self, figure: Callable[[_Outcomes], Any]) -> Any:
+        if self._repeats is None:
+            return None
+        runs = (
+            [figure(each) for each in (first, *others)]
+            for first, others in zip(self._outcomes, self._repeats, strict=True)
+        )
+        return shaped(
+            np.array([np.std(run, ddof=1) if run[1:] else 0.0 for run in runs]), self._shape
+        )
+
     def _figures(self) -> dict[str, Any]:
         bands = {name: self.quantile(p) for name, p in BANDS.items()}
-        return {"mean": self.mean, "median": self.median, **bands}
+        errors = {"mean_error": self.mean_error, "median_error": self.median_error}
+        return {
+            "mean": self.mean,
+            "median": self.median,
+            **bands,
+            **(errors if self._repeats else {}),
+        }
 
     def _remarks(self) -> Sequence[str]:
         empty = np.max(self.empty_probability, initial=0)
@@ -127,9 +157,9 @@ class Sensitivity(Result):
 
 
 def _outcomes(analyst: Analyst, experiment: Experiment, signal: float) -> _Outcomes:
-    _core.check_range(experiment._spec, signal)
-    counts, weights = count_weights(experiment, np.array([signal]), analyst.threads)
-    limits = analyst.limits(experiment._spec, counts)
+    experiment._bound.check_range(signal)
+    counts, weights = count_weights(without_free(experiment), np.array([signal]), analyst)
+    limits = analyst.limits(experiment._bound, counts)
     probability = weights[:, 0]
     analyst.check_failures(probability[limits.failed].sum(), 1e-7)
     upper, probability = limits.upper[~limits.failed], probability[~limits.failed]
@@ -147,6 +177,7 @@ def sensitivity(
     signal: ArrayLike = 0.0,
     monotone: bool = False,
     threads: int | None = None,
+    seed: int | None = None,
 ) -> Sensitivity:
     """The distribution of the upper limit if the true signal is `signal`.
 
@@ -159,14 +190,27 @@ def sensitivity(
     4.42
     """
     signals = as_numbers("signal", signal)
-    cl, monotone = as_number("cl", cl), as_flag("monotone", monotone)
-    method = checked_method(method, cl, monotone)
+    options_of(method, cl, monotone)
+    method, cl, monotone = as_method(method), float(cl), bool(monotone)
     shape = common_shape(experiment=as_experiment(experiment).shape, signal=np.shape(signals))
     cases = zip(experiment._broadcast(shape), cells(signals, shape, slice(None)), strict=True)
     with Progress("intervals") as progress:
-        analyst = Analyst(method, cl, monotone, as_threads(threads), progress)
-        outcomes = [_outcomes(analyst, *case) for case in cases]
-    return Sensitivity(outcomes, shape, experiment, signals, method, cl, monotone)
+        analyst = Analyst(method, cl, monotone, as_threads(threads), progress, seed=as_seed(seed))
+        outcomes, repeats = [], []
+        for one, true in cases:
+            drawn = analyst.needs_draws(one) or without_free(one)._bound.needs_draws()
+            outcomes.append(_outcomes(analyst, one, true))
+            repeats.append([_outcomes(other, one, true) for other in analyst.again() if drawn])
+    return Sensitivity(
+        outcomes,
+        shape,
+        experiment,
+        signals,
+        method,
+        cl,
+        monotone,
+        repeats if any(repeats) else None,
+    )
 
 
 def relevant_signals(experiment: Experiment, cl: float, observed: float | None = None) -> Floats:
@@ -177,9 +221,11 @@ def relevant_signals(experiment: Experiment, cl: float, observed: float | None =
 
     def limit(count: float) -> float:
         try:
-            return float(interval(count, experiment, method="cls", cl=cl).upper)
+            return float(interval(count, without_free(experiment), method="cls", cl=cl).upper)
         except AccuracyError:
-            sharp = experiment.replace(efficiency=nominal(experiment.efficiency), correlation=0)
+            sharp = without_free(experiment).replace(
+                efficiency=nominal(experiment.efficiency), correlation=0
+            )
             return float(interval(count, sharp, method="cls", cl=cl).upper)
 
     return round_range(max(2 * limit(expected), 0 if observed is None else 1.2 * limit(observed)))

@@ -3,46 +3,40 @@
 from __future__ import annotations
 
 import math
+import sys
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._arguments import (
-    ArrayShape,
-    Numbers,
-    as_numbers,
-    columns,
-    common_shape,
-    raise_first,
-    wrong_type,
-)
+from .._arguments import ArrayShape, Numbers, as_numbers, common_shape, raise_first, wrong_type
+from .frozen import Frozen
 from .notation import parse_quantity, percent_note
-from .shapes import (
-    Distribution,
-    Frozen,
+from .quantities import (
+    Compound,
     Quantity,
-    check_independent,
-    from_spec,
+    Uncertain,
+    check_distinct,
+    element,
     from_uncertainties,
     is_uncertain,
     quantity_text,
-    spec_of,
+    shape_of,
+    to_core,
 )
 
-QuantityLike: TypeAlias = ArrayLike | Distribution | str
+QuantityLike: TypeAlias = ArrayLike | Uncertain | str
 QUANTITIES = ("background", "efficiency", "background_efficiency")
 
 
 def _as_quantity(name: str, value: Any) -> Quantity:
-    if type(value) is float:
-        return value
-    value = from_uncertainties(name, value)
-    if isinstance(value, Distribution):
+    if type(value) is float or isinstance(value, Uncertain):
         return value
     if isinstance(value, str):
         return parse_quantity(value, name)
+    if type(value) is not int and isinstance(value := from_uncertainties(name, value), Uncertain):
+        return value
     return as_numbers(name, value, "a number, an array, a distribution or a string such as '3+-1'")
 
 
@@ -52,9 +46,10 @@ class Experiment(Frozen):
     Parameters
     ----------
     background, efficiency, background_efficiency
-        Each a number, a distribution, a value of the `uncertainties` package, or a string such as
-        ``"12+-1.5"``. Numbers may be arrays, which broadcast. The efficiency is any positive scale:
-        with efficiency times luminosity, the signal is a cross section.
+        Each a number, a distribution, a sum or a product of them, a value of the `uncertainties`
+        package, or a string such as ``"12+-1.5"``. Numbers may be arrays, which broadcast. The
+        efficiency is any positive scale: with efficiency times luminosity, the signal is a cross
+        section.
     correlation
         Joins the two efficiencies, which must both be uncertain, by a Gaussian copula.
     """
@@ -65,6 +60,7 @@ class Experiment(Frozen):
     background_efficiency: Quantity
     correlation: Numbers
     shape: ArrayShape
+    _bound: _core.Experiment
     # On how its text was read.
     _notes: tuple[str, ...] = ()
 
@@ -76,32 +72,43 @@ class Experiment(Frozen):
         correlation: ArrayLike = 0.0,
     ) -> None:
         own = vars(self)
-        own["background"] = _as_quantity("background", background)
-        own["efficiency"] = _as_quantity("efficiency", efficiency)
-        own["background_efficiency"] = _as_quantity("background_efficiency", background_efficiency)
-        own["correlation"] = as_numbers("correlation", correlation)
-        if type(efficiency) is not float or type(background_efficiency) is not float:
-            given = dict(
-                zip(QUANTITIES, (background, efficiency, background_efficiency), strict=True)
-            )
-            check_independent(given)
-            own["_notes"] = tuple(filter(None, map(percent_note, given, given.values())))
-        own["_spec"] = spec = (
-            *spec_of(self.background),
-            *spec_of(self.efficiency),
-            *spec_of(self.background_efficiency),
-            self.correlation,
+        own["background"] = level = _as_quantity("background", background)
+        own["efficiency"] = gain = _as_quantity("efficiency", efficiency)
+        own["background_efficiency"] = factor = _as_quantity(
+            "background_efficiency", background_efficiency
         )
-        if np.ndarray not in map(type, spec):
-            own["shape"] = ()
-            _core.check_experiment(spec)
-            return
-        shapes = {
-            name: np.broadcast_shapes(*map(np.shape, spec[4 * i : 4 * i + 4]))
-            for i, name in enumerate(self._fields)
-        }
-        own["shape"] = common_shape(**shapes)
-        raise_first(_core.check_experiments(columns(spec, self.shape)), self.shape)
+        own["correlation"] = rho = as_numbers("correlation", correlation)
+        if type(level) is type(gain) is type(factor) is type(rho) is float:
+            own["shape"], own["_bound"] = (), _core.Experiment(level, gain, factor, rho, True)
+        else:
+            self._read((background, efficiency, background_efficiency))
+        self._check()
+
+    def _read(self, given: tuple[Any, ...]) -> None:
+        own = vars(self)
+        parts = [own[name] for name in self._fields]
+        # The same distribution as two whole quantities has always meant two independent ones.
+        if any(isinstance(part, Compound) for part in parts):
+            check_distinct(zip(QUANTITIES, parts, strict=False))
+        elif "uncertainties" in sys.modules:
+            check_distinct(
+                (name, part)
+                for name, part, was in zip(QUANTITIES, parts, given, strict=False)
+                if part is not was
+            )
+        own["_notes"] = tuple(filter(None, map(percent_note, QUANTITIES, given)))
+        shapes = [shape_of(part) for part in parts]
+        own["shape"] = shape = (
+            common_shape(**dict(zip(self._fields, shapes, strict=True))) if any(shapes) else ()
+        )
+        level, gain, factor, rho = (to_core(part, shape) for part in parts)
+        own["_bound"] = _core.Experiment(level, gain, factor, rho, not shape)
+
+    def _check(self) -> None:
+        if self.shape:
+            raise_first(self._bound.check_rows(math.prod(self.shape)), self.shape)
+        else:
+            self._bound.check(False)
 
     def replace(self, **changes: QuantityLike) -> Experiment:
         """A copy with some of its arguments changed."""
@@ -116,7 +123,7 @@ class Experiment(Frozen):
                 for name in self._fields
             }
         return {
-            name: str(value) if isinstance(value, Distribution) else value
+            name: str(value) if isinstance(value, Uncertain) else value
             for name, value in self._arguments().items()
         }
 
@@ -134,15 +141,25 @@ class Experiment(Frozen):
         """How many of the quantities are uncertain."""
         return sum(is_uncertain(getattr(self, name)) for name in QUANTITIES)
 
+    @property
+    def _known_background(self) -> bool:
+        return not (is_uncertain(self.background) or is_uncertain(self.background_efficiency))
+
+    def _rows(self, shape: ArrayShape) -> _core.Experiment:
+        """For the library, with a row for each element of `shape`."""
+        if not self.shape or shape == self.shape:
+            return self._bound
+        return self._bound.take(
+            np.broadcast_to(np.arange(math.prod(self.shape)).reshape(self.shape), shape).ravel()
+        )
+
     def _broadcast(self, shape: ArrayShape, part: slice = slice(None)) -> list[Experiment]:
         """The scalar experiments at the elements of `shape`, or at a part of them, in C order."""
+        indices = range(math.prod(shape))[part]
         if not self.shape:
-            return [self] * len(range(math.prod(shape))[part])
-        rows = np.stack([np.broadcast_to(x, shape).flat[part] for x in self._spec], axis=1)
-        return [
-            Experiment(from_spec(row[:4]), from_spec(row[4:8]), from_spec(row[8:12]), row[12])
-            for row in rows.tolist()
-        ]
+            return [self] * len(indices)
+        given = self._arguments().items()
+        return [self._replace(**{name: element(x, shape, i) for name, x in given}) for i in indices]
 
 
 def as_experiment(value: Any, name: str = "experiment") -> Experiment:

@@ -1,35 +1,58 @@
-"""The one parser for numbers and quantities in strings, options, files and table cells."""
+"""The one parser for numbers and quantities in strings, options, files and table cells.
+
+sum       = product {"+" product}       an uncertain term needs its brackets
+product   = atom {"*" atom}
+atom      = ("(" sum ")" | [shape ":"] numbers) ["@" name]
+numbers   = value {width}, or the shape's own pattern
+width     = "+-" size | "+" size "-" size | "-" size "+" size | "(" digits ")"
+"""
 
 from __future__ import annotations
 
+import json
+import math
 import re
-from collections.abc import Callable
+from decimal import Decimal
+from functools import cache
 
-from .._arguments import Numbers, as_choice
-from .shapes import Distribution, Flat, Gamma, Gaussian, LogNormal, Sideband, number_text
+from .. import _core
+from .._arguments import as_choice
+from . import shapes
+from .quantities import (
+    MOST_NESTING,
+    PLAIN_NAME,
+    SHAPES,
+    Distribution,
+    Quantity,
+    Uncertain,
+    leaves,
+    number_text,
+    product_of,
+    sum_of,
+)
 
-# The shapes that a value and one width describe, by their names in the notation.
-SHAPES: dict[str, Callable[[Numbers, Numbers], Distribution]] = {
-    "gaussian": Gaussian,
-    "flat": Flat,
-    "lognormal": LogNormal,
-    "lognormal-peak": lambda value, sigma: LogNormal(value, sigma, "peak"),
-    "gamma": Gamma,
-}
+MOST_CHARACTERS = 100_000
 
-_DIGITS = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_WIDTH = rf"({_DIGITS}\s*%?)"
-_VALUE = rf"([-+]?{_DIGITS}\s*%?)"
-_NUMBER = re.compile(_VALUE)
-_SYMMETRIC = re.compile(rf"{_VALUE}\s*\+-\s*(-?{_DIGITS}\s*%?)")
-_ASYMMETRIC = re.compile(rf"{_VALUE}\s*([-+])\s*{_WIDTH}\s*([-+])\s*{_WIDTH}")
-_SIDEBAND = re.compile(rf"([-+]?{_DIGITS})\s*/\s*([-+]?{_DIGITS})")
-_SPELLINGS = str.maketrans({"−": "-", "–": "-", "±": "+-"})
-_FORMS = "12, 12+-1.5, 0.8+-20%, flat:1+0.3-0.1, lognormal:1+-0.4, gamma:2+-1 or sideband:15/5"
+_DIGITS = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,9})?"
+_SIZE = rf"{_DIGITS}(?:\s*%)?"
+_LABEL = r"(?:\s*\((?i:stat|syst?|lumi|theo(?:ry)?)\.?\))?"
+_VALUE = re.compile(rf"[-+]?{_SIZE}")
+_SYMMETRIC = re.compile(rf"(?:±|\+/?-)\s*(-?{_SIZE}){_LABEL}")
+_ASYMMETRIC = re.compile(
+    rf"(?:\+\s*({_SIZE})\s*-\s*({_SIZE})|-\s*({_SIZE})\s*\+\s*({_SIZE})){_LABEL}"
+)
+_CONCISE = re.compile(
+    r"([0-9]+(?:\.[0-9]*)?|\.[0-9]+)((?:\([0-9]+(?:\.[0-9]+)?\))+)([eE][-+]?[0-9]{1,9})?"
+)
+_PREFIX = re.compile(r"([A-Za-z][A-Za-z_-]*)\s*:")
+_NAME = re.compile(rf'({PLAIN_NAME})|("(?:[^"\\]|\\["\\])*")')
+# One character for one, so that places in the text stay as they are.
+_SPELLINGS = str.maketrans("−–×·", "--**")
 
 
-def _clean(text: str) -> str:
-    return text.translate(_SPELLINGS).replace("+/-", "+-").strip()
+def examples() -> list[tuple[str, str]]:
+    """One of each shape, with its meaning."""
+    return [shape._example for shape in dict.fromkeys(SHAPES.values())]
 
 
 def _number(text: str) -> float:
@@ -60,58 +83,204 @@ def _width(text: str, value: float, value_text: str) -> float:
     return float(f"{_number(text) * value:.15g}") if text.endswith("%") else float(text)
 
 
-def percent_note(name: str, text: object) -> str | None:
-    """For an efficiency such as 80+-5%, whose writer may have meant both numbers in percent."""
-    if name == "background" or not isinstance(text, str) or "%" not in text:
-        return None
-    prefix, colon, body = _clean(text).rpartition(":")
-    match = _SYMMETRIC.fullmatch(body.strip()) or _ASYMMETRIC.fullmatch(body.strip())
-    if not match or not 1 < _number(match[1]) <= 100:
-        return None
-    meant = re.sub(rf"({_DIGITS})\s*%?", lambda m: number_text(_number(f"{m[1]}%")), body)
-    return (
-        f"The {name.replace('_', ' ')} {text.strip()!r} is read as {parse_quantity(text, name)}: "
-        f"the % applies to the width alone. If you meant {match[1].strip()} %, "
-        f"write {prefix}{colon}{''.join(meant.split())}"
-    )
-
-
 def parse_number(text: str, name: str = "value") -> float:
     """A number such as 3, 1e-3 or 90%."""
-    cleaned = _clean(text)
-    if not _NUMBER.fullmatch(cleaned):
+    cleaned = text.translate(_SPELLINGS).strip()
+    if not _VALUE.fullmatch(cleaned):
         raise ValueError(f"{name} must be a finite number, got {text!r}")
     return _number(cleaned)
 
 
-def parse_quantity(text: str, name: str = "quantity") -> float | Distribution:
-    """A number or a distribution; `name` is for the error message."""
+def parse_quantity(text: str, name: str = "quantity") -> float | Uncertain:
+    """A number, a distribution, or a sum or a product of them; `name` is for the error message."""
+    if len(text) > MOST_CHARACTERS:
+        raise ValueError(
+            f"{name} has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}"
+        )
+    parser = _Parser(text)
     try:
-        return _parse(_clean(text))
+        found = parser.whole()
     except ValueError as error:
-        error.args = (f"{name} {text!r}: {error}",)
+        shown = text if len(text) <= 200 else text[:197] + "..."
+        rest = text[parser.blamed :]
+        place = f", at character {parser.blamed + 1} ({rest[:20]!r})" if rest else ", at its end"
+        # A single atom is its own place.
+        whole = not text[: parser.blamed].strip() and not re.search(r"[(*×·]", text)
+        error.args = (f"{name} {shown!r}{'' if whole else place}: {error}",)
         raise
+    return found if isinstance(found, Uncertain) else float(found)
 
 
-def _parse(text: str) -> float | Distribution:
-    prefix, colon, body = text.rpartition(":")
-    shape = as_choice("the shape", prefix, (*SHAPES, "sideband")) if colon else "gaussian"
-    body = body.strip()
-    if shape == "sideband":
-        if match := _SIDEBAND.fullmatch(body):
-            return Sideband(float(match[1]), float(match[2]))
-        raise ValueError("a sideband is written sideband:COUNT/TAU, as in sideband:15/5")
-    if _NUMBER.fullmatch(body):
-        if colon:
-            raise ValueError(f"a shape needs a width, as in {shape}:{body}+-10%")
-        return _number(body)
-    if match := _SYMMETRIC.fullmatch(body):
-        value = _number(match[1])
-        return SHAPES[shape](value, _width(match[2], value, match[1]))
-    if (match := _ASYMMETRIC.fullmatch(body)) and match[2] != match[4]:
-        if shape != "flat":
-            raise ValueError(f"only a flat shape can be asymmetric; write flat:{body}")
-        value = _number(match[1])
-        widths = {match[i]: _width(match[i + 1], value, match[1]) for i in (2, 4)}
-        return Flat(value, minus=widths["-"], plus=widths["+"])
-    raise ValueError(f"expected a finite number or a distribution, such as {_FORMS}")
+def percent_note(name: str, text: object) -> str | None:
+    """For an efficiency such as 80+-5%, whose writer may have meant both numbers in percent."""
+    if name == "background" or not isinstance(text, str) or "%" not in text:
+        return None
+    parser = _Parser(text)
+    found = parser.whole()
+    if not parser.doubtful:
+        return None
+    start, end = parser.doubtful
+    meant = re.sub(
+        rf"({_DIGITS})\s*%?", lambda m: number_text(_number(f"{m[1]}%")), parser.text[start:end]
+    )
+    return (
+        f"The {name.replace('_', ' ')} {text.strip()!r} is read as {found}: the % applies to the "
+        f"width alone. If you meant {re.findall(_DIGITS, parser.text[start:end])[0]} %, write "
+        f"{text[:start].lstrip()}{''.join(meant.split())}{text[end:].rstrip()}"
+    )
+
+
+@cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern.replace("{number}", f"([-+]?{_DIGITS})"))
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self._given = text
+        self.text = text.translate(_SPELLINGS)
+        self._at = 0
+        self._named: dict[str, Distribution] = {}
+        # Where an error lies, and the first value from 1 to 100 that has a width in percent.
+        self.blamed = 0
+        self.doubtful: tuple[int, int] | None = None
+
+    def whole(self) -> Quantity:
+        found = self._sum(0)
+        if sign := self._next():
+            self.blamed = self._at
+            raise ValueError("this bracket was never opened") if sign == ")" else self._unexpected()
+        return found
+
+    def _next(self) -> str:
+        """The next character that is no space, which is not taken."""
+        while self.text[self._at : self._at + 1].isspace():
+            self._at += 1
+        return self.text[self._at : self._at + 1]
+
+    def _take(self, sign: str) -> bool:
+        found = self._next() == sign
+        self._at += found
+        return found
+
+    def _match(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        self._next()
+        if match := pattern.match(self.text, self._at):
+            self._at = match.end()
+        return match
+
+    def _unexpected(self) -> ValueError:
+        *forms, last = ["12", *(example for example, _ in examples())]
+        return ValueError(
+            f"expected a finite number or a distribution, such as {', '.join(forms)} or {last}"
+        )
+
+    def _sum(self, depth: int) -> Quantity:
+        terms: list[Quantity] = []
+        bare = []
+        while not terms or self._take("+"):
+            self._next()
+            start = self._at
+            term, bracketed = self._product(depth)
+            terms.append(term)
+            if not bracketed:
+                bare.append((start, self._at))
+        if len(terms) == 1:
+            return terms[0]
+        if bare:
+            self.blamed, end = bare[0]
+            text = self._given[self.blamed : end].strip()
+            raise ValueError(f"an uncertain term of a sum needs brackets; write ({text})")
+        return sum_of(terms)
+
+    def _product(self, depth: int) -> tuple[Quantity, bool]:
+        """Also whether all that is uncertain in it is within brackets."""
+        factors: list[Quantity] = []
+        bracketed = True
+        while not factors or self._take("*"):
+            opens = self._next() == "("
+            factors.append(self._atom(depth))
+            bracketed &= opens or not isinstance(factors[-1], Uncertain)
+        return (product_of(factors) if factors[1:] else factors[0]), bracketed
+
+    def _atom(self, depth: int) -> Quantity:
+        start = self.blamed = self._at
+        if not self._take("("):
+            found = self._leaf()
+        elif depth > MOST_NESTING:
+            raise ValueError(f"brackets may nest {MOST_NESTING} deep, and no deeper")
+        else:
+            found = self._sum(depth + 1)
+            if not self._take(")"):
+                self.blamed = self._at if self._next() else start
+                raise (
+                    self._unexpected() if self._next() else ValueError("this bracket is not closed")
+                )
+        if self._next() != "@":
+            return found
+        self.blamed = self._at
+        self._take("@")
+        return self._with_name(found)
+
+    def _with_name(self, quantity: Quantity) -> Quantity:
+        match = self._match(_NAME)
+        if not match:
+            raise ValueError("a name must follow the @, as in lnN:1.1@lumi")
+        if not isinstance(quantity, Uncertain):
+            raise ValueError("a number has no uncertainty to name")
+        name = match[1] or json.loads(self._given[match.start() : match.end()], strict=False)
+        named: Uncertain = quantity.named(name)
+        (leaf,) = leaves(named)
+        if (first := self._named.setdefault(name, leaf)) is not leaf:
+            _core.Sum([first._to_core(()), leaf._to_core(())]).check(name, 1)
+        return named
+
+    def _leaf(self) -> Quantity:
+        named = self._match(_PREFIX)
+        prefix = as_choice("the shape", named[1], list(SHAPES)) if named else "gaussian"
+        shape = SHAPES[prefix]
+        if shape._pattern:
+            match = self._match(_compiled(shape._pattern))
+            if not match or self._match(_SYMMETRIC) or self._next() == "%":
+                example, meaning = shape._example
+                raise ValueError(f"{prefix} is written {meaning.split(':')[0]}, as in {example}")
+            return shape._read(prefix, *(text and float(text) for text in match.groups()))
+        value, widths = self._value_and_widths()
+        if not widths:
+            if named:
+                raise ValueError(f"a shape needs a width, as in {prefix}:{number_text(value)}+-10%")
+            return value
+        if widths[1:] and shape is shapes.Flat:
+            raise ValueError("a flat shape has one pair of bounds, which do not add in quadrature")
+        if widths[1:] and min(map(min, widths)) < 0:
+            raise ValueError("a width must be 0 or more")
+        minus, plus = (
+            math.hypot(*side) if side[1:] else side[0] for side in zip(*widths, strict=True)
+        )
+        # One object for both sides tells a shape that they were written as one.
+        return shape._read(prefix, value, plus if all(a is b for a, b in widths) else minus, plus)
+
+    def _value_and_widths(self) -> tuple[float, list[tuple[float, float]]]:
+        """Each width is its size below the value and above it."""
+        if concise := self._match(_CONCISE):
+            digits, brackets, exponent = concise.groups("")
+            decimals = len(digits.partition(".")[2])
+            # Digits count from the value's last one, unless they have a point of their own.
+            texts = [
+                text if "." in text else f"{Decimal(text).scaleb(-decimals):f}"
+                for text in re.findall(r"[0-9.]+", brackets)
+            ]
+            return float(digits + exponent), [
+                (size := float(text + exponent), size) for text in texts
+            ]
+        given = self._match(_VALUE)
+        if not given:
+            raise self._unexpected()
+        value, widths, relative = _number(given[0]), [], False
+        while match := self._match(_SYMMETRIC) or self._match(_ASYMMETRIC):
+            sizes = [_width(text, value, given[0]) for text in match.groups() if text]
+            widths.append((sizes[-1], sizes[0]) if match[1] else (sizes[0], sizes[1]))
+            relative = relative or "%" in match[0]
+        if relative and 1 < value <= 100 and not self.doubtful:
+            self.doubtful = given.start(), len(self.text[: self._at].rstrip())
+        return value, widths

@@ -1,148 +1,103 @@
 """What is known about a background or an efficiency.
 
-Use `Gaussian` for a small uncertainty, `LogNormal` or `Gamma` for one above about 20 %, `Flat` for
-a range, and `Sideband` for a background that comes from a count.
+Use `Gaussian` for a small uncertainty, `LogNormal` or `Gamma` for one above about 20 %,
+`Asymmetric` for unequal errors, and `Flat` for a range. Use `Sideband` for a background and
+`Binomial` for an efficiency that come from counts, and `LnN` for a factor such as the luminosity.
+They combine with + and *, and share an uncertainty through `named`.
 """
 
 from __future__ import annotations
 
-import itertools
-import sys
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from typing import Any, ClassVar, Literal, Self, TypeAlias
+import math
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _core
-from .._arguments import Floats, Numbers, as_choice, as_numbers, columns, common_shape
-
-Spec: TypeAlias = tuple[Numbers, ...]
-
-
-def number_text(value: Numbers) -> str:
-    """The shortest text that reads back as the same number."""
-    if isinstance(value, np.ndarray):
-        shown = [number_text(x) for x in value.flat[:6]]
-        return f"[{', '.join(shown)}{', ...' if value.size > 6 else ''}]"
-    return repr(float(value)).removesuffix(".0")
-
-
-class Frozen:
-    """An immutable value, which `_fields` lists the arguments of and `_spec` the numbers of."""
-
-    _fields: ClassVar[tuple[str, ...]]
-    _spec: Spec
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"{type(self).__name__} is immutable; make a new one")
-
-    def __delattr__(self, name: str) -> None:
-        self.__setattr__(name, None)
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Frozen) or type(self) is not type(other):
-            return NotImplemented
-        return all(np.array_equal(a, b) for a, b in zip(self._spec, other._spec, strict=True))
-
-    def __hash__(self) -> int:
-        # Adding zero turns -0.0, which equals 0.0, into it.
-        return hash(tuple((np.asarray(number) + 0.0).tobytes() for number in self._spec))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), self._arguments())
-
-    def __repr__(self) -> str:
-        listed = ", ".join(f"{name}={value!r}" for name, value in self._arguments().items())
-        return f"{type(self).__name__}({listed})"
-
-    def _arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self._fields}
-
-    def _replace(self, **changes: Any) -> Self:
-        return type(self)(**{**self._arguments(), **changes})
-
-
-def _rebuild(kind: type[Frozen], arguments: dict[str, Any]) -> Frozen:
-    # Pickles name this function, so it keeps its name and place.
-    return kind(**arguments)
-
-
-class Distribution(Frozen):
-    """The base of all shapes. `value` is the nominal value, and `str()` gives the notation."""
-
-    _code: ClassVar[int]
-    value: Numbers
-
-    def _store(self, third: float = 0.0, **given: ArrayLike) -> None:
-        kind = type(self).__name__
-        numbers = {name: as_numbers(f"{kind} {name}", value) for name, value in given.items()}
-        spec = (float(self._code), *numbers.values(), third)[:4]
-        if all(type(number) is float for number in spec):
-            _core.check_quantity(kind, spec)
-        else:
-            shape = common_shape(**{name: np.shape(value) for name, value in numbers.items()})
-            _core.check_quantities(kind, columns(spec, shape))
-        vars(self).update(numbers, _spec=spec)
-
-    def _measurements(self, scores: Floats) -> Floats:
-        """The measured values at these normal scores, if `value` is the true one."""
-        return at_scores(self, scores)
+from .._arguments import Numbers, as_choice, as_numbers
+from .quantities import Distribution, Quantity, number_text
 
 
 class _ValueAndSigma(Distribution):
     _fields: ClassVar[tuple[str, ...]] = ("value", "sigma")
-    _prefix: ClassVar[str]
     sigma: Numbers
 
     def __init__(self, value: ArrayLike, sigma: ArrayLike) -> None:
         self._store(value=value, sigma=sigma)
 
-    def __str__(self) -> str:
-        return f"{self._prefix}{number_text(self.value)}+-{number_text(self.sigma)}"
+    @classmethod
+    def _read(cls, prefix: str, *numbers: Any) -> Distribution:
+        value, minus, plus = numbers
+        if minus is not plus:
+            raise ValueError(
+                f"a {prefix} shape has one width; without the prefix, errors may differ"
+            )
+        return cls(value, plus)
+
+    def _text(self) -> str:
+        return f"{self._prefixes[0]}:{number_text(self.value)}+-{number_text(self.sigma)}"
+
+    @property
+    def _width(self) -> Numbers:
+        return self.sigma
+
+    def _widened(self, factor: float) -> Distribution:
+        return self._replace(sigma=factor * self.sigma)
+
+
+class _TwoSided(Distribution):
+    _fields = ("value", "minus", "plus")
+    minus: Numbers
+    plus: Numbers
+
+    @classmethod
+    def _read(cls, prefix: str, *numbers: Any) -> Distribution:
+        return cls(**dict(zip(cls._fields, numbers, strict=True)))
+
+    def _text(self) -> str:
+        return f"{number_text(self.value)}+{number_text(self.plus)}-{number_text(self.minus)}"
+
+    @property
+    def _width(self) -> Numbers:
+        return (self.minus + self.plus) / 2
+
+    def _widened(self, factor: float) -> Distribution:
+        return self._replace(minus=factor * self.minus, plus=factor * self.plus)
 
 
 class Gaussian(_ValueAndSigma):
     """A Gaussian, cut at zero and renormalised. `value` and `sigma` are those before the cut."""
 
-    _code = 1
-    _prefix = ""
+    _prefixes = ("gaussian",)
+    _example = ("12+-1.5", "Gaussian, cut at zero; also 0.8+-20%, 3.2(4) and 53+-5+-16")
+
+    @classmethod
+    def _read(cls, prefix: str, *numbers: Any) -> Distribution:
+        value, minus, plus = numbers
+        return cls(value, plus) if minus is plus else Asymmetric(value, minus=minus, plus=plus)
+
+    def _text(self) -> str:
+        return super()._text().removeprefix("gaussian:")
 
 
-class Gamma(_ValueAndSigma):
-    """A gamma distribution with mean `value` and standard deviation `sigma`."""
+class Asymmetric(_TwoSided):
+    """Errors of one sigma, `minus` below the value and `plus` above it; cut at zero.
 
-    _code = 4
-    _prefix = "gamma:"
+    Each side is half of a Gaussian, with half of the probability. For hard bounds use `Flat`.
+    """
 
+    _prefixes = ("asymmetric",)
+    _example = ("3.2+0.5-0.3", "asymmetric errors of one sigma")
 
-class LogNormal(_ValueAndSigma):
-    """A log-normal with standard deviation `sigma`, whose mean or peak is at `value`."""
-
-    _code = 3
-    _fields = ("value", "sigma", "center")
-    _prefix = "lognormal:"
-    center: str
-
-    def __init__(
-        self, value: ArrayLike, sigma: ArrayLike, center: Literal["mean", "peak"] = "mean"
-    ) -> None:
-        vars(self)["center"] = as_choice("center", center, ("mean", "peak"))
-        self._store(float(self.center == "peak"), value=value, sigma=sigma)
-
-    def __str__(self) -> str:
-        text = super().__str__()
-        return text.replace(":", "-peak:") if self.center == "peak" else text
+    def __init__(self, value: ArrayLike, *, minus: ArrayLike, plus: ArrayLike) -> None:
+        self._store(value=value, minus=minus, plus=plus)
 
 
-class Flat(Distribution):
+class Flat(_TwoSided):
     """Uniform on [value - minus, value + plus], cut at zero. Give `half_width`, or both others."""
 
-    _code = 2
-    _fields = ("value", "minus", "plus")
-    minus: Numbers
-    plus: Numbers
+    _prefixes = ("flat",)
+    _example = ("flat:1+0.3-0.1", "uniform between bounds; also flat:1+-0.4")
 
     def __init__(
         self,
@@ -158,132 +113,200 @@ class Flat(Distribution):
             raise TypeError("Flat takes either half_width, or both minus and plus")
         self._store(value=value, minus=minus, plus=plus)
 
-    def __str__(self) -> str:
-        value, minus, plus = (number_text(x) for x in (self.value, self.minus, self.plus))
+    def _text(self) -> str:
         if np.array_equal(self.minus, self.plus):
-            return f"flat:{value}+-{plus}"
-        return f"flat:{value}+{plus}-{minus}"
+            return f"flat:{number_text(self.value)}+-{number_text(self.plus)}"
+        return f"flat:{super()._text()}"
 
-    def _measurements(self, scores: Floats) -> Floats:
-        # The truth is at most `plus` above a measurement, which is thus at most `plus` below it.
-        return at_scores(self._replace(minus=self.plus, plus=self.minus), scores)
+
+class LogNormal(_ValueAndSigma):
+    """A log-normal with standard deviation `sigma`, whose mean or peak is at `value`."""
+
+    _fields = ("value", "sigma", "center")
+    _prefixes = ("lognormal", "lognormal-peak")
+    _example = ("lognormal:1+-0.4", "by its mean, or with lognormal-peak: by its mode")
+    center: str
+
+    def __init__(
+        self, value: ArrayLike, sigma: ArrayLike, center: Literal["mean", "peak"] = "mean"
+    ) -> None:
+        vars(self)["center"] = as_choice("center", center, ("mean", "peak"))
+        self._store(value=value, sigma=sigma, peak=float(self.center == "peak"))
+
+    @classmethod
+    def _read(cls, prefix: str, *numbers: Any) -> Distribution:
+        shape = super()._read(prefix, *numbers)
+        return shape._replace(center="peak") if prefix.endswith("peak") else shape
+
+    def _text(self) -> str:
+        return super()._text().replace(":", "-peak:" if self.center == "peak" else ":")
+
+
+class Gamma(_ValueAndSigma):
+    """A gamma distribution with mean `value` and standard deviation `sigma`."""
+
+    _prefixes = ("gamma",)
+    _example = ("gamma:2+-1", "by its mean")
 
 
 class Sideband(Distribution):
     """A background from `count` events in a region `tau` times as large as the signal region.
 
-    It is a gamma distribution of shape count + 1 and rate tau. Its `value` is count / tau. For
-    simulated events, tau is the simulated luminosity over that of the data.
+    It is a gamma distribution of shape count + 1 and rate tau. Its `value` is count / tau. Give
+    `tau`, or `alpha`, which is 1 / tau. For simulated events, alpha is the weight of each.
     """
 
-    _code = 5
     _fields = ("count", "tau")
+    _prefixes = ("sideband",)
+    _pattern = r"{number}(?:\s*/\s*{number})?"
+    _example = ("sideband:15/5", "COUNT/TAU: 15 events in a region 5 times as large")
+    _is_exact = False
     count: Numbers
     tau: Numbers
 
-    def __init__(self, count: ArrayLike, tau: ArrayLike) -> None:
+    def __init__(
+        self, count: ArrayLike, tau: ArrayLike | None = None, *, alpha: ArrayLike | None = None
+    ) -> None:
+        if (tau is None) == (alpha is None):
+            raise TypeError("Sideband takes either tau, or alpha, which is 1 / tau")
+        if tau is None:
+            weight = as_numbers("Sideband alpha", alpha)
+            if not np.all((weight > 0) & (weight < math.inf)):
+                raise ValueError(
+                    f"Sideband alpha must be a finite number > 0, got {number_text(weight)}"
+                )
+            tau = 1 / weight
         self._store(count=count, tau=tau)
         vars(self)["value"] = self.count / self.tau
 
-    def __str__(self) -> str:
+    @property
+    def alpha(self) -> Numbers:
+        return 1 / self.tau
+
+    @classmethod
+    def _read(cls, prefix: str, *numbers: Any) -> Distribution:
+        return cls(numbers[0], 1.0 if numbers[1] is None else numbers[1])
+
+    def _text(self) -> str:
         return f"sideband:{number_text(self.count)}/{number_text(self.tau)}"
 
+    @property
+    def _width(self) -> Numbers:
+        return np.sqrt(np.maximum(self.count, 1)) / self.tau
 
-Quantity: TypeAlias = Numbers | Distribution
-
-_SHAPES: dict[int, type[Distribution]] = {
-    shape._code: shape for shape in (Gaussian, Flat, LogNormal, Gamma, Sideband)
-}
-
-
-def _is_measured(value: Any) -> bool:
-    """Whether this is a value of the `uncertainties` package, which need not be installed."""
-    return hasattr(type(value), "nominal_value") and hasattr(type(value), "std_dev")
-
-
-def _elements(value: Any) -> Any:
-    """An array of objects if `value` is, or holds, values of `uncertainties`; otherwise None."""
-    if "uncertainties" not in sys.modules or isinstance(value, (str, float, int, Distribution)):
-        return None
-    if getattr(getattr(value, "dtype", None), "kind", "O") != "O":
-        return None
-    with suppress(ValueError):
-        elements = np.asarray(value, object)
-        return elements if any(map(_is_measured, elements.flat)) else None
-    return None
-
-
-def from_uncertainties(name: str, value: Any) -> Any:
-    """A value of the `uncertainties` package, or an array of them, as a Gaussian; others as is."""
-    if (elements := _elements(value)) is None:
-        return value
-    pairs = [(x.nominal_value, x.std_dev) if _is_measured(x) else (x, 0) for x in elements.flat]
-    values, sigmas = (
-        np.reshape(as_numbers(name, part), elements.shape) for part in zip(*pairs, strict=True)
-    )
-    try:
-        return Gaussian(values, sigmas)
-    except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
-
-
-def check_independent(quantities: Mapping[str, Any]) -> None:
-    """Values of `uncertainties` know what they have in common, which their Gaussians would lose."""
-    found = {name: _elements(value) for name, value in quantities.items()}
-    found = {name: elements for name, elements in found.items() if elements is not None}
-    for (first, a), (second, b) in itertools.combinations(found.items(), 2):
-        for x, y in np.broadcast(a, b):
-            if _sources(x) & _sources(y):
-                raise ValueError(
-                    f"{first} and {second} are correlated values of the uncertainties package; "
-                    "give each as a Gaussian, and state what they share"
-                )
-
-
-def _sources(value: Any) -> set[int]:
-    parts = value.error_components() if _is_measured(value) else {}
-    return {id(variable) for variable, part in parts.items() if part}
-
-
-def spec_of(quantity: Quantity) -> Spec:
-    """The shape's code and three parameters, as the C++ library takes them."""
-    return quantity._spec if isinstance(quantity, Distribution) else (0.0, quantity, 0.0, 0.0)
-
-
-def from_spec(spec: Sequence[Any]) -> Quantity:
-    if spec[0] == 0:
-        return float(spec[1])
-    shape = _SHAPES[int(spec[0])]
-    arguments = dict(zip(shape._fields, spec[1:], strict=False))
-    if "center" in arguments:
-        arguments["center"] = "peak" if spec[3] else "mean"
-    return shape(**arguments)
-
-
-def nominal(quantity: Quantity) -> Numbers:
-    return quantity.value if isinstance(quantity, Distribution) else quantity
-
-
-def is_uncertain(quantity: Quantity) -> bool:
-    if isinstance(quantity, Flat):
-        return bool(np.any(quantity.minus) or np.any(quantity.plus))
-    return isinstance(quantity, Distribution) and bool(np.any(quantity._spec[2]))
-
-
-def quantity_text(quantity: Quantity) -> str:
-    return str(quantity) if isinstance(quantity, Distribution) else number_text(quantity)
-
-
-def moved_to(quantity: Quantity, value: Numbers) -> Quantity:
-    """The same shape and absolute widths around another value; for a sideband, the same tau."""
-    if isinstance(quantity, Sideband):
-        counts = np.round(value * quantity.tau, 9)
+    def _around(self, value: Numbers) -> Quantity:
+        counts = np.round(value * self.tau, 9)
         if np.any(counts % 1):
-            raise ValueError(f"the background of {quantity} must be a whole count over its tau")
-        return quantity._replace(count=counts)
-    return quantity._replace(value=value) if isinstance(quantity, Distribution) else value
+            raise ValueError(f"the background of {self} must be a whole count over its tau")
+        return self._replace(count=counts)
 
 
-def at_scores(quantity: Quantity, scores: Floats) -> Floats:
-    """The quantiles at these normal scores."""
-    return _core.at_scores(spec_of(quantity), scores)
+class Binomial(Distribution):
+    """An efficiency from `passed` of `total` trials.
+
+    It is Beta(passed + 1, total - passed + 1). Its `value` is passed / total.
+    """
+
+    _fields = ("passed", "total")
+    _prefixes = ("binomial",)
+    _pattern = r"{number}\s*/\s*{number}"
+    _example = ("binomial:50/100", "PASSED/TOTAL: an efficiency from counts")
+    _is_exact = False
+    passed: Numbers
+    total: Numbers
+
+    def __init__(self, passed: ArrayLike, total: ArrayLike) -> None:
+        self._store(passed=passed, total=total)
+        vars(self)["value"] = self.passed / self.total
+
+    def _text(self) -> str:
+        return f"binomial:{number_text(self.passed)}/{number_text(self.total)}"
+
+    @property
+    def _width(self) -> Numbers:
+        mean = (self.passed + 1) / (self.total + 2)
+        return np.sqrt(mean * (1 - mean) / (self.total + 3))
+
+
+class LnN(Distribution):
+    """A factor kappa^z with median 1, as in Combine's datacards: 1.2 is an uncertainty of 20 %.
+
+    Give `kappa`, or the factors `down` and `up` at one sigma. A kappa below 1 moves against the
+    other quantities of its name.
+    """
+
+    _fields = ("down", "up")
+    _prefixes = ("lnn",)
+    _pattern = r"{number}(?:\s*/\s*{number})?"
+    _example = ("lnN:1.2", "KAPPA or DOWN/UP: a factor with median 1")
+    value = 1.0
+    down: Numbers
+    up: Numbers
+
+    def __init__(
+        self,
+        kappa: ArrayLike | None = None,
+        *,
+        down: ArrayLike | None = None,
+        up: ArrayLike | None = None,
+    ) -> None:
+        if kappa is not None and down is None and up is None:
+            up = as_numbers("LnN kappa", kappa)
+            # The library refuses what this keeps from a division by zero.
+            down = 1 / np.maximum(up, 1e-300)
+        elif kappa is not None or down is None or up is None:
+            raise TypeError("LnN takes either kappa, or both down and up")
+        self._store(down=down, up=up)
+
+    @property
+    def kappa(self) -> Numbers | None:
+        """None for the asymmetric form."""
+        return self.up if np.array_equal(self.down, 1 / self.up) else None
+
+    @classmethod
+    def _read(cls, prefix: str, *numbers: Any) -> Distribution:
+        first, second = numbers
+        return cls(first) if second is None else cls(down=first, up=second)
+
+    def _text(self) -> str:
+        down = f"{number_text(self.down)}/" if self.kappa is None else ""
+        return f"lnN:{down}{number_text(self.up)}"
+
+    @property
+    def _width(self) -> Numbers:
+        up, down = np.log(self.up), np.log(self.down)
+        return as_numbers("width", np.copysign((abs(up) + abs(down)) / 2, up - down))
+
+    def _widened(self, factor: float) -> Distribution:
+        up = self.up**factor
+        return self._replace(down=self.down**factor if self.kappa is None else 1 / up, up=up)
+
+
+class Free(Distribution):
+    """A value that only the counts constrain, between `low` and `high`; its `value` is `start`.
+
+    It has no prior, so only the likelihood methods apply.
+    """
+
+    _fields = ("start", "low", "high")
+    _prefixes = ("free",)
+    _pattern = r"{number}(?:\s*\[\s*{number}\s*:\s*{number}?\s*\])?"
+    _example = ("free:1", "START or START[LOW:HIGH]: left to the fit")
+    _is_exact = False
+    _width = 0.0
+    start: Numbers
+    low: Numbers
+    high: Numbers
+
+    def __init__(self, start: ArrayLike, low: ArrayLike = 0.0, high: ArrayLike = math.inf) -> None:
+        self._store(start=start, low=low, high=high)
+        vars(self)["value"] = self.start
+
+    @classmethod
+    def _read(cls, prefix: str, *numbers: Any) -> Distribution:
+        return cls(*(number for number in numbers if number is not None))
+
+    def _text(self) -> str:
+        high = "" if np.all(self.high == math.inf) else number_text(self.high)
+        bounds = f"[{number_text(self.low)}:{high}]" if high or np.any(self.low) else ""
+        return f"free:{number_text(self.start)}{bounds}"

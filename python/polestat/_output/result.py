@@ -12,7 +12,7 @@ import numpy as np
 from .. import _core
 from .._arguments import ArrayShape, as_choice
 from .._model.experiment import Experiment
-from .._model.shapes import number_text
+from .._model.quantities import number_text, shape_of
 from .formats import FORMATS, Shown, Table, json_text, jsonable
 
 # The version of the dictionaries and JSON that results convert to. Keys are only ever added.
@@ -109,8 +109,8 @@ def experiment_columns(
     elements = [element.to_dict() for element in experiment._broadcast(shape, rows)]
     return {
         name: [_as_given(element[name]) for element in elements]
-        for i, name in enumerate(experiment._fields)
-        if always or np.ndarray in map(type, experiment._spec[4 * i : 4 * i + 4])
+        for name in experiment._fields
+        if always or shape_of(getattr(experiment, name))
     }
 
 

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 JSON_FILE = "results.json"
 _FORMAT = "polestat-study-results"
-_NUMBERS = ("lower", "upper", "coverage", "error")
+_NUMBERS = ("lower", "upper", "lower_error", "upper_error", "coverage", "error")
 _SUMMARY = ("minimum", "minimum_at", "mean", "error", "exact")
 
 
@@ -142,6 +142,8 @@ class StudyResults(Result):
             for point in self._points(curve):
                 lower, upper = limit_cells(point["lower"], point["upper"])
                 row = {"observed": point["observed"], "lower": lower, "upper": upper}
+                if point.get("upper_error"):
+                    row["upper_error"] = Shown(point["upper_error"], f"{point['upper_error']:.2g}")
                 status = "refused" if point["problem"] else "empty" if point["is_empty"] else ""
                 yield at | row | {"": status}
 
@@ -184,8 +186,10 @@ def _summary(curve: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _table_of(rows: Iterator[Mapping[str, Any]]) -> Table:
-    first = next(rows)
-    return Table(list(first), [[row[k] for k in first] for row in itertools.chain([first], rows)])
+    listed = list(rows)
+    # Only curves with random draws have errors, and the rest get zeros there.
+    names = max((list(row) for row in listed), key=len)
+    return Table(names, [[row.get(name, 0.0) for name in names] for row in listed])
 
 
 def _arrays(table: Table) -> dict[str, NDArray[Any]]:

@@ -15,11 +15,24 @@ from .._coverage.curves import coverage
 from .._inference.intervals import interval
 from .._model.experiment import QUANTITIES, Experiment
 from .._model.notation import parse_number, percent_note
-from .._model.shapes import is_uncertain
+from .._model.options import options_of
+from .._model.quantities import is_uncertain
 from .._output.progress import Progress
 from .plots import Plot, Scan, axis_of, parse_plot, plot_files
 from .tasks import Task, digest
-from .values import SCANNED, Value, check_key, flag, flatten, listed, number, scanned, text, whole
+from .values import (
+    SCANNED,
+    Value,
+    check_key,
+    flag,
+    flatten,
+    is_range,
+    listed,
+    number,
+    scanned,
+    text,
+    whole,
+)
 from .versions import STUDY_FORMAT, check_format
 
 MOST_ROWS = 1_000_000
@@ -95,7 +108,9 @@ def _notes(given: Mapping[str, Any], scan: Scan) -> list[str]:
             texts = listed(key, given[key]) if key in given else []
             parts = itertools.product(scan.get(f"{key}.value", ()), scan.get(f"{key}.width", ()))
             texts += [f"{value:g}+-{width}" for value, width in itertools.islice(parts, 100)]
-            notes += [note for text in texts if (note := percent_note(name, text))][:1]
+            notes += [
+                note for text in texts if not is_range(text) and (note := percent_note(name, text))
+            ][:1]
     return notes
 
 
@@ -199,7 +214,7 @@ def _columns(values: Mapping[str, Any], prefix: str, experiment: Experiment) -> 
         if (width := values.get(f"{key}.width")) is not None:
             found[f"{column}_value"] = values[f"{key}.value"]
             found[f"{column}_shape"] = values[f"{key}.shape"]
-            found[f"{column}_width"] = getattr(experiment, name)._spec[2]
+            found[f"{column}_width"] = getattr(experiment, name)._width
             if isinstance(width, str):
                 found[f"{column}_relative_width"] = parse_number(width)
     return found
@@ -208,10 +223,10 @@ def _columns(values: Mapping[str, Any], prefix: str, experiment: Experiment) -> 
 def _check_intervals(
     experiment: Experiment, options: Mapping[str, Any], most: float, counted: set[tuple[bool, ...]]
 ) -> None:
-    _core.check_options(options["method"], options["cl"], options["monotone"], None)
-    _core.check_range(experiment._spec, 0.0)
+    options_of(**options)
+    experiment._bound.check_range(0.0)
     uncertain = tuple(is_uncertain(getattr(experiment, name)) for name in QUANTITIES)
-    if options["monotone"] and (uncertain[0] or uncertain[2]):
+    if options["monotone"] and not experiment._known_background:
         raise ValueError("monotone needs a background that is known exactly")
     # The largest count allowed depends only on what is uncertain; the cheapest method tells it.
     if uncertain not in counted:
@@ -228,6 +243,6 @@ def _check_coverage(
 ) -> None:
     # With no signals, this checks the options and computes nothing.
     settings = coverage([], experiment, truth=truth, **options)._settings
-    _core.check_range(experiment._spec, ends[0])
+    experiment._bound.check_range(ends[0])
     with suppress(AccuracyError):
         settings.plan(experiment, truth or experiment, ends[1], Progress(""))

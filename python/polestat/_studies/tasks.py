@@ -14,11 +14,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import _core
-from .._arguments import AccuracyError, columns
+from .._arguments import AccuracyError
 from .._coverage.curves import coverage
-from .._inference.intervals import notes_of
+from .._inference.intervals import errors_of, gaps_of, notes_of
 from .._model.experiment import Experiment
-from .._model.shapes import nominal
+from .._model.options import options_of
+from .._model.quantities import nominal
 from .._output.formats import jsonable
 from .._output.progress import Progress
 
@@ -93,26 +94,23 @@ def compute(task: Task, threads: int, stop: Stop) -> Outcome:
 
 def _intervals(task: Task, threads: int, progress: Progress) -> Outcome:
     size = len(task.along)
-    lower, upper, _, _, bits, gap_rows, failures = _core.intervals(
-        columns((*task.experiment._spec, np.array(task.along, float)), (size,)),
-        task.options["method"],
-        task.options["cl"],
-        task.options["monotone"],
-        None,
+    found = _core.intervals(
+        task.experiment._bound,
+        np.array(task.along, float),
+        options_of(**task.options),
         threads,
-        True,
-        progress.step(size),
+        keep_going=True,
+        progress=progress.step(size),
     )
-    problems = {row: message for row, message, _ in failures}
-    gaps: list[list[list[float]]] = [[] for _ in range(size)]
-    for row, low, high in sorted(gap_rows.tolist()):
-        gaps[int(row)].append([low, high])
+    problems = {failure.row: failure.message for failure in found.failures}
+    lower_error, upper_error = errors_of(found)
     points = {
-        "lower": lower,
-        "upper": upper,
-        "is_empty": [None if i in problems else np.isnan(upper[i]) for i in range(size)],
-        "gaps": gaps,
-        "notes": [() if i in problems else notes_of(int(bits[i])) for i in range(size)],
+        "lower": found.lower,
+        "upper": found.upper,
+        **({"lower_error": lower_error, "upper_error": upper_error} if found.errors.size else {}),
+        "is_empty": [None if i in problems else x for i, x in enumerate(np.isnan(found.upper))],
+        "gaps": gaps_of(found.gaps, size),
+        "notes": [notes_of(bits) for bits in found.notes.tolist()],
         "problem": [problems.get(i, "") for i in range(size)],
     }
     return {"points": points}

@@ -15,13 +15,13 @@ import numpy as np
 from .._arguments import as_choice, as_number, as_whole, full_name, wrong_type
 from .._coverage.curves import ENSEMBLES
 from .._model.experiment import QUANTITIES
-from .._model.notation import SHAPES, parse_number, parse_quantity
+from .._model.notation import parse_number, parse_quantity
+from .._model.quantities import SHAPES, Uncertain, from_uncertainties
 from .._model.ranges import MOST_POINTS, parse_range
-from .._model.shapes import Distribution, from_uncertainties
 
 # A distribution is its notation, and a relative width is text such as "10%".
 Value: TypeAlias = float | int | bool | str
-_RANGE = re.compile(r"\s*[-+−–.0-9][^:]*:")
+_RANGE = re.compile(r"\s*[-+−–.0-9][-+−–.0-9eE%\s]*:")
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -104,14 +104,18 @@ def _counts(key: str, item: Any) -> list[int]:
     return [as_whole(key, count, 0, 2**53) for count in _numbers(key, item)]
 
 
+def is_range(item: Any) -> bool:
+    return isinstance(item, str) and bool(_RANGE.match(item))
+
+
 def _quantities(key: str, item: Any) -> list[Value]:
     item = from_uncertainties(key, item)
-    if isinstance(item, Distribution):
+    if isinstance(item, Uncertain):
         item = str(item)
-    if not isinstance(item, str) or _RANGE.match(item) or "," in item:
+    if not isinstance(item, str) or is_range(item) or "," in item:
         return [*_numbers(key, item)]
     found = parse_quantity(item, key)
-    return [str(found) if isinstance(found, Distribution) else number(key, found)]
+    return [str(found) if isinstance(found, Uncertain) else number(key, found)]
 
 
 def _centres(key: str, item: Any) -> list[float]:
@@ -129,7 +133,7 @@ def _widths(key: str, item: Any) -> list[Value]:
 def _shapes(key: str, item: Any) -> list[str]:
     if isinstance(item, str) and item.strip().lower() == "sideband":
         raise ValueError('a sideband has no width; write background = "sideband:COUNT/TAU"')
-    return [as_choice(key, item, list(SHAPES))]
+    return [as_choice(key, item, [name for name, shape in SHAPES.items() if not shape._pattern])]
 
 
 def flag(key: str, item: Any) -> bool:

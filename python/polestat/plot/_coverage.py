@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from .._arguments import Floats, wrong_type
 from .._coverage.curves import Coverage
 from .._model.experiment import Experiment
-from .._model.shapes import quantity_text
+from .._model.quantities import quantity_text
 from .._output.figures import axes_or_new, ink, line_style, literal
 from .._output.formats import percent
 from ._labels import pretty, subtitle

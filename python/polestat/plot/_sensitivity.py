@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._arguments import Floats, as_numbers, wrong_type
 from .._inference.sensitivity import BANDS, Sensitivity
 from .._model.experiment import Experiment
-from .._model.shapes import nominal
+from .._model.quantities import nominal
 from .._output.figures import axes_or_new, colour, ink, literal
 from .._output.formats import percent, rounded
 from ._labels import subtitle

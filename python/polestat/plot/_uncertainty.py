@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +13,8 @@ from numpy.typing import ArrayLike
 from .._arguments import AccuracyError, as_choice, as_numbers, wrong_type
 from .._inference.intervals import Interval, interval
 from .._model.experiment import QUANTITIES
-from .._model.shapes import Distribution, Flat, Gaussian, Quantity, Sideband, is_uncertain, nominal
+from .._model.quantities import Distribution, Quantity, is_uncertain, mapped, nominal, width
+from .._model.shapes import Gaussian
 from .._output.figures import axes_or_new, line_style, literal
 from .._output.formats import percent
 from ._labels import subtitle
@@ -29,7 +32,8 @@ def uncertainty(
 ) -> Axes:
     """Draws how the limits of `result` change with the uncertainty of one quantity.
 
-    The quantity keeps its shape, or becomes Gaussian if it has none. `widths` are relative to its
+    The quantity keeps its shape, or becomes Gaussian if it has none; in a sum or a product all
+    widths but those of counts are scaled together. `widths` are relative to its
     value; the default runs from 0 to 40 % or to the stated width. Calling it again with `ax` adds
     curves, such as those of other methods.
     """
@@ -40,8 +44,11 @@ def uncertainty(
     choices = [name.replace("_", "-") for name in QUANTITIES]
     name = as_choice("quantity", quantity, choices).replace("-", "_")
     stated: Quantity = getattr(result.experiment, name)
-    if isinstance(stated, Sideband) or nominal(stated) == 0:
-        raise ValueError(f"{name} is a sideband or zero, so it has no relative width to vary")
+    counted = is_uncertain(stated) and mapped(stated, lambda leaf: leaf._widened(0.5)) == stated
+    if counted or np.all(nominal(stated) == 0):
+        raise ValueError(
+            f"{name} is a sideband, another count or zero, so it has no relative width to vary"
+        )
     own = _relative_width(stated)
     relative = np.ravel(
         np.linspace(0, max(0.4, own), 81) if widths is None else as_numbers("widths", widths)
@@ -51,9 +58,9 @@ def uncertainty(
     options = {name: getattr(result, name) for name in ("method", "cl", "monotone")}
     limits = np.full((2, sizes.size), np.nan)
     for i, size in enumerate(sizes):
-        experiment = result.experiment.replace(**{name: _with_width(stated, size)})
         # The curve ends where the method gives no limit.
         with suppress(AccuracyError):
+            experiment = result.experiment.replace(**{name: _with_width(stated, size)})
             limits[:, i] = list(interval(result.observed, experiment, **options))
     lower, upper = limits
 
@@ -76,21 +83,26 @@ def uncertainty(
 
 
 def _relative_width(quantity: Quantity) -> float:
-    if not isinstance(quantity, Distribution):
-        return 0.0
-    width = (
-        (quantity.minus + quantity.plus) / 2 if isinstance(quantity, Flat) else quantity._spec[2]
-    )
-    return float(width / quantity.value)
+    return float(width(quantity) / nominal(quantity))
 
 
-def _with_width(quantity: Quantity, relative: float) -> Distribution:
+def _with_width(quantity: Quantity, relative: float) -> Quantity:
+    """Its counts keep their share of the width, and all else is scaled to make up the rest."""
     value = nominal(quantity)
-    if not isinstance(quantity, Distribution):
-        return Gaussian(value, relative * value)
-    if not isinstance(quantity, Flat):
-        return quantity._replace(sigma=relative * value)
     if not is_uncertain(quantity):
-        return Flat(value, relative * value)
-    factor = relative / _relative_width(quantity)
-    return Flat(value, minus=factor * quantity.minus, plus=factor * quantity.plus)
+        known = isinstance(quantity, Distribution) and "value" in quantity._fields
+        return _with_width(_unit_width(quantity) if known else Gaussian(value, value), relative)
+
+    def scaled(factor: float) -> Quantity:
+        return mapped(quantity, lambda leaf: leaf._widened(factor))
+
+    counted, whole = _relative_width(scaled(0)) ** 2, _relative_width(quantity) ** 2
+    if relative**2 < counted:
+        raise AccuracyError("the counts alone are more uncertain than this")
+    return scaled(math.sqrt((relative**2 - counted) / (whole - counted)))
+
+
+def _unit_width(exact: Any) -> Quantity:
+    widths = {"sigma", "minus", "plus"}.intersection(exact._fields)
+    changed: Quantity = exact._replace(**dict.fromkeys(widths, exact.value))
+    return changed

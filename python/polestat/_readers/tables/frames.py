@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._arguments import wrong_type
-from ..._model.shapes import Distribution, from_spec
+from ..._model.quantities import Uncertain, element
 from .header import in_percent
 from .sheet import Sheet, check_shape, quoted
 
@@ -32,8 +32,8 @@ def _cell(value: Any) -> Any:
 
 
 def _is_single(values: Any) -> bool:
-    if isinstance(values, Distribution):
-        return not any(np.ndim(number) for number in values._spec)
+    if isinstance(values, Uncertain):
+        return not values._shape
     is_zero_dimensional = getattr(values, "ndim", None) == 0
     return (
         isinstance(values, (str, bytes)) or is_zero_dimensional or not isinstance(values, Iterable)
@@ -41,11 +41,10 @@ def _is_single(values: Any) -> bool:
 
 
 def _sequence(name: str, values: Any) -> Any:
-    if isinstance(values, Distribution):
-        specs = np.stack(np.broadcast_arrays(*values._spec), axis=-1)
-        if specs.ndim == 2:
-            check_shape(len(specs), 1)
-            return [from_spec(spec) for spec in specs.tolist()]
+    if isinstance(values, Uncertain):
+        if len(values._shape) == 1:
+            check_shape(values._shape[0], 1)
+            return [element(values, values._shape, i) for i in range(values._shape[0])]
     elif isinstance(values, Sequence) or getattr(values, "ndim", None) == 1:
         return values
     raise wrong_type(f"column {quoted(name)}", values, "one value, a list or a 1-D array")

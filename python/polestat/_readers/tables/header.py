@@ -12,10 +12,12 @@ from itertools import islice, product
 from typing import Any
 
 from ..._model.experiment import QUANTITIES
-from ..._model.shapes import Distribution, from_uncertainties
+from ..._model.quantities import Uncertain, from_uncertainties
 from .sheet import Sheet, quoted
 
 ADDED = ("lower", "upper", "row_error", "row_notes")
+# Added too if a limit needs random draws.
+ERRORS = ("lower_error", "upper_error")
 
 _BACKGROUND = ("background", "backgrounds", "bkg", "bkgd", "bg", "bgd", "b")
 _EFFICIENCY = ("efficiency", "eff", "epsilon", "eps", "ε")
@@ -47,6 +49,17 @@ def _all_names() -> dict[str, str]:
 
 # Names without their case, spaces and punctuation, and the input that each stands for.
 _NAMES = _all_names()
+_QUANTITY_NAMES = [(name, role) for name, role in _NAMES.items() if role in QUANTITIES]
+_UP = ("up", "upper", "plus", "hi", "high", "pos", "p")
+_DOWN = ("down", "dn", "lower", "minus", "lo", "low", "neg", "m", "n")
+_KIND, _SIDE = "stat|statistical|sys|syst|systematics?", "|".join(_UP + _DOWN)
+# A single letter is a side only at the very end, as in gammapy's errp and errn.
+_WIDTH_NAME = re.compile(
+    rf"(?P<kind>{_KIND})?(?P<side>(?!.(?:{'|'.join(_WIDTH)}))(?:{_SIDE}))?(?P<word>{'|'.join(_WIDTH)})?"
+    rf"(?(kind)|(?P<later_kind>{_KIND})?)(?(side)|(?P<later_side>{_SIDE})?)"
+)
+# The columns that give a quantity's widths. Each is symmetric, or has a side: _up or _down.
+WIDTH_KINDS = ("error", "stat", "syst")
 _PERCENT = re.compile(r"(\bin )?(%|(?<![a-z])(percent|pct)$)")
 # The letter, the increment sign and the triangle, which stand directly before a name.
 _DELTA = re.compile(r"delta|[δ∆△]")
@@ -71,7 +84,7 @@ _HINTS = {
     **dict.fromkeys(("conf", "alpha"), "cl"),
     "ordering": "method",
 }
-_NUMERIC = re.compile(r"\s*([a-z-]+:)?[-+−±/ ]*[.,]?\d", re.IGNORECASE)
+_NUMERIC = re.compile(r"[\s(]*([a-z-]+:)?[-+−±/ ]*[.,]?\d", re.IGNORECASE)
 # In every language these are a # and a word in capitals, or a few characters of another script.
 _ERROR_VALUE = re.compile(r"#[¡¿]?[^\W\d_][\w/.-]*(?: [\w/.-]+)*[!?？]|#[^\W\d_][\w/.-]*|#{3,}")
 
@@ -88,10 +101,26 @@ def _words(name: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
     """The input that a column of this name gives, if any."""
-    # A sign makes bkg_err+ one side of an uncertainty, which is not the same as bkg_err.
-    if len(name) > 100 or name.rstrip().endswith(("+", "-", "−")):
+    if len(name) > 100:
         return None
-    return _NAMES.get("".join(_words(name)))
+    # A sign makes bkg_err+ one side of an uncertainty, which is not the same as bkg_err.
+    sign = {"+": "up", "-": "down", "−": "down"}.get(name.rstrip(" )]")[-1:], "")
+    key = "".join(_words(name)) + sign
+    return _NAMES.get(key) or _width_role(key)
+
+
+def _width_role(key: str) -> str | None:
+    """Such as background_error_up or efficiency_syst, from words in any usual order."""
+    for spelling, quantity in _QUANTITY_NAMES:
+        before, found, after = key.partition(spelling)
+        match = _WIDTH_NAME.fullmatch(before + after) if found else None
+        if not match or not (match["word"] or match["kind"] or match["later_kind"]):
+            continue
+        kind = match["kind"] or match["later_kind"] or "error"
+        side = match["side"] or match["later_side"]
+        role = f"{quantity}_{next(own for own in WIDTH_KINDS if own[:3] == kind[:3])}"
+        return f"{role}_{'up' if side in _UP else 'down'}" if side else role
+    return None
 
 
 def roles_in(cells: Iterable[Any]) -> list[str | None]:
@@ -108,7 +137,7 @@ def is_numeric(cell: Any) -> bool:
         return bool(_NUMERIC.match(cell))
     return not isinstance(cell, bool) and (
         isinstance(cell, numbers.Number)
-        or isinstance(from_uncertainties("a cell", cell), Distribution)
+        or isinstance(from_uncertainties("a cell", cell), Uncertain)
     )
 
 
@@ -206,7 +235,7 @@ def find_inputs(sheet: Sheet, keep: Collection[str]) -> dict[str, int]:
     if "observed" not in inputs:
         raise no_header([sheet.header])
     for i, name in open_columns:
-        if role_of(name) or name in ADDED:
+        if role_of(name) or name in (*ADDED, *ERRORS):
             continue
         if meant := _resembled(name, sheet.columns[i], inputs):
             raise ValueError(
@@ -214,7 +243,34 @@ def find_inputs(sheet: Sheet, keep: Collection[str]) -> dict[str, int]:
                 "pass it through unread with --keep (keep= in Python)"
             )
     for quantity in QUANTITIES:
-        if f"{quantity}_error" in inputs and quantity not in inputs:
-            name = sheet.header[inputs[f"{quantity}_error"]]
-            raise ValueError(f"column {quoted(name)} is a width, but no column gives {quantity}")
+        _check_widths(quantity, {role: quoted(sheet.header[i]) for role, i in inputs.items()})
     return inputs
+
+
+def width_roles(quantity: str, given: Collection[str]) -> list[list[str]]:
+    """For each kind of width that is given: its one column, or those for up and down."""
+    kinds = ([f"{quantity}_{kind}{side}" for side in ("", "_up", "_down")] for kind in WIDTH_KINDS)
+    return [found for roles in kinds if (found := [role for role in roles if role in given])]
+
+
+def _check_widths(quantity: str, names: dict[str, str]) -> None:
+    kinds = width_roles(quantity, names)
+    advice = "pass it through unread with --keep (keep= in Python)"
+    if kinds and quantity not in names:
+        raise ValueError(f"column {names[kinds[0][0]]} is a width, but no column gives {quantity}")
+    if kinds[1:] and kinds[0][0].startswith(f"{quantity}_error"):
+        raise ValueError(
+            f"column {names[kinds[0][0]]} may be the total width or one more part beside "
+            f"{names[kinds[1][0]]}; rename it {quantity}_stat or {quantity}_syst, or {advice}"
+        )
+    for first, *others in kinds:
+        sided = first.endswith(("_up", "_down"))
+        if sided and not others:
+            raise ValueError(
+                f"column {names[first]} is one side of a width; add the other, or {advice}"
+            )
+        if others and not sided:
+            raise ValueError(
+                f"columns {names[first]} and {names[others[0]]} give the same width; "
+                f"rename one, or {advice}"
+            )

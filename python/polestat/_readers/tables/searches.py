@@ -7,24 +7,27 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Callable
-from functools import cache, partial
-from typing import Any, TypeAlias
+from functools import cache
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ... import _core
 from ..._arguments import Floats, as_method, wrong_type
 from ..._model.experiment import QUANTITIES
 from ..._model.notation import TwoReadingsError, parse_number, parse_quantity, percent_note
-from ..._model.shapes import (
-    Distribution,
-    check_independent,
+from ..._model.options import options_of
+from ..._model.quantities import (
+    Compound,
+    Uncertain,
+    check_distinct,
     from_uncertainties,
     number_text,
-    spec_of,
+    to_core,
 )
 from .decimals import Decimals
-from .header import in_percent, is_error_value, is_numeric
+from .header import in_percent, is_error_value, is_numeric, width_roles
 from .sheet import Sheet, quoted
 
 # The method, the confidence level and whether the limit is monotone.
@@ -34,7 +37,8 @@ _NOTHING = {"", "-", "–", "—", "na", "n/a"}
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _BARE = re.compile(r"[-+.0-9eE]*")
 _SIGN = re.compile(r"^(±|\+/?[-−])\s*")
-_HAS_WIDTH = re.compile(r"±|/|[0-9.%]\s*[-+−–]")
+_DOWN_SIGN = re.compile(r"^[-−–]\s*")
+_HAS_WIDTH = re.compile(r"[±/(*×@]|[0-9.%]\s*[-+−–]")
 # Full-width forms become ASCII. NFKC would do that too, but would also make 10² into 102.
 _ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 # How people keep a spreadsheet from converting a cell: '12 and ="12".
@@ -53,11 +57,28 @@ def _tidy(text: str) -> str:
 def _exact_text(role: str, cell: Any) -> str:
     """The notation for a cell that is no text. An object's own str() may well be rounded."""
     value = from_uncertainties(role, cell)
-    if isinstance(value, (Distribution, int)):
+    if isinstance(value, (Uncertain, int)):
         return str(value)
     if isinstance(value, (numbers.Real, decimal.Decimal)):
         return number_text(float(value))
     raise ValueError(str(wrong_type(role, cell, "a number, a distribution or text")))
+
+
+class Column(NamedTuple):
+    """A quantity for each row: the distinct ones, and each row's position among them."""
+
+    distinct: Any
+    indices: NDArray[np.int64]
+
+    def to_core(self) -> Any:
+        if isinstance(self.distinct, np.ndarray):
+            return self.distinct
+        return _core.choice([to_core(each, ()) for each in self.distinct], self.indices)
+
+    def uncertain(self) -> NDArray[np.bool_]:
+        if isinstance(self.distinct, np.ndarray):
+            return np.zeros(self.indices.size, bool)
+        return np.array([isinstance(each, Uncertain) for each in self.distinct])[self.indices]
 
 
 class Searches:
@@ -76,21 +97,33 @@ class Searches:
         texts = {cell for cells in columns for cell in cells if isinstance(cell, str)}
         self._decimals = Decimals(texts, sheet.separator, mark)
 
-        count = self._numbers("observed", np.nan, required=True)
-        specs = [column for quantity in QUANTITIES for column in self._quantity(quantity)]
-        correlation = self._numbers("correlation", 0.0)
-        self.columns: list[Floats] = [*specs, correlation, count]
-        self._check_correlated()
+        self.observed = self._numbers("observed", np.nan, required=True)
+        self.quantities = {role: self._quantity(role) for role in QUANTITIES}
+        self.correlation = self._numbers("correlation", 0.0)
+        self._check_objects()
         self.groups = self._groups(defaults)
 
-    def _check_correlated(self) -> None:
+    def experiments(self) -> _core.Experiment:
+        level, gain, factor = (column.to_core() for column in self.quantities.values())
+        return _core.Experiment(level, gain, factor, self.correlation, False)
+
+    def _check_objects(self) -> None:
+        """Cells that are no text may have an uncertainty in common, which their text would lose."""
         cells = {role: self._sheet.columns[i] for role, i in self._inputs.items()}
         objects = {
             role: own for role, own in cells.items() if set(map(type, own)) - {str, int, float}
         }
         for row in range(self._rows if len(objects) > 1 else 0):
             try:
-                check_independent({role: own[row] for role, own in objects.items()})
+                found = (
+                    (role, own[row], from_uncertainties(role, own[row]))
+                    for role, own in objects.items()
+                )
+                check_distinct(
+                    (role, made)
+                    for role, cell, made in found
+                    if made is not cell or isinstance(cell, Compound)
+                )
             except ValueError as error:
                 self.fail(row, str(error))
 
@@ -177,35 +210,42 @@ class Searches:
                     self.fail(row, str(error), role)
         return values
 
-    def _quantity(self, role: str) -> list[Floats]:
-        """Four columns: the code of each row's shape, and its parameters."""
+    def _quantity(self, role: str) -> Column:
         default = 0.0 if role == "background" else 1.0
-        width_role = f"{role}_error"
-        has_widths = width_role in self._inputs
+        kinds = width_roles(role, self._inputs)
         values = self._plain(role) if role in self._inputs else np.full(self._rows, default)
-        if values is not None and not has_widths:
-            return [np.broadcast_to(number, self._rows) for number in spec_of(values)]
+        if values is not None and not kinds:
+            return Column(values, np.arange(self._rows))
 
-        specs = [spec_of(default)] * self._rows
-        parse = cache(partial(_spec, role))
-        pairs = zip(self._texts(role, role == "background"), self._texts(width_role), strict=True)
-        for row, (value, width) in enumerate(pairs):
+        width_names = [name for kind in kinds for name in kind]
+        cells = zip(
+            self._texts(role, role == "background"), *map(self._texts, width_names), strict=True
+        )
+        column = Column([default], np.zeros(self._rows, np.int64))
+        known: dict[tuple[str, ...], tuple[int, str]] = {}
+        for row, own in enumerate(cells):
+            value, widths = own[0], dict(zip(width_names, own[1:], strict=True))
             try:
-                if value or width:
-                    specs[row] = parse(value, width)
-                    self._note_percent(
-                        role, row, f"{value}+-{_SIGN.sub('', width)}" if width else value
-                    )
+                if any(own) and own not in known:
+                    text = _joined(role, value, kinds, widths)
+                    column.distinct.append(parse_quantity(text, role))
+                    known[own] = len(column.distinct) - 1, text
             except TwoReadingsError as error:
-                self.fail(row, self._two_readings(role, error) if width else str(error), role)
+                self.fail(
+                    row, self._two_readings(role, error) if any(own[1:]) else str(error), role
+                )
             except ValueError as error:
-                in_width = str(error).startswith(width_role)
-                self.fail(row, str(error), width_role if in_width else role)
+                self.fail(row, str(error), None if str(error).startswith(f"{role}_") else role)
+            column.indices[row], text = known.get(own, (0, ""))
+            self._note_percent(role, row, text)
             if not value:
                 self.remarks.setdefault(f"no {role}: taken as 1", []).append(row)
-            elif has_widths and not width and specs[row][0] == 0:
-                self.remarks.setdefault(f"no {width_role}: taken as 0", []).append(row)
-        return list(np.array(specs, float).reshape(-1, 4).T)
+            elif text == value and not isinstance(column.distinct[column.indices[row]], float):
+                continue
+            for name, *_ in kinds if value else ():
+                if not widths[name]:
+                    self.remarks.setdefault(f"no {name}: taken as 0", []).append(row)
+        return column
 
     def _note_percent(self, role: str, row: int, text: str) -> None:
         if "%" in text and (note := percent_note(role, text)):
@@ -233,7 +273,7 @@ class Searches:
                 groups.setdefault(options, []).append(row)
         for options in list(groups):
             try:
-                _core.check_options(*options, None)
+                options_of(*options)
             except ValueError as error:
                 for row in groups.pop(options):
                     self.fail(row, str(error))
@@ -246,20 +286,26 @@ def _flag(text: str, name: str) -> bool:
     return _FLAGS[text.lower()]
 
 
-def _spec(role: str, value: str, width: str) -> tuple[Any, ...]:
-    """A quantity from its cell and the cell of its width, which may be empty."""
-    if not width:
-        return spec_of(parse_quantity(value, role))
-    width = _SIGN.sub("", width)
-    size = parse_number(width, f"{role}_error")
-    if size < 0:
-        raise ValueError(f"{role}_error must be 0 or more, got {width!r}")
-    if not value:
-        raise ValueError(f"the cell is empty, but {role}_error is not")
-    if is_numeric(value) and _HAS_WIDTH.search(value):
-        raise ValueError(
-            f"{role} {value!r} has its own width, and {role}_error gives another; leave one out"
-        )
-    if size == 0 and ":" not in value:
-        return spec_of(parse_quantity(value, role))
-    return spec_of(parse_quantity(f"{value}+-{width.removeprefix('+')}", role))
+def _joined(role: str, value: str, kinds: list[list[str]], widths: dict[str, str]) -> str:
+    """A quantity's notation, from its cell and those of its widths, which may be empty."""
+    parts, total = [], 0.0
+    for names in kinds:
+        if not any(widths[name] for name in names):
+            continue
+        sizes = []
+        for name in names:
+            size = (_DOWN_SIGN if name.endswith("_down") else _SIGN).sub("", widths[name])
+            if not size:
+                raise ValueError(f"{name} is empty, but the other side is not")
+            if (number := parse_number(size, name)) < 0:
+                raise ValueError(f"{name} must be 0 or more, got {size!r}")
+            sizes.append(size.removeprefix("+"))
+            total += number
+        if not value:
+            raise ValueError(f"the cell is empty, but {names[0]} is not")
+        if is_numeric(value) and _HAS_WIDTH.search(value):
+            raise ValueError(
+                f"{role} {value!r} has its own width, and {names[0]} gives another; leave one out"
+            )
+        parts.append(f"+{sizes[0]}-{sizes[1]}" if sizes[1:] else f"+-{sizes[0]}")
+    return value + "".join(parts) if total or ":" in value else value

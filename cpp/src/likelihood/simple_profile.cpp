@@ -1,0 +1,168 @@
+#include "likelihood/simple_profile.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <polestat/errors.hpp>
+
+#include "numerics/roots.hpp"
+#include "numerics/special.hpp"
+
+namespace polestat::detail {
+namespace {
+
+/// Where the misfit is not convex, each pull's range is searched in this many parts.
+constexpr int parts = 8;
+
+bool is_product(const Yield& yield, std::size_t most_factors) {
+  return yield.empty() ||
+         (yield.size() == 1 && yield[0].sums.empty() && yield[0].factors.size() <= most_factors);
+}
+
+bool rises_smoothly(const Factor& factor) {
+  const Constraint* own = factor.shape.constraint;
+  const bool plain =
+      own->response() == Response::linear || own->response() == Response::exponential;
+  return plain && own->by_pull() != nullptr && own->range().high != 0 && own->value(0).slope > 0;
+}
+
+}  // namespace
+
+std::optional<SimpleProfile> SimpleProfile::of(const Setup& setup, double observed) {
+  const auto& [efficiency, background] = setup.channel();
+  if (!is_product(efficiency, 1) || !is_product(background, 2)) return std::nullopt;
+  const Term none{0};
+  const Term& signal = efficiency.front();
+  const Term& noise = background.empty() ? none : background.front();
+  const auto& correlations = setup.model.correlations;
+  const bool shared =
+      (setup.coupled && correlations.empty()) ||
+      (noise.factors.size() == 2 && noise.factors[0].parameter == noise.factors[1].parameter);
+  if (shared) return std::nullopt;
+  for (const Term* term : {&signal, &noise}) {
+    if (!std::all_of(term->factors.begin(), term->factors.end(), rises_smoothly))
+      return std::nullopt;
+  }
+  const auto part = [](double scale, const Term& term, std::size_t i) {
+    if (i >= term.factors.size()) return Part{scale};
+    const Constraint* constraint = term.factors[i].shape.constraint->by_pull();
+    return Part{scale, constraint, !constraint->auxiliary().is_normal()};
+  };
+  const Part gain = part(signal.coefficient / setup.efficiency.mean, signal, 0);
+  // The background efficiency's factor comes first, if there is one.
+  if (noise.factors.size() < 2 && correlations.empty())
+    return SimpleProfile(observed, gain, {noise.coefficient}, part(1, noise, 0), Copula());
+  const Part factor = part(noise.coefficient, noise, 0);
+  // The general fitter explains why a flat shape cannot be correlated.
+  if (!correlations.empty() && (gain.flat || factor.flat)) return std::nullopt;
+  return SimpleProfile(observed, gain, factor, part(1, noise, 1),
+                       correlations.empty() ? Copula() : correlations[0].copula);
+}
+
+SimpleProfile::SimpleProfile(double observed, Part gain, Part factor, Part level, Copula copula)
+    : n_(observed),
+      gain_(gain),
+      factor_(factor),
+      level_(level),
+      copula_(copula),
+      best_gain_(gain.at(0).value),
+      best_level_(level.at(0).value),
+      best_background_(best_level_ * factor.at(0).value) {
+  if (best_gain_ == 0) {
+    throw AccuracyError(
+        "the most likely efficiency is zero, so no signal fits best; use another shape or method");
+  }
+}
+
+Curved SimpleProfile::Part::at(double pull) const {
+  if (constraint == nullptr) return {scale, 0, 0};
+  const Curved x = constraint->value(pull);
+  return {scale * x.value, scale * x.slope, scale * x.curvature};
+}
+
+Curved SimpleProfile::Part::penalty(double pull) const {
+  return flat ? Curved{} : Curved{0.5 * square(pull), pull, 1};
+}
+
+double SimpleProfile::best_signal() const {
+  return std::max(0.0, (n_ - best_background_) / best_gain_);
+}
+
+double SimpleProfile::unfitted() const { return poisson_deviance(n_, best_background_); }
+
+Sloped SimpleProfile::at(double signal, double enough) const {
+  const Scope scope{std::sqrt(2 * enough), (best_gain_ * signal) + best_background_ > n_};
+  Sloped last{};
+  // The misfit and its slope in the gain's pull. It keeps that in the signal too.
+  const auto given = [&](double pull) {
+    const Curved gain = gain_.at(pull);
+    const Curved penalty = gain_.penalty(pull);
+    const Sloped rest = over_factor(pull, gain.value * signal, scope);
+    last = {penalty.value + rest.value, rest.slope * gain.value};
+    return Sloped{last.value, penalty.slope + (rest.slope * gain.slope * signal)};
+  };
+  Range range = pulls_to_try(gain_, scope);
+  if (copula_.width == 0) {
+    // The factor's pull follows this one exactly, so its bound is one on this too.
+    const double least = factor_.pulls().low;
+    range = copula_.rho > 0 ? Range{std::max(range.low, least), range.high}
+                            : Range{range.low, std::min(range.high, -least)};
+  }
+  if (signal == 0 && copula_.rho == 0) {
+    given(0);
+  } else if (is_convex(scope)) {
+    descend(given, range.low, range.high);
+  } else {
+    given(
+        least_point([&](double pull) { return given(pull).value; }, range.low, range.high, parts));
+  }
+  return last;
+}
+
+double SimpleProfile::at_infinity(double enough) const {
+  const double pull = gain_.pulls().low;
+  const double penalty = gain_.penalty(pull).value;
+  if (gain_.constraint == nullptr || gain_.at(pull).value > 1e-12 || penalty > enough)
+    return infinity;
+  return penalty + over_factor(pull, 0, {std::sqrt(2 * enough), true, true}).value;
+}
+
+/// Without a correlation, a pull only ever moves the mean towards the count.
+Range SimpleProfile::pulls_to_try(const Part& part, const Scope& scope) const {
+  const Range all = part.pulls();
+  const double reach = part.flat ? 1 : scope.reach;
+  const bool both_ways = copula_.rho != 0;
+  return {scope.down || both_ways ? std::max(all.low, -reach) : 0,
+          !scope.down || both_ways ? std::min(all.high, reach) : 0};
+}
+
+/// The misfit is convex, unless quantities multiply or a long upper tail competes with the rest.
+bool SimpleProfile::is_convex(const Scope& scope) const {
+  const auto mild = [&](const Part& part) {
+    return scope.down || part.constraint == nullptr || part.constraint->convex();
+  };
+  return !has_product() && mild(level_) && mild(gain_);
+}
+
+Sloped SimpleProfile::over_factor(double gain_pull, double events, const Scope& scope) const {
+  if (!has_product()) return over_level(factor_.scale, events, scope);
+  // The factor's pull is a part that follows the gain's, and one of its own that has the penalty.
+  const auto given = [&](double own) {
+    const Sloped rest = over_level(factor_.at(copula_.second(gain_pull, own)).value, events, scope);
+    return Sloped{factor_.penalty(own).value + rest.value, rest.slope};
+  };
+  const double room = factor_.pulls().low - copula_.second(gain_pull, 0);
+  if (copula_.width == 0) return room > 0 ? Sloped{infinity, 0} : given(0);
+  const Range range = copula_.rho == 0
+                          ? pulls_to_try(factor_, scope)
+                          : Range{std::max(-scope.reach, room / copula_.width), scope.reach};
+  return given(
+      least_point([&](double own) { return given(own).value; }, range.low, range.high, parts));
+}
+
+Sloped SimpleProfile::over_level(double factor, double events, const Scope& scope) const {
+  const double offset = scope.topped_up ? std::max(0.0, n_ - (factor * best_level_)) : events;
+  if (level_.constraint != nullptr) return level_.constraint->best_fit(n_, offset, factor);
+  return misfit(n_, offset + (factor * best_level_));
+}
+
+}  // namespace polestat::detail

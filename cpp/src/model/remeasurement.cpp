@@ -1,0 +1,123 @@
+#include "model/remeasurement.hpp"
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "model/quantity.hpp"
+#include "numerics/special.hpp"
+
+namespace polestat::detail {
+namespace {
+
+/// Whether any distribution in a quantity is measured or, if asked, counted.
+bool has_measurement(const Quantity& quantity, bool counted = false) {
+  if (const auto* parts = parts_of(quantity)) {
+    return std::any_of(parts->begin(), parts->end(),
+                       [&](const Quantity& part) { return has_measurement(part, counted); });
+  }
+  const Shape shape = prepare(quantity, "a quantity");
+  return shape.measurement != nullptr && (!counted || shape.measurement->counted());
+}
+
+bool same_outline(const Quantity& a, const Quantity& b) {
+  return a.distribution.index() == b.distribution.index() &&
+         parts_of(a)->size() == parts_of(b)->size();
+}
+
+Quantity with_name(const Quantity& quantity, const std::string& name) {
+  return name.empty() ? quantity : quantity.named(name);
+}
+
+}  // namespace
+
+Remeasurement::Remeasurement(const std::vector<Experiment>& stated,
+                             const std::vector<Experiment>& truth) {
+  for (std::size_t c = 0; c < stated.size(); ++c) {
+    const Experiment& own = stated[c];
+    const Experiment& actual = truth.empty() ? own : truth[c];
+    const Maker background = follow(own.background, actual.background);
+    const std::size_t first = dimensions_.size();
+    const Maker efficiency = follow(own.efficiency, actual.efficiency);
+    const Maker factor = follow(own.background_efficiency, actual.background_efficiency);
+    if (actual.correlation != 0)
+      correlations_.push_back({first, first + 1, Copula(actual.correlation)});
+    channels_.emplace_back([=, rho = own.correlation](const double* outcomes) {
+      return Experiment{background(outcomes), efficiency(outcomes), factor(outcomes), rho};
+    });
+  }
+}
+
+Remeasurement::Maker Remeasurement::follow(const Quantity& stated, const Quantity& truth) {
+  const auto* parts = parts_of(stated);
+  if (parts != nullptr && same_outline(stated, truth)) {
+    std::vector<Maker> makers;
+    makers.reserve(parts->size());
+    for (std::size_t i = 0; i < parts->size(); ++i)
+      makers.push_back(follow((*parts)[i], (*parts_of(truth))[i]));
+    return [makers,
+            is_sum = std::holds_alternative<Sum>(stated.distribution)](const double* outcomes) {
+      std::vector<Quantity> made;
+      made.reserve(makers.size());
+      for (const Maker& maker : makers) made.push_back(maker(outcomes));
+      return is_sum ? Quantity(Sum{std::move(made)}) : Quantity(Product{std::move(made)});
+    };
+  }
+  const bool counted = has_measurement(stated, true);
+  if (!counted && !has_measurement(truth)) return [stated](const double*) { return stated; };
+  if (parts != nullptr) {
+    throw std::invalid_argument(
+        "in the measured ensemble, the truth of a sum or a product must have the same terms and "
+        "factors in the same order, to say what each of them measures");
+  }
+  if (counted || &stated == &truth) return measure(stated, nominal(truth));
+  return [measured = follow(truth, truth), shape = prepare(stated, "a quantity"),
+          stated](const double* outcomes) {
+    if (shape.constraint != nullptr && shape.measurement == nullptr) return stated;
+    const double value = nominal(measured(outcomes));
+    return shape.measurement != nullptr ? with_name(shape.measurement->around(value), stated.name)
+                                        : Quantity(value);
+  };
+}
+
+Remeasurement::Maker Remeasurement::measure(const Quantity& distribution, double true_value) {
+  const Shape shape = prepare(distribution, "a quantity");
+  const std::string& name = distribution.name;
+  const std::size_t dimension = name.empty()
+                                    ? dimensions_.size()
+                                    : named_.try_emplace(name, dimensions_.size()).first->second;
+  if (dimension == dimensions_.size()) {
+    dimensions_.emplace_back();
+    if (shape.measurement->counted()) {
+      // The value of a counted shape is proportional to its parameter.
+      const double mean = true_value / shape.constraint->value(1).value;
+      if (mean > 1e6 && shape.constraint->auxiliary().size == 0) {
+        throw std::invalid_argument("a sideband of " + show(mean) +
+                                    " events is beyond the supported range of 1e6 for the measured "
+                                    "ensemble; describe it as a Gaussian");
+      }
+      dimensions_.back() = shape.measurement->counts(mean);
+    }
+  }
+  return [shape, name, dimension](const double* outcomes) {
+    return with_name(shape.measurement->again(outcomes[dimension]), name);
+  };
+}
+
+bool Remeasurement::correlated(std::size_t dimension) const {
+  return std::any_of(correlations_.begin(), correlations_.end(), [&](const Correlation& pair) {
+    return pair.first == dimension || pair.second == dimension;
+  });
+}
+
+std::vector<Experiment> Remeasurement::at(std::vector<double> scores) const {
+  correlate(correlations_, scores.data());
+  for (std::size_t i = 0; i < scores.size(); ++i) {
+    if (!dimensions_[i].empty()) scores[i] = real(dimensions_[i].at_share(normal_cdf(scores[i])));
+  }
+  std::vector<Experiment> made;
+  made.reserve(channels_.size());
+  for (const auto& channel : channels_) made.push_back(channel(scores.data()));
+  return made;
+}
+
+}  // namespace polestat::detail

@@ -1,0 +1,42 @@
+// The experiment as an analyst would state it after measuring its nuisance parameters anew.
+#pragma once
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <polestat/experiment.hpp>
+#include <string>
+#include <vector>
+
+#include "model/model.hpp"
+
+namespace polestat::detail {
+
+/// The truth decides how measured values scatter; the analyst keeps the stated shapes and widths.
+/// What the truth knows exactly is not measured, but a sideband or a binomial of the analyst's is
+/// always counted anew, from the true value. Each name is measured once.
+class Remeasurement {
+ public:
+  /// The same channels as stated and as they truly are; `truth` is empty if there is no difference.
+  Remeasurement(const std::vector<Experiment>& stated, const std::vector<Experiment>& truth);
+
+  /// One for each measurement: the distribution of its count, or empty if it is continuous.
+  [[nodiscard]] const std::vector<Counts>& dimensions() const { return dimensions_; }
+  /// Whether a measurement's score depends on another's.
+  [[nodiscard]] bool correlated(std::size_t dimension) const;
+  /// The channels, given an independent normal score for each dimension.
+  [[nodiscard]] std::vector<Experiment> at(std::vector<double> scores) const;
+
+ private:
+  using Maker = std::function<Quantity(const double* outcomes)>;
+
+  Maker follow(const Quantity& stated, const Quantity& truth);
+  Maker measure(const Quantity& distribution, double true_value);
+
+  std::vector<Counts> dimensions_;
+  std::map<std::string, std::size_t> named_;
+  std::vector<Correlation> correlations_;
+  std::vector<std::function<Experiment(const double* outcomes)>> channels_;
+};
+
+}  // namespace polestat::detail

@@ -1,0 +1,43 @@
+// A value that only the counts constrain.
+
+#include "shapes/shape.hpp"
+
+namespace polestat {
+namespace detail {
+namespace {
+
+class FreeConstraint final : public Constraint {
+ public:
+  FreeConstraint(double start, Range range) : start_(start), range_(range) {}
+
+  [[nodiscard]] Curved value(double parameter) const override { return {parameter, 1, 0}; }
+  [[nodiscard]] Response response() const override { return Response::linear; }
+  [[nodiscard]] Range range() const override { return range_; }
+  [[nodiscard]] Auxiliary auxiliary() const override { return {"free", start_}; }
+  [[nodiscard]] Curved penalty(double /*parameter*/, double /*datum*/) const override { return {}; }
+  [[nodiscard]] double best() const override { return start_; }
+  [[nodiscard]] const Constraint* by_pull() const override { return nullptr; }
+
+ private:
+  double start_;
+  Range range_;
+};
+
+}  // namespace
+
+Shape prepare(const Free& free, std::string_view name) {
+  const double high = free.high.value_or(infinity);
+  require_non_negative(name, " low", free.low);
+  require_non_negative(name, " start", free.start);
+  require(free.low <= free.start && free.start <= high, name, " start", "between low and high",
+          free.start);
+  if (free.low == high) return {high};
+  const auto constraint = std::make_shared<FreeConstraint>(free.start, Range{free.low, high});
+  return {free.start, nullptr, constraint.get(), nullptr, constraint};
+}
+
+}  // namespace detail
+
+Quantity Free::named(std::string name) const { return Quantity(*this).named(std::move(name)); }
+
+}  // namespace polestat

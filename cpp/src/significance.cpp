@@ -1,0 +1,97 @@
+// The probability of the observed count or more without a signal, averaged over the background.
+#include <algorithm>
+#include <cmath>
+#include <polestat/probability.hpp>
+
+#include "counts/expansion.hpp"
+#include "counts/source.hpp"
+#include "numerics/importance.hpp"
+#include "numerics/special.hpp"
+
+namespace polestat {
+namespace detail {
+namespace {
+
+/// log P(N >= n) for a Poisson mean, or log P(N < n): the incomplete gamma functions.
+using Tail = double (*)(double n, double mean);
+
+/// For one product, the average over each of its priors in turn.
+double log_over_product(const Monomial& term, std::size_t settled, double mean, double n, Tail tail,
+                        const Precision& precision) {
+  if (settled == term.priors.size()) return tail(n, mean);
+  const Prior& prior = *term.priors[settled].second;
+  const auto given = [&](double z) {
+    return log_over_product(term, settled + 1, mean * prior.at_score(z), n, tail, precision);
+  };
+  return log_normal_average(given, precision, prior.kinks());
+}
+
+/// For a sum, that of the counts' probabilities. Their fall bounds what a long tail leaves out.
+double log_from(CountTable& table, Count n, const Precision& precision) {
+  Scaled<1> sum;
+  for (Count k = n; k < highest_count; ++k) {
+    if (k % block_size == 0) precision.check_in();
+    const double log_p = table.log_probability(k);
+    sum.add({log_p, {1.0}});
+    if (log_p + std::log(real(k + 1)) < sum.log_scale - 23)
+      return sum.log_scale + std::log(sum.values[0]);
+    if (log_p == -infinity) break;
+  }
+  refuse_integral();
+}
+
+SignificanceEstimate from_tail(Estimate log_tail, bool upper) {
+  const double tail = std::exp(log_tail.value);
+  const double z = normal_quantile_of_log(log_tail.value);
+  const double z_error =
+      log_tail.error > 0
+          ? log_tail.error * std::exp(log_tail.value + (0.5 * z * z) - log_normal_peak)
+          : 0;
+  return {
+      {upper ? tail : -std::expm1(log_tail.value), upper ? -z : z}, tail * log_tail.error, z_error};
+}
+
+}  // namespace
+}  // namespace detail
+
+SignificanceEstimate significance(double observed, const Experiment& experiment,
+                                  const Options& options) {
+  using namespace detail;
+  check(options);
+  const Setup whole(experiment);
+  check_range(whole);
+  check_count(whole, "observed", observed);
+  if (observed == 0) return {{1, -infinity}};
+  const Setup setup(Experiment{experiment.background, 1.0, experiment.background_efficiency});
+  setup.model.require_priors();
+  const Precision precision = Precision::for_tails(&options.poll);
+  // The smaller tail keeps its digits.
+  const bool upper = observed > setup.background.mean;
+  const Tail tail = upper ? log_gamma_lower : log_gamma_upper;
+  if (setup.known_background) return from_tail({tail(observed, setup.background.mean), 0}, upper);
+
+  const auto source = quadrature_source(setup, precision);
+  if (!source) {
+    const auto log_tail = [&](const double* scores) {
+      return tail(observed, at_scores(setup.channel().background, scores));
+    };
+    return from_tail(log_average(log_tail, setup.model.parameters.size(), options), upper);
+  }
+  if (const auto terms = expand({{}, setup.channel().background}, {});
+      terms && terms->terms.size() == 1) {
+    const Monomial& term = terms->terms.front();
+    return from_tail({log_over_product(term, 0, term.coefficient, observed, tail, precision), 0},
+                     upper);
+  }
+  const double log_below = source->log_background_at_most(floor_count(observed) - 1);
+  // Down to here the complement keeps eight digits, and is much quicker than a long tail.
+  if (-std::expm1(log_below) > 1e-3) return from_tail({log_below, 0}, false);
+  return from_tail({log_from(*source->background(), floor_count(observed), precision), 0}, true);
+}
+
+Significance significance(double observed, const Experiment& experiment) {
+  const SignificanceEstimate found = significance(observed, experiment, {});
+  return {found.p_value, found.z};
+}
+
+}  // namespace polestat

@@ -1,0 +1,64 @@
+"""How to compute: the method, the level, and any random draws."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from .. import _core
+from .._arguments import as_flag, as_method, as_number, as_seed, as_whole, wrong_type
+
+TOLERANCE = 0.01
+
+
+@dataclass(frozen=True)
+class MonteCarlo:
+    """Integrate over the uncertainties with random draws, as POLE does.
+
+    The same draws serve every signal, and a seed gives the same result on any number of threads.
+    It is a cross-check: the default integration is both faster and more accurate.
+    """
+
+    samples: int = 100_000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", as_whole("samples", self.samples, 1))
+        object.__setattr__(self, "seed", as_whole("seed", self.seed, 0, 2**64 - 1))
+        options_of(integration=self)
+
+
+def options_of(
+    method: Any = "fc",
+    cl: Any = 0.9,
+    monotone: Any = False,
+    integration: Any = None,
+    tolerance: Any = None,
+    seed: Any = None,
+) -> _core.Options:
+    """The library's options, once they are known to go together."""
+    if not (integration is None or isinstance(integration, MonteCarlo)):
+        raise wrong_type("integration", integration, "None or a MonteCarlo")
+    allowed = TOLERANCE if tolerance is None else as_number("tolerance", tolerance)
+    return _options(
+        as_method(method),
+        as_number("cl", cl),
+        as_flag("monotone", monotone),
+        integration,
+        allowed,
+        as_seed(seed),
+    )
+
+
+@lru_cache(maxsize=64)
+def _options(
+    method: str,
+    cl: float,
+    monotone: bool,
+    integration: MonteCarlo | None,
+    tolerance: float,
+    seed: int,
+) -> _core.Options:
+    draws = _core.MonteCarlo(integration.samples, integration.seed) if integration else None
+    return _core.Options(method, cl, monotone, draws, tolerance, seed)
