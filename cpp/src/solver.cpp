@@ -57,14 +57,17 @@ Solver::Solver(const Experiment& experiment, const Options& options, Purpose pur
       precision_(Precision::for_limits((setup_.has_plateau() ? 1e-4 : 1) * (1 - options.cl),
                                        &options.poll)),
       analysis_(setup_, precision_) {
-  if (!setup_.known() && method_.traits.integrates) integrate(first_samples);
-}
-
-void Solver::integrate(Count samples) {
+  if (setup_.known() || !method_.traits.integrates) return;
   Integration integration(setup_, options_, precision_,
-                          {samples, options_.seed + purpose_.salt, true});
+                          {first_samples, options_.seed + purpose_.salt, true});
   analysis_.use(std::move(integration.source));
   draws_ = std::move(integration.draws);
+}
+
+void Solver::draw(Count samples) {
+  auto draws = std::make_unique<Draws>(setup_, Sampling{samples, options_.seed, true}, precision_);
+  analysis_.use(draws->source(setup_));
+  draws_ = std::move(draws);
 }
 
 Interval Solver::interval(double observed) {
@@ -73,11 +76,19 @@ Interval Solver::interval(double observed) {
   const Query query{floor_count(observed), 1 - options_.cl, purpose_.ceiling * gain,
                     options_.monotone};
   while (true) {
-    const Accepted accepted = method_.interval(analysis_, method_, query);
+    Accepted accepted;
+    try {
+      accepted = method_.interval(analysis_, method_, query);
+    } catch (const TooManyStrata&) {
+      // An ensemble that expects exact limits has no place for their errors.
+      if (purpose_.ensemble) throw;
+      draw(first_samples);
+      continue;
+    }
     Interval result = to_interval(accepted, gain);
     if (purpose_.ensemble) return result;
     if (draws_ && !add_errors(result, query)) {
-      integrate(4 * draws_->sampling().samples);
+      draw(4 * draws_->sampling().samples);
       continue;
     }
     add_notes(result, analysis_, method_, query);

@@ -38,7 +38,8 @@ class Solver {
   AcceptedCounts belt(double signal, std::optional<double> observed);
 
  private:
-  void integrate(Count samples);
+  /// From now on, this many quasi-random draws.
+  void draw(Count samples);
   /// Returns false if more draws are needed.
   bool add_errors(Interval& result, const Query& query) const;
 

@@ -117,7 +117,7 @@ class QuadratureSource final : public Source {
       if (level + 1 == levels_.size()) leaves_.push_back(std::move(found->given));
       // Each takes about 1 kB for itself and as much for each signal that the search holds.
       constexpr std::size_t most_strata = 100000;
-      if (leaves_.size() > most_strata) refuse_integral();
+      if (leaves_.size() > most_strata) throw TooManyStrata();
       return *found;
     }
 

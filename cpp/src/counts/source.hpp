@@ -3,6 +3,7 @@
 
 #include <memory>
 #include <optional>
+#include <polestat/errors.hpp>
 
 #include "counts/background.hpp"
 #include "counts/count_model.hpp"
@@ -53,6 +54,13 @@ class Source {
   const Precision& precision_;
   std::shared_ptr<CountTable> background_;
   std::shared_ptr<Mixture> efficiency_;
+};
+
+/// The quadrature finds, only once it is at work, that it needs more strata than fit in memory.
+struct TooManyStrata : AccuracyError {
+  TooManyStrata()
+      : AccuracyError(
+            "the quadrature over so many shared uncertainties is too large at these counts") {}
 };
 
 /// Null if too many parameters are entangled for it.

@@ -71,6 +71,12 @@ SimpleProfile::SimpleProfile(double observed, Part gain, Part factor, Part level
     throw AccuracyError(
         "the most likely efficiency is zero, so no signal fits best; use another shape or method");
   }
+  const auto is_gaussian = [](const Part& part) {
+    return part.constraint == nullptr ||
+           (!part.flat && part.constraint->response() == Response::linear);
+  };
+  if (!has_product() && is_gaussian(gain) && is_gaussian(level))
+    gaussians_ = {gain.at(0).slope, factor.scale * level.at(0).slope};
 }
 
 Curved SimpleProfile::Part::at(double pull) const {
@@ -91,6 +97,7 @@ double SimpleProfile::unfitted() const { return poisson_deviance(n_, best_backgr
 
 Sloped SimpleProfile::at(double signal, double enough) const {
   const Scope scope{std::sqrt(2 * enough), (best_gain_ * signal) + best_background_ > n_};
+  if (const auto found = in_closed_form(signal)) return *found;
   Sloped last{};
   // The misfit and its slope in the gain's pull. It keeps that in the signal too.
   const auto given = [&](double pull) {
@@ -116,6 +123,22 @@ Sloped SimpleProfile::at(double signal, double enough) const {
         least_point([&](double pull) { return given(pull).value; }, range.low, range.high, parts));
   }
   return last;
+}
+
+/// Two Gaussians add to one, whose best mean solves mu^2 - (mu_0 - v) mu - n v = 0.
+std::optional<Sloped> SimpleProfile::in_closed_form(double signal) const {
+  if (!gaussians_) return std::nullopt;
+  const auto [gain_width, level_width] = *gaussians_;
+  const double variance = square(gain_width * signal) + square(level_width);
+  const double half = 0.5 * ((best_gain_ * signal) + best_background_ - variance);
+  const double root = std::sqrt(square(half) + (n_ * variance));
+  const double mean = half >= 0 ? half + root : n_ * variance / (root - half);
+  const double strain = n_ > 0 ? (n_ / mean) - 1 : -1;
+  const double gain = best_gain_ + (square(gain_width) * signal * strain);
+  // Otherwise a quantity is at its cut.
+  if (!(mean > 0 && gain > 0 && best_background_ + (square(level_width) * strain) >= 0))
+    return std::nullopt;
+  return Sloped{poisson_deviance(n_, mean) + (0.5 * variance * square(strain)), -strain * gain};
 }
 
 double SimpleProfile::at_infinity(double enough) const {

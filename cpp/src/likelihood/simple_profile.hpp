@@ -54,6 +54,7 @@ class SimpleProfile {
 
   SimpleProfile(double observed, Part gain, Part factor, Part level, Copula copula);
 
+  [[nodiscard]] std::optional<Sloped> in_closed_form(double signal) const;
   [[nodiscard]] Range pulls_to_try(const Part& part, const Scope& scope) const;
   [[nodiscard]] bool is_convex(const Scope& scope) const;
   /// The least over the background's pulls. The slope is in the signal's `events`.
@@ -70,6 +71,8 @@ class SimpleProfile {
   double best_gain_;
   double best_level_;
   double best_background_;
+  /// The widths of the gain and of the background, if each is a Gaussian or a number.
+  std::optional<std::array<double, 2>> gaussians_;
 };
 
 }  // namespace polestat::detail

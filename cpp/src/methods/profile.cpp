@@ -73,7 +73,7 @@ Accepted rise(const Misfit& misfit, const Unbounded& unbounded, const Valley& va
 }  // namespace
 
 Accepted likelihood_interval(Profile& profile, double alpha, double ceiling) {
-  const double z = -normal_quantile(alpha / 2);
+  const double z = two_sided_z(alpha);
   const Fit& best = profile.best();
   const std::vector<double>& counts = profile.data().counts;
   const double events = 1 + std::accumulate(counts.begin(), counts.end(), 0.0);
@@ -103,7 +103,7 @@ Accepted profile_interval(Analysis& analysis, const MethodEntry& /*method*/, con
     const double unit = setup.efficiency.mean / fitter.likelihood.gain;
     return likelihood_interval(profile, query.alpha, query.ceiling / unit).scaled(unit);
   }
-  const double z = -normal_quantile(query.alpha / 2);
+  const double z = two_sided_z(query.alpha);
   const double best = simple->best_signal();
   const double least = best > 0 ? 0 : simple->at(0, simple->unfitted()).value;
   const double threshold = least + (0.5 * z * z);

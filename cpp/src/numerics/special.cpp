@@ -128,6 +128,13 @@ double normal_quantile(double p) {
   return -constants::root_two * boost_call([&] { return math::erfc_inv(2 * p, doubles); });
 }
 
+double two_sided_z(double alpha) {
+  // Every row of an array call asks for the same one, and it is a tenth of the quickest interval.
+  thread_local std::pair<double, double> last{1, 0};
+  if (alpha != last.first) last = {alpha, -normal_quantile(alpha / 2)};
+  return last.second;
+}
+
 double normal_quantile_of_log(double log_p) {
   if (log_p > -600 || log_p == -infinity) return normal_quantile(std::exp(log_p));
   // Newton's method; the start is good to 0.4 %, so five steps reach rounding error.

@@ -22,6 +22,8 @@ double normal_cdf(double z);
 double log_normal_cdf(double z);
 double normal_quantile(double p);
 double normal_quantile_of_log(double log_p);
+/// The z beyond which both tails together hold `alpha`.
+double two_sided_z(double alpha);
 
 /// The quantile, at the normal score `z`, of a standard normal that is cut to `range`.
 double cut_normal_at_score(double z, const Range& range);

@@ -111,7 +111,7 @@ class Teeth {
  private:
   /// About the last tooth, from the normal approximation in sqrt(count).
   [[nodiscard]] Count estimate(Count direction) const {
-    const double two_sided = -normal_quantile(alpha_ / 2);
+    const double two_sided = two_sided_z(alpha_);
     const double deficit = std::sqrt(2 * best_deviance_);
     const double z = direction > 0 ? two_sided - std::min(0.3 * deficit, 0.35) : two_sided;
     const double beyond = direction > 0 ? std::max(z - deficit, z * z / (2 * (z + deficit))) : z;

@@ -111,7 +111,7 @@ class Sawtooth {
       if ((direction < 0 && signal == 0) || finished(last, direction)) return false;
       if (direction > 0 && last.accepted()) check_reach(signal, probes.size());
       if (step == 0) {
-        step = width * std::min(-normal_quantile(query_.alpha / 2), 2.0);
+        step = width * std::min(two_sided_z(query_.alpha), 2.0);
       } else {
         // Aim a little past the crossing, as if T fell like the observed count's rank.
         const double fall = std::log1p((last.excess + last.tooth) / query_.alpha);

@@ -280,24 +280,16 @@ def interval(
     count = as_numbers("observed", observed)
     options = options_of(method, cl, monotone, integration, tolerance, seed)
     team = as_threads(threads)
-    inputs = (
-        as_method(method),
-        float(cl),
-        bool(monotone),
-        integration,
-        count,
-        as_experiment(experiment),
-        as_seed(seed),
-    )
+    inputs = (as_method(method), float(cl), bool(monotone), integration, count, experiment)
+    seed = as_seed(seed)
 
-    if isinstance(count, float) and not experiment.shape:
+    if isinstance(count, float) and not as_experiment(experiment).shape:
         one = _core.interval(experiment._bound, count, options)
-        errors: tuple[Any, Any] = (
-            (one.lower_error, one.upper_error) if one.upper_error or integration else (None, None)
-        )
-        return Interval(one.lower, one.upper, *errors, one.notes, one.gaps, *inputs)
+        above: float | None = one.upper_error
+        below, above = (one.lower_error, above) if above or integration else (None, None)
+        return Interval(one.lower, one.upper, below, above, one.notes, one.gaps, *inputs, seed)
 
-    shape = common_shape(observed=np.shape(count), experiment=experiment.shape)
+    shape = common_shape(observed=np.shape(count), experiment=as_experiment(experiment).shape)
     with Progress("intervals") as progress:
         found = _core.intervals(
             experiment._rows(shape),
@@ -307,15 +299,8 @@ def interval(
             progress=progress.step(math.prod(shape)),
         )
     raise_first(found.failures, shape)
-    errors = (None, None)
+    lower, upper, notes = (each.reshape(shape) for each in (found.lower, found.upper, found.notes))
+    result = Interval(lower, upper, None, None, notes, found.gaps, *inputs, seed)
     if found.errors.size or integration:
-        below, above = errors_of(found)
-        errors = below.reshape(shape), above.reshape(shape)
-    return Interval(
-        found.lower.reshape(shape),
-        found.upper.reshape(shape),
-        *errors,
-        found.notes.reshape(shape),
-        found.gaps,
-        *inputs,
-    )
+        result.lower_error, result.upper_error = (each.reshape(shape) for each in errors_of(found))
+    return result

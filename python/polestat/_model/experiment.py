@@ -14,8 +14,9 @@ from .._arguments import ArrayShape, Numbers, as_numbers, common_shape, raise_fi
 from .frozen import Frozen
 from .notation import parse_quantity, percent_note
 from .quantities import (
-    Compound,
+    Product,
     Quantity,
+    Sum,
     Uncertain,
     check_distinct,
     element,
@@ -78,31 +79,26 @@ class Experiment(Frozen):
             "background_efficiency", background_efficiency
         )
         own["correlation"] = rho = as_numbers("correlation", correlation)
-        if type(level) is type(gain) is type(factor) is type(rho) is float:
-            own["shape"], own["_bound"] = (), _core.Experiment(level, gain, factor, rho, True)
-        else:
-            self._read((background, efficiency, background_efficiency))
+        parts: tuple[Any, ...] = (level, gain, factor, rho)
+        shape: ArrayShape = ()
+        if not type(level) is type(gain) is type(factor) is type(rho) is float:
+            self._examine(parts, (background, efficiency, background_efficiency))
+            if any(shapes := list(map(shape_of, parts))):
+                shape = common_shape(**dict(zip(self._fields, shapes, strict=True)))
+            parts = tuple([to_core(part, shape) for part in parts])
+        own["shape"] = shape
+        own["_bound"] = _core.Experiment(parts[0], parts[1], parts[2], parts[3], not shape)
         self._check()
 
-    def _read(self, given: tuple[Any, ...]) -> None:
-        own = vars(self)
-        parts = [own[name] for name in self._fields]
+    def _examine(self, parts: tuple[Any, ...], given: tuple[Any, ...]) -> None:
         # The same distribution as two whole quantities has always meant two independent ones.
-        if any(isinstance(part, Compound) for part in parts):
+        if not {Sum, Product}.isdisjoint(map(type, parts)):
             check_distinct(zip(QUANTITIES, parts, strict=False))
         elif "uncertainties" in sys.modules:
-            check_distinct(
-                (name, part)
-                for name, part, was in zip(QUANTITIES, parts, given, strict=False)
-                if part is not was
-            )
-        own["_notes"] = tuple(filter(None, map(percent_note, QUANTITIES, given)))
-        shapes = [shape_of(part) for part in parts]
-        own["shape"] = shape = (
-            common_shape(**dict(zip(self._fields, shapes, strict=True))) if any(shapes) else ()
-        )
-        level, gain, factor, rho = (to_core(part, shape) for part in parts)
-        own["_bound"] = _core.Experiment(level, gain, factor, rho, not shape)
+            triples = zip(QUANTITIES, parts, given, strict=False)
+            check_distinct((name, part) for name, part, was in triples if part is not was)
+        if isinstance(given[1], str) or isinstance(given[2], str):
+            vars(self)["_notes"] = tuple(filter(None, map(percent_note, QUANTITIES, given)))
 
     def _check(self) -> None:
         if self.shape:

@@ -12,6 +12,7 @@ from __future__ import annotations
 import json
 import math
 import re
+from contextlib import suppress
 from decimal import Decimal
 from functools import cache
 
@@ -44,6 +45,8 @@ _ASYMMETRIC = re.compile(
 _CONCISE = re.compile(
     r"([0-9]+(?:\.[0-9]*)?|\.[0-9]+)((?:\([0-9]+(?:\.[0-9]+)?\))+)([eE][-+]?[0-9]{1,9})?"
 )
+# Long tables are full of these two forms, which need no parser unless there is an error to place.
+_COMMONEST = re.compile(rf"({_DIGITS})(?:\+-({_DIGITS}%?))?")
 _PREFIX = re.compile(r"([A-Za-z][A-Za-z_-]*)\s*:")
 _NAME = re.compile(rf'({PLAIN_NAME})|("(?:[^"\\]|\\["\\])*")')
 # One character for one, so that places in the text stay as they are.
@@ -97,6 +100,10 @@ def parse_quantity(text: str, name: str = "quantity") -> float | Uncertain:
         raise ValueError(
             f"{name} has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}"
         )
+    if match := _COMMONEST.fullmatch(text):
+        with suppress(ValueError):
+            value = float(match[1])
+            return shapes.Gaussian(value, _width(match[2], value, match[1])) if match[2] else value
     parser = _Parser(text)
     try:
         found = parser.whole()
@@ -114,6 +121,8 @@ def parse_quantity(text: str, name: str = "quantity") -> float | Uncertain:
 def percent_note(name: str, text: object) -> str | None:
     """For an efficiency such as 80+-5%, whose writer may have meant both numbers in percent."""
     if name == "background" or not isinstance(text, str) or "%" not in text:
+        return None
+    if (match := _COMMONEST.fullmatch(text)) and float(match[1]) <= 1:
         return None
     parser = _Parser(text)
     found = parser.whole()

@@ -38,27 +38,31 @@ def options_of(
     seed: Any = None,
 ) -> _core.Options:
     """The library's options, once they are known to go together."""
+    # Checking them takes as long as the quickest interval.
+    plain = type(method) is str and type(cl) is float and type(monotone) is bool
+    if plain and integration is tolerance is seed is None:
+        return _usual(method, cl, monotone)
+    return _checked(method, cl, monotone, integration, tolerance, seed)
+
+
+def _checked(
+    method: Any,
+    cl: Any,
+    monotone: Any,
+    integration: Any = None,
+    tolerance: Any = None,
+    seed: Any = None,
+) -> _core.Options:
     if not (integration is None or isinstance(integration, MonteCarlo)):
         raise wrong_type("integration", integration, "None or a MonteCarlo")
-    allowed = TOLERANCE if tolerance is None else as_number("tolerance", tolerance)
-    return _options(
+    return _core.Options(
         as_method(method),
         as_number("cl", cl),
         as_flag("monotone", monotone),
-        integration,
-        allowed,
+        _core.MonteCarlo(integration.samples, integration.seed) if integration else None,
+        TOLERANCE if tolerance is None else as_number("tolerance", tolerance),
         as_seed(seed),
     )
 
 
-@lru_cache(maxsize=64)
-def _options(
-    method: str,
-    cl: float,
-    monotone: bool,
-    integration: MonteCarlo | None,
-    tolerance: float,
-    seed: int,
-) -> _core.Options:
-    draws = _core.MonteCarlo(integration.samples, integration.seed) if integration else None
-    return _core.Options(method, cl, monotone, draws, tolerance, seed)
+_usual = lru_cache(maxsize=64)(_checked)

@@ -91,7 +91,7 @@ class Distribution(Uncertain):
     _example: ClassVar[tuple[str, str]]
     name: str | None = None
     # Tells whether two places have this very distribution, or only equal ones.
-    _origins: frozenset[object]
+    _origins: tuple[object, ...]
     _numbers: dict[str, Numbers]
     _single: _core.Quantity | None
 
@@ -126,18 +126,20 @@ class Distribution(Uncertain):
         )
 
     def _store(self, **given: ArrayLike) -> None:
+        """Takes the numbers in the order of the library's struct."""
         kind = type(self).__name__
-        numbers = {name: as_numbers(f"{kind} {name}", value) for name, value in given.items()}
+        numbers: dict[str, Any] = given
         shape: ArrayShape = ()
+        for name, value in given.items():
+            if type(value) is not float:
+                numbers[name] = as_numbers(f"{kind} {name}", value)
         if np.ndarray in map(type, numbers.values()):
             shape = common_shape(**{name: np.shape(value) for name, value in numbers.items()})
-        own = vars(self)
-        own.update(
-            numbers, _numbers=numbers, _shape=shape, _single=None, _origins=frozenset([object()])
+        single = None if shape else getattr(_core, kind)(*numbers.values())
+        vars(self).update(
+            numbers, _numbers=numbers, _shape=shape, _single=single, _origins=(object(),)
         )
-        made = self._to_core(shape)
-        made.check(kind, math.prod(shape))
-        own["_single"] = None if shape else made
+        (single or self._to_core(shape)).check(kind, math.prod(shape))
 
     def named(self, name: str) -> Self:
         """The same, sharing its uncertainty with every other distribution of this name."""
@@ -345,13 +347,13 @@ def as_part(value: Any) -> Quantity:
 
 def from_uncertainties(name: str, value: Any) -> Any:
     """A value of the `uncertainties` package, or an array of them, as a Gaussian; others as is."""
+    if "uncertainties" not in sys.modules or isinstance(value, (str, float, int, Uncertain)):
+        return value
     from .shapes import Gaussian
 
     def is_measured(x: Any) -> bool:
         return hasattr(type(x), "nominal_value") and hasattr(type(x), "std_dev")
 
-    if "uncertainties" not in sys.modules or isinstance(value, (str, float, int, Uncertain)):
-        return value
     elements = np.empty(0, object)
     if getattr(getattr(value, "dtype", None), "kind", "O") == "O":
         with suppress(ValueError):
@@ -369,7 +371,7 @@ def from_uncertainties(name: str, value: Any) -> Any:
         raise ValueError(f"{name}: {error}") from None
     # They know what they have in common, which their Gaussians would lose.
     parts = (pair for x in measured for pair in x.error_components().items())
-    vars(gaussian)["_origins"] = frozenset(variable for variable, size in parts if size)
+    vars(gaussian)["_origins"] = tuple(variable for variable, size in parts if size)
     return gaussian
 
 
