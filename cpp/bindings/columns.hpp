@@ -70,6 +70,13 @@ struct Experiments {
   std::function<std::uint64_t(std::size_t)> salt = nullptr;
 };
 
+/// The same for several channels.
+struct Combinations {
+  std::function<std::shared_ptr<const Combination>(std::size_t)> at;
+  std::function<bool(std::size_t)> repeats;
+  std::function<std::uint64_t(std::size_t)> salt = nullptr;
+};
+
 /// A result column that starts out as NaN.
 struct Output {
   explicit Output(std::size_t rows)
@@ -79,6 +86,11 @@ struct Output {
 
   Array array;
   double* data;
+};
+
+struct Yields {
+  Output efficiency;
+  Output background;
 };
 
 inline Array to_array(const std::vector<double>& values) {
@@ -95,5 +107,6 @@ void bind_quantities(py::module_& module);
 void bind_experiments(py::module_& module);
 void bind_intervals(py::module_& module);
 void bind_counts(py::module_& module);
+void bind_combinations(py::module_& module);
 
 }  // namespace polestat::python

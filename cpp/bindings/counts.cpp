@@ -1,6 +1,6 @@
 // Belts, probabilities and significances. Their columns all have a number for each row.
 #include "probability.hpp"
-#include "run.hpp"
+#include "results.hpp"
 #include "solver.hpp"
 
 namespace polestat::python {
@@ -54,32 +54,15 @@ Probabilities probabilities(const Experiments& experiments, const Array& counts,
   return found;
 }
 
-struct Significances {
-  explicit Significances(std::size_t rows)
-      : p_value(rows), z(rows), p_value_error(rows), z_error(rows) {}
-
-  void set(std::size_t row, const SignificanceEstimate& result) const {
-    p_value.data[row] = result.p_value;
-    z.data[row] = result.z;
-    p_value_error.data[row] = result.p_value_error;
-    z_error.data[row] = result.z_error;
-  }
-
-  Output p_value;
-  Output z;
-  Output p_value_error;
-  Output z_error;
-  std::vector<Failure> failures;
-};
-
 Significances significances(const Experiments& experiments, const Array& counts, Options options,
-                            unsigned threads) {
+                            unsigned threads, py::handle progress) {
   const Numbers observed(counts);
   Significances found(observed.size());
-  found.failures = for_each_row(experiments.repeats, options, {observed.size(), threads},
-                                experiments.at, [&](const Experiment& experiment, std::size_t row) {
-                                  found.set(row, significance(observed[row], experiment, options));
-                                });
+  found.failures =
+      for_each_row(experiments.repeats, options, {observed.size(), threads, false, progress},
+                   experiments.at, [&](const Experiment& experiment, std::size_t row) {
+                     found.set(row, significance(observed[row], experiment, options));
+                   });
   return found;
 }
 
@@ -104,7 +87,7 @@ void bind_counts(py::module_& module) {
   module.def("probabilities", probabilities, "experiments"_a, "n"_a, "signal"_a, "options"_a,
              "threads"_a, "ensemble"_a = false);
   module.def("significances", significances, "experiments"_a, "observed"_a, "options"_a,
-             "threads"_a);
+             "threads"_a, "progress"_a);
 }
 
 }  // namespace polestat::python

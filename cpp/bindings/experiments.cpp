@@ -42,11 +42,6 @@ bool needs_draws(const Experiments& experiment) {
   return detail::quadrature_source(setup, detail::Precision::for_tails(nullptr)) == nullptr;
 }
 
-struct Yields {
-  Output efficiency;
-  Output background;
-};
-
 /// Their low and high ends.
 Yields likely_yields(const Experiments& experiment) {
   const detail::Setup setup(experiment.at(0));
@@ -60,23 +55,6 @@ Yields likely_yields(const Experiments& experiment) {
   fill(ends.efficiency, setup.channel().efficiency);
   fill(ends.background, setup.channel().background);
   return ends;
-}
-
-/// `scores` has a row of independent normal scores for each draw.
-Yields drawn_yields(const Experiments& experiment, const Array& scores) {
-  const detail::Model model(experiment.at(0));
-  model.require_priors();
-  const auto rows = static_cast<std::size_t>(scores.shape(0));
-  const auto width = static_cast<std::size_t>(scores.shape(1));
-  if (width < model.parameters.size()) throw std::invalid_argument("too few scores");
-  Yields drawn{Output(rows), Output(rows)};
-  for (std::size_t row = 0; row < rows; ++row) {
-    std::vector<double> own(scores.data() + (row * width), scores.data() + ((row + 1) * width));
-    detail::correlate(model.correlations, own.data());
-    drawn.efficiency.data[row] = detail::at_scores(model.channels[0].efficiency, own.data());
-    drawn.background.data[row] = detail::at_scores(model.channels[0].background, own.data());
-  }
-  return drawn;
 }
 
 using Remeasurement = std::shared_ptr<detail::Remeasurement>;
@@ -99,12 +77,13 @@ py::object outcomes(const detail::Remeasurement& measurement, std::size_t dimens
 }
 
 /// `scores` has a row for each experiment, and a column for each dimension.
-Experiments measured(const Remeasurement& measurement, const Array& scores) {
+Combinations measured(const Remeasurement& measurement, const Array& scores) {
   const std::size_t width = measurement->dimensions().size();
   const auto all =
       std::make_shared<std::vector<double>>(scores.data(), scores.data() + scores.size());
   const auto row_of = [all, width](std::size_t row) {
-    const double* first = &all->at(((row + 1) * width) - 1) + 1 - width;
+    if ((row + 1) * width > all->size()) throw std::out_of_range("too few scores");
+    const double* first = all->data() + (row * width);
     return std::vector<double>(first, first + width);
   };
   const auto salt = [row_of](std::size_t row) {
@@ -113,7 +92,9 @@ Experiments measured(const Remeasurement& measurement, const Array& scores) {
       mixed = detail::mix(mixed, static_cast<std::uint64_t>(detail::floor_count(z * 1e9)));
     return mixed;
   };
-  return {[measurement, row_of](std::size_t row) { return measurement->at(row_of(row)).front(); },
+  return {[measurement, row_of](std::size_t row) {
+            return std::make_shared<const Combination>(Combination{measurement->at(row_of(row))});
+          },
           [row_of](std::size_t row) { return row_of(row) == row_of(row - 1); }, salt};
 }
 
@@ -147,13 +128,12 @@ void bind_experiments(py::module_& module) {
              return detail::Model(experiment.at(0)).parameters.size();
            })
       .def("needs_draws", needs_draws)
-      .def("likely_yields", likely_yields)
-      .def("drawn_yields", drawn_yields);
+      .def("likely_yields", likely_yields);
   py::class_<detail::Remeasurement, Remeasurement>(module, "Remeasurement")
-      .def(py::init([](const Experiments& stated, const Experiments* truth) {
+      .def(py::init([](const Combinations& stated, const Combinations* truth) {
              return std::make_shared<detail::Remeasurement>(
-                 std::vector{stated.at(0)},
-                 truth != nullptr ? std::vector{truth->at(0)} : std::vector<Experiment>{});
+                 stated.at(0)->channels,
+                 truth != nullptr ? truth->at(0)->channels : std::vector<Experiment>{});
            }),
            "stated"_a, "truth"_a)
       .def_property_readonly(

@@ -36,7 +36,7 @@ class Interruptible {
   /// Cheap, and callable from any thread.
   void poll() {
     if (stopped_.load(std::memory_order_relaxed)) throw Stopped{};
-    if (std::this_thread::get_id() == owner_ && ++calls_ % 16 == 0) look();
+    if (std::this_thread::get_id() == owner_ && ++calls_ % 4 == 0) look();
   }
 
   /// Only from the thread that is in `run`.

@@ -1,4 +1,4 @@
-#include "run.hpp"
+#include "results.hpp"
 #include "solver.hpp"
 
 namespace polestat::python {
@@ -6,63 +6,8 @@ namespace {
 
 using namespace py::literals;
 
-/// A bit for each note, at its place in `Note`.
-using NoteBits = std::uint32_t;
-
-NoteBits note_bits(const Interval& result) {
-  NoteBits bits = 0;
-  for (const Note note : result.notes) bits |= NoteBits{1} << static_cast<unsigned>(note);
-  return bits;
-}
-
-/// A row and two numbers, for what few rows have.
-using Entry = std::array<double, 3>;
-
-Array to_table(std::vector<Entry> entries) {
-  std::sort(entries.begin(), entries.end());
-  Array table({static_cast<py::ssize_t>(entries.size()), py::ssize_t{3}});
-  double* cell = table.mutable_data();
-  for (const Entry& entry : entries) cell = std::copy(entry.begin(), entry.end(), cell);
-  return table;
-}
-
-struct Intervals {
-  explicit Intervals(std::size_t rows)
-      : lower(rows),
-        upper(rows),
-        notes(static_cast<py::ssize_t>(rows)),
-        bits(notes.mutable_data()) {
-    std::fill_n(bits, rows, 0);
-  }
-
-  void set(std::size_t row, const Interval& result) {
-    lower.data[row] = result.lower;
-    upper.data[row] = result.upper;
-    bits[row] = note_bits(result);
-    if (result.gaps.empty() && result.upper_error == 0) return;
-    const std::scoped_lock lock(*mutex);
-    for (const Gap& gap : result.gaps)
-      gaps.push_back({static_cast<double>(row), gap.lower, gap.upper});
-    if (result.upper_error != 0)
-      errors.push_back({static_cast<double>(row), result.lower_error, result.upper_error});
-  }
-
-  Output lower;
-  Output upper;
-  py::array_t<NoteBits> notes;
-  NoteBits* bits;
-  std::vector<Entry> gaps;
-  std::vector<Entry> errors;
-  std::vector<Failure> failures;
-  std::unique_ptr<std::mutex> mutex = std::make_unique<std::mutex>();
-};
-
 Interval one_interval(const Experiments& experiment, double observed, Options options) {
-  Interruptible interruptible;
-  options.poll = [&interruptible] { interruptible.poll(); };
-  Interval result;
-  interruptible.run([&] { result = interval(observed, experiment.at(0), options); });
-  return result;
+  return alone(options, [&] { return interval(observed, experiment.at(0), options); });
 }
 
 /// With a `ceiling` they are pseudo-experiments; see `Purpose`.

@@ -33,7 +33,17 @@ void bind_lists(py::module_& module) {
   py::class_<MethodTraits>(module, "MethodTraits")
       .def_readonly("conditioned", &MethodTraits::conditioned)
       .def_readonly("upper_only", &MethodTraits::upper_only)
-      .def_readonly("integrates", &MethodTraits::integrates);
+      .def_readonly("integrates", &MethodTraits::integrates)
+      .def_readonly("fractional", &MethodTraits::fractional)
+      .def_readonly("calibrated", &MethodTraits::calibrated);
+  py::dict titles;
+  py::list combining;
+  for (const auto& entry : detail::methods()) {
+    titles[py::cast(entry.name)] = entry.title;
+    if (entry.combined != nullptr) combining.append(entry.name);
+  }
+  module.attr("titles") = titles;
+  module.attr("combining") = combining;
   py::dict methods;
   for (const auto& entry : detail::methods()) methods[py::cast(entry.name)] = entry.traits;
   module.attr("methods") = methods;
@@ -60,4 +70,5 @@ PYBIND11_MODULE(_core, module) {
   python::bind_experiments(module);
   python::bind_intervals(module);
   python::bind_counts(module);
+  python::bind_combinations(module);
 }

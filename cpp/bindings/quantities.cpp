@@ -58,6 +58,10 @@ void bind_quantities(py::module_& module) {
            [](const Quantities& own, const std::string& name) {
              return Quantities{[own, name](std::size_t row) { return own.at(row).named(name); }};
            })
+      .def("nominal",
+           [](const Quantities& own, std::string_view name) {
+             return detail::prepare(own.at(0), name).nominal;
+           })
       .def("check", [](const Quantities& own, std::string_view name, std::size_t rows) {
         for (std::size_t row = 0; row < rows; ++row) detail::Model().add_yield(own.at(row), name);
       });
@@ -73,6 +77,23 @@ void bind_quantities(py::module_& module) {
   bind_shape(module, "LnN", braced<LnN>, "down"_a, "up"_a);
   bind_shape(module, "Binomial", braced<Binomial>, "passed"_a, "total"_a);
   bind_shape(module, "Free", braced<Free>, "start"_a, "low"_a, "high"_a);
+  const auto modifier = [](double effect, double down, double up, double law, double datum,
+                           double scale, double low, double high) {
+    return Modifier{static_cast<Modifier::Effect>(static_cast<int>(effect)),
+                    down,
+                    up,
+                    static_cast<Modifier::Law>(static_cast<int>(law)),
+                    datum,
+                    scale,
+                    low,
+                    high};
+  };
+  bind_shape(module, "Modifier", modifier, "effect"_a, "down"_a, "up"_a, "law"_a, "datum"_a,
+             "scale"_a, "low"_a, "high"_a);
+  // In the order of their enumerations.
+  module.attr("effects") =
+      py::make_tuple("same", "inverse", "linear", "lnn", "normsys", "histosys", "constant");
+  module.attr("laws") = py::make_tuple("normal", "poisson", "flat", "free");
   const auto log_normal = [](double value, double sigma, double peak) {
     return LogNormal{value, sigma, peak != 0 ? Center::peak : Center::mean};
   };

@@ -30,16 +30,32 @@ struct Schedule {
   std::size_t group = 1;
 };
 
+/// One short call without the GIL. Sets `options.poll`.
+template <class Work>
+auto alone(Options& options, const Work& work) {
+  Interruptible interruptible;
+  options.poll = [&interruptible] { interruptible.poll(); };
+  decltype(work()) result{};
+  interruptible.run([&] { result = work(); });
+  return result;
+}
+
 /// Calls `use(worker, row)` for each row, with `worker = make(first row of its group)`. Sets
-/// `options.poll`.
+/// `options.poll`. A single row has all the threads for itself, and tells its own progress.
 template <class Make, class Use>
 std::vector<Failure> for_each_row(const std::function<bool(std::size_t)>& repeats, Options& options,
                                   const Schedule& schedule, const Make& make, const Use& use) {
   const std::size_t rows = schedule.rows;
   std::atomic<std::size_t> done{0};
+  std::atomic<double> within{0};
   std::size_t groups = rows;
-  Interruptible interruptible(
-      schedule.progress, [&] { return static_cast<double>(done) / static_cast<double>(groups); });
+  Interruptible interruptible(schedule.progress, [&] {
+    return std::max<double>(within, static_cast<double>(done) / static_cast<double>(groups));
+  });
+  if (rows == 1) {
+    options.threads = schedule.threads;
+    options.progress = [&within](double share) { within = share; };
+  }
   options.poll = [&interruptible] { interruptible.poll(); };
   std::vector<std::size_t> starts;
   std::vector<Failure> failures;
@@ -87,6 +103,7 @@ std::vector<Failure> for_each_row(const std::function<bool(std::size_t)>& repeat
         [&] { interruptible.look(); });
   });
   options.poll = nullptr;
+  options.progress = nullptr;
   std::sort(failures.begin(), failures.end(),
             [](const Failure& a, const Failure& b) { return a.row < b.row; });
   return failures;

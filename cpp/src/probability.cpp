@@ -25,7 +25,7 @@ Probabilities::Probabilities(const Experiment& experiment, const Options& option
 
 double Probabilities::operator()(double n, double signal) {
   require_count("n", "", n);
-  require(n <= real(highest_count), "n", "", "at most 4e6, the supported range", n);
+  require(n <= real(highest_count), "n", "", "at most 4e7, the supported range", n);
   if (signal != signal_) {
     slice_ = model_->at(signal_events(setup_, signal));
     signal_ = signal;

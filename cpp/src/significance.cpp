@@ -5,6 +5,7 @@
 
 #include "counts/expansion.hpp"
 #include "counts/source.hpp"
+#include "joint/combined_solver.hpp"
 #include "numerics/importance.hpp"
 #include "numerics/special.hpp"
 
@@ -40,15 +41,10 @@ double log_from(CountTable& table, Count n, const Precision& precision) {
   refuse_integral();
 }
 
-SignificanceEstimate from_tail(Estimate log_tail, bool upper) {
-  const double tail = std::exp(log_tail.value);
-  const double z = normal_quantile_of_log(log_tail.value);
-  const double z_error =
-      log_tail.error > 0
-          ? log_tail.error * std::exp(log_tail.value + (0.5 * z * z) - log_normal_peak)
-          : 0;
-  return {
-      {upper ? tail : -std::expm1(log_tail.value), upper ? -z : z}, tail * log_tail.error, z_error};
+SignificanceEstimate from_tail(const Estimate& log_tail, bool upper) {
+  SignificanceEstimate found = from_log_p_value(log_tail);
+  if (!upper) static_cast<Significance&>(found) = {-std::expm1(log_tail.value), -found.z};
+  return found;
 }
 
 }  // namespace
@@ -60,7 +56,12 @@ SignificanceEstimate significance(double observed, const Experiment& experiment,
   check(options);
   const Setup whole(experiment);
   check_range(whole);
-  check_count(whole, "observed", observed);
+  check_observed(entry(options.method), observed);
+  check_count("observed", std::floor(observed));
+  if (options.method != Method::fc) {
+    Joint joint(whole.model, {observed}, options);
+    return likelihood_significance(joint);
+  }
   if (observed == 0) return {{1, -infinity}};
   const Setup setup(Experiment{experiment.background, 1.0, experiment.background_efficiency});
   setup.model.require_priors();

@@ -39,11 +39,25 @@ std::vector<Count> candidates(const Outline& outline, double signal) {
 
 }  // namespace
 
+void check_observed(const MethodEntry& method, double observed) {
+  if (observed >= 0 && observed < infinity &&
+      (method.traits.fractional || observed == std::floor(observed)))
+    return;
+  if (method.traits.fractional) require_non_negative("observed", "", observed);
+  if (!(observed > 0 && observed < infinity)) require_count("observed", "", observed);
+  throw std::invalid_argument(
+      "observed must be a whole number >= 0 for this method, got " + show(observed) +
+      "; profile and cls-asymptotic take any count, and sensitivity gives the limit to expect");
+}
+
 Interval to_interval(const Accepted& accepted, double gain) {
   const auto& segments = accepted.segments;
   Interval result;
   result.lower = segments.empty() ? not_a_number : segments.front().low / gain;
   result.upper = segments.empty() ? not_a_number : segments.back().high / gain;
+  result.lower_error = accepted.lower_error / gain;
+  result.upper_error = accepted.upper_error / gain;
+  result.notes = accepted.notes;
   for (std::size_t i = 1; i < segments.size(); ++i)
     result.gaps.push_back({segments[i - 1].high / gain, segments[i].low / gain});
   return result;
@@ -57,6 +71,9 @@ Solver::Solver(const Experiment& experiment, const Options& options, Purpose pur
       precision_(Precision::for_limits((setup_.has_plateau() ? 1e-4 : 1) * (1 - options.cl),
                                        &options.poll)),
       analysis_(setup_, precision_) {
+  analysis_.options = &options_;
+  analysis_.rough = purpose_.ensemble;
+  analysis_.salt = purpose_.salt;
   if (setup_.known() || !method_.traits.integrates) return;
   Integration integration(setup_, options_, precision_,
                           {first_samples, options_.seed + purpose_.salt, true});
@@ -71,10 +88,11 @@ void Solver::draw(Count samples) {
 }
 
 Interval Solver::interval(double observed) {
-  check_count(setup_, "observed", observed, purpose_.ensemble);
+  check_observed(method_, observed);
+  check_count("observed", std::floor(observed), purpose_.ensemble);
   const double gain = setup_.efficiency.mean;
   const Query query{floor_count(observed), 1 - options_.cl, purpose_.ceiling * gain,
-                    options_.monotone};
+                    options_.monotone, observed};
   while (true) {
     Accepted accepted;
     try {
@@ -92,7 +110,6 @@ Interval Solver::interval(double observed) {
       continue;
     }
     add_notes(result, analysis_, method_, query);
-    if (accepted.depends_on_cutoff) result.notes.push_back(Note::prior_cutoff);
     return result;
   }
 }
@@ -140,7 +157,7 @@ AcceptedCounts Solver::belt(double signal, std::optional<double> observed) {
     throw std::invalid_argument("method " + std::string(method_.name) +
                                 " needs observed: conditioning gives each count a belt of its own");
   }
-  if (observed) check_count(setup_, "observed", *observed);
+  if (observed) check_count("observed", *observed);
   const double events = signal_events(setup_, signal);
   const Query query{floor_count(observed.value_or(0)), 1 - options_.cl};
   const Outline outline = analysis_.ordering(method_.cap(query)).model.outline();

@@ -23,6 +23,8 @@ struct Purpose {
   std::uint64_t salt = 0;
 };
 
+void check_observed(const MethodEntry& method, double observed);
+
 /// The limits and the gaps, for `gain` events per unit of the user's signal.
 Interval to_interval(const Accepted& accepted, double gain);
 

@@ -16,6 +16,8 @@ class MethodTraits:
     conditioned: bool
     upper_only: bool
     integrates: bool
+    fractional: bool
+    calibrated: bool
 
 class Note:
     label: str
@@ -24,7 +26,12 @@ class Note:
 version: str
 simd: str
 methods: dict[str, MethodTraits]
+titles: dict[str, str]
+# The methods that take several channels.
+combining: list[str]
 notes: list[Note]
+effects: tuple[str, ...]
+laws: tuple[str, ...]
 
 def available_threads() -> int: ...
 
@@ -46,8 +53,10 @@ class Options:
 # Each shape is also a function of this module, with the name and the fields of its class.
 class Quantity:
     def named(self, name: str, /) -> Quantity: ...
+    def nominal(self, name: str, /) -> float: ...
     def check(self, name: str, rows: int, /) -> None: ...
 
+def Modifier(*fields: float) -> Quantity: ...
 def Sum(parts: Sequence[_Given]) -> Quantity: ...
 def Product(parts: Sequence[_Given]) -> Quantity: ...
 def choice(quantities: Sequence[_Given], indices: NDArray[np.int64]) -> Quantity: ...
@@ -77,13 +86,74 @@ class Experiment:
     def parameters(self) -> int: ...
     def needs_draws(self) -> bool: ...
     def likely_yields(self) -> Yields: ...
+
+class Estimates:
+    values: _Floats
+    errors: _Floats
+    failures: list[Failure]
+
+class FittedParameter:
+    name: str
+
+class BestFit:
+    signal: float
+    minus: float
+    plus: float
+    deviance: float
+    backgrounds: list[float]
+    signals: list[float]
+    parameters: list[FittedParameter]
+
+class ScanPoint:
+    statistic: float
+    cls: float
+    expected_cls: list[float]
+
+# Counts are a table with a column for each channel.
+class Combination:
+    def __init__(self, channels: Sequence[Experiment], names: Sequence[str]) -> None: ...
+    def parameters(self) -> list[str]: ...
+    def first_channels(self) -> Experiment: ...
+    def merged_rates(self) -> tuple[float, float] | None: ...
     def drawn_yields(self, scores: _Floats, /) -> Yields: ...
+    def asimov_counts(self, signal: float, /) -> list[float]: ...
+    def intervals(
+        self,
+        observed: _Floats,
+        options: Options,
+        threads: int,
+        keep_going: bool = ...,
+        progress: _Progress = ...,
+    ) -> Intervals: ...
+    def significances(
+        self, observed: _Floats, options: Options, threads: int, progress: _Progress, /
+    ) -> Significances: ...
+    def verdicts(
+        self,
+        observed: _Floats,
+        signals: _Floats,
+        options: Options,
+        threads: int,
+        progress: _Progress,
+        /,
+    ) -> Estimates: ...
+    def expected_limits(
+        self,
+        observed: list[float] | None,
+        scores: _Floats,
+        options: Options,
+        threads: int,
+        progress: _Progress,
+        /,
+    ) -> Estimates: ...
+    def fit(self, observed: list[float], /) -> BestFit: ...
+    def scan(self, observed: list[float], signals: list[float], /) -> list[ScanPoint]: ...
 
 class Remeasurement:
     dimensions: int
-    def __init__(self, stated: Experiment, truth: Experiment | None) -> None: ...
+    def __init__(self, stated: Combination, truth: Combination | None) -> None: ...
     def outcomes(self, dimension: int, /) -> tuple[_Floats, _Floats] | None: ...
-    def at(self, scores: _Floats, /) -> Experiment: ...
+    def at(self, scores: _Floats, /) -> Combination: ...
 
 class Interval:
     lower: float
@@ -145,5 +215,5 @@ def probabilities(
     ensemble: bool = ...,
 ) -> Probabilities: ...
 def significances(
-    experiments: Experiment, observed: _Floats, options: Options, threads: int
+    experiments: Experiment, observed: _Floats, options: Options, threads: int, progress: _Progress
 ) -> Significances: ...

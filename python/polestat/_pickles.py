@@ -15,7 +15,7 @@ _MOVED = {
     "_experiment": "_model.experiment",
     "_integration": "_model.options",
     "_intervals": "_inference.intervals",
-    "_probability": "_inference.probability",
+    "_probability": "_inference.significance",
     "_sensitivity": "_inference.sensitivity",
     "_tables": "_inference.batch",
     "_tables.result": "_inference.batch_result",

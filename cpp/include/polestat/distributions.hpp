@@ -106,6 +106,37 @@ struct Free {
   [[nodiscard]] Quantity named(std::string name) const;
 };
 
+/// A function of a parameter x, as datacards and workspaces have them.
+struct Modifier {
+  enum class Effect : std::uint8_t {
+    same,      ///< x
+    inverse,   ///< 1 / x
+    linear,    ///< 1 + up x, never negative
+    lnn,       ///< Combine's lnN, with `down` at x = -1 and `up` at 1
+    normsys,   ///< pyhf's factor, with the same
+    histosys,  ///< pyhf's shift, which is `down` at x = -1 and `up` at 1
+    constant,  ///< `up`, which may be negative
+  };
+  enum class Law : std::uint8_t {
+    normal,   ///< measured as `datum` with the error `scale`
+    poisson,  ///< a count `datum`, which need not be whole, of mean `scale` x
+    flat,     ///< uniform
+    free,     ///< unconstrained, and starting at `datum`
+  };
+
+  Effect effect;
+  double down;
+  double up;
+  Law law;
+  double datum;
+  double scale;
+  /// The range of x.
+  double low;
+  double high;
+
+  [[nodiscard]] Quantity named(std::string name) const;
+};
+
 struct Sum {
   std::vector<Quantity> terms;
 };
@@ -126,6 +157,7 @@ struct Quantity {
   Quantity(LnN shape) : distribution(shape) {}
   Quantity(Binomial shape) : distribution(shape) {}
   Quantity(Free shape) : distribution(shape) {}
+  Quantity(Modifier shape) : distribution(shape) {}
   Quantity(Sum sum) : distribution(std::move(sum)) {}
   Quantity(Product product) : distribution(std::move(product)) {}
 
@@ -133,7 +165,7 @@ struct Quantity {
   [[nodiscard]] Quantity named(std::string shared_name) const;
 
   std::variant<double, Gaussian, Flat, LogNormal, Gamma, Sideband, Asymmetric, LnN, Binomial, Free,
-               Sum, Product>
+               Modifier, Sum, Product>
       distribution;
   /// Of a distribution; empty if it has none.
   std::string name;

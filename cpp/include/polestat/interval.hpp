@@ -18,6 +18,8 @@ enum class Note : std::uint8_t {
   unbounded,
   prior_cutoff,
   no_excess,
+  few_events,
+  undercovers,
 };
 
 /// The note as a sentence.
@@ -46,8 +48,8 @@ struct Interval {
 };
 
 /// The confidence interval for the signal, to a relative 1e-6 or with its errors. `observed` is
-/// whole. Throws `std::invalid_argument` for bad values, and `AccuracyError` rather than be less
-/// accurate.
+/// whole, except for profile and cls-asymptotic. Throws `std::invalid_argument` for bad values, and
+/// `AccuracyError` rather than be less accurate.
 Interval interval(double observed, const Experiment& experiment, const Options& options = {});
 
 struct Search {

@@ -18,6 +18,10 @@ enum class Method : std::uint8_t {
   profile,                   ///< profile likelihood of Rolke, Lopez and Conrad
   bayes,                     ///< shortest credible interval, flat prior
   bayes_upper,               ///< credible upper limit, flat prior
+  cls_asymptotic,            ///< CLs of the likelihood ratio, by the formulae of Cowan et al.
+  fc_profile,                ///< the likelihood ratio, calibrated: the profile construction
+  cls_profile,               ///< CLs of the likelihood ratio, calibrated
+  berger_boos,  ///< the likelihood ratio, calibrated at the least favourable nuisance values
   cls = neyman_upper_conditioned,
 };
 
@@ -44,6 +48,10 @@ struct Options {
   /// and their seed.
   double tolerance = 0.01;
   std::uint64_t seed = 0;
+  /// For the random draws of one result; 0 uses every CPU that the process is allowed.
+  unsigned threads = 1;
+  /// Told now and then, from any working thread, about which share of a long search is done.
+  std::function<void(double)> progress = nullptr;
 };
 
 }  // namespace polestat

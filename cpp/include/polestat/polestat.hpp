@@ -3,6 +3,7 @@
 #pragma once
 
 #include <polestat/belt.hpp>
+#include <polestat/combination.hpp>
 #include <polestat/distributions.hpp>
 #include <polestat/errors.hpp>
 #include <polestat/experiment.hpp>

@@ -25,7 +25,7 @@ struct SignificanceEstimate : Significance {
   double z_error = 0;
 };
 
-/// The tolerance of `options` is relative to the p-value.
+/// The method is fc, profile or fc-profile. The tolerance is relative to the p-value.
 SignificanceEstimate significance(double observed, const Experiment& experiment,
                                   const Options& options);
 

@@ -50,6 +50,7 @@ Monomial times(Monomial product, const Monomial& other) {
 
 bool multiply_out(const Yield& yield, std::vector<Monomial>& into) {
   for (const Term& term : yield) {
+    if (term.coefficient < 0) return false;
     std::vector<Monomial> products{{term.coefficient, {}}};
     for (const auto& [parameter, shape] : term.factors) {
       if (shape.prior->can_be_negative()) return false;

@@ -8,12 +8,9 @@
 namespace polestat::detail {
 namespace {
 
-void check_events(const Setup& setup, std::string_view name, double events, bool leeway) {
-  const double most = setup.known() ? most_known_events : most_uncertain_events;
-  require(events <= (leeway ? 3 * most : most), name, "",
-          setup.known() ? "at most 1e6 events, the supported range"
-                        : "at most 5e4 events, the supported range with uncertainties",
-          events);
+void check_events(std::string_view name, double events, bool leeway) {
+  require(events <= (leeway ? 3 : 1) * most_events, name, "",
+          "at most 1e7 events, the supported range", events);
 }
 
 Spread spread_of(const Term& term) {
@@ -156,23 +153,20 @@ void check_range(const Setup& setup, bool leeway) {
   require(gain >= 1e-280 && gain <= 1e280, "efficiency", "",
           "between 1e-280 and 1e280, the supported range", gain);
   // The mean may exceed the nominal value a little, or by far if the width is absurd.
-  check_events(setup, "background", nominal(setup.channel().background), leeway);
-  check_events(setup, "the mean background", setup.background.mean, true);
+  check_events("background", nominal(setup.channel().background), leeway);
+  check_events("the mean background", setup.background.mean, true);
 }
 
-void check_count(const Setup& setup, std::string_view name, double count, bool leeway) {
+void check_count(std::string_view name, double count, bool leeway) {
   require_count(name, "", count);
-  check_events(setup, name, count, leeway);
+  check_events(name, count, leeway);
 }
 
 double signal_events(const Setup& setup, double signal) {
   require_non_negative("signal", "", signal);
   const double events = signal * setup.efficiency.mean;
-  const double most = setup.known() ? 1.1 * most_known_events : most_uncertain_signal;
-  require(events <= most, "signal times efficiency", "",
-          setup.known() ? "at most 1.1e6 events, the supported range"
-                        : "at most 2e5 events, the supported range with uncertainties",
-          events);
+  require(events <= 1.1 * most_events, "signal times efficiency", "",
+          "at most 1.1e7 events, the supported range", events);
   return events;
 }
 

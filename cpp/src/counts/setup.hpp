@@ -42,17 +42,16 @@ struct Setup {
 };
 
 /// The supported range, beyond which the accuracy is not tested or the time not bounded.
-inline constexpr double most_known_events = 1e6;
-inline constexpr double most_uncertain_events = 5e4;
-/// The most signal events at a limit or in a belt when something is uncertain.
-inline constexpr double most_uncertain_signal = 2e5;
+inline constexpr double most_events = 1e7;
+/// With an uncertain efficiency, a limit is not pursued beyond this many signal events.
+inline double farthest_signal(Count observed) { return 2e5 + (3 * real(observed)); }
 /// No count above this is ever looked at.
-inline constexpr Count highest_count = 4000000;
+inline constexpr Count highest_count = 40000000;
 
 /// Throws if the background is outside the supported range. Sums over
 /// pseudo-experiments around a supported one ask for `leeway`.
 void check_range(const Setup& setup, bool leeway = false);
-void check_count(const Setup& setup, std::string_view name, double count, bool leeway = false);
+void check_count(std::string_view name, double count, bool leeway = false);
 /// The signal in events, after its checks.
 double signal_events(const Setup& setup, double signal);
 [[noreturn]] void refuse_far_limit();

@@ -70,6 +70,7 @@ class Builder {
     for (Index i = 0; i < term.sums.size(); ++i)
       built_.multipliers.push_back({Multiplier::Kind::sum, first_inner + i});
     double coefficient = term.coefficient;
+    built_.can_be_negative = built_.can_be_negative || coefficient < 0;
     if (times_signal) {
       coefficient /= built_.gain;
       built_.multipliers.push_back(
@@ -109,10 +110,10 @@ class Builder {
 }  // namespace
 
 Likelihood::Likelihood(const Model& model)
-    : channels(model.channels.size()), correlations(model.correlations), sums(size_of(channels)) {
-  for (const Channel& channel : model.channels) gain += nominal(channel.efficiency);
-  // Only an empty sideband or the like gives no signal at its nominal value.
-  if (gain == 0) gain = 1;
+    : channels(model.channels.size()),
+      correlations(model.correlations),
+      sums(size_of(channels)),
+      gain(model.gain()) {
   Builder builder(model, *this);
   for (Index c = 0; c < channels; ++c) builder.add_channel(model.channels[c], c);
   for (const Correlation& pair : correlations) builder.add_correlation(pair);

@@ -89,7 +89,7 @@ struct Likelihood {
   bool solve_rows = false;
   /// Whether a mean can be negative within the parameters' ranges.
   bool can_be_negative = false;
-  double gain = 0;
+  double gain;
 };
 
 }  // namespace polestat::detail

@@ -67,6 +67,20 @@ std::optional<Fit> try_fit(Fitter& fitter, const Data& data, Range signal,
   return fit;
 }
 
+Data asimov_data(const Likelihood& likelihood, const Fit& fit) {
+  Data data{fit.means, {}};
+  for (double& count : data.counts) count = count > 1e-30 ? count : 0;
+  for (std::size_t p = 0; p < likelihood.signal(); ++p) data.auxiliary.push_back(fit.parameters[p]);
+  return data;
+}
+
+Sloped Profile::statistic(const Fit& fit, bool one_sided) {
+  if (one_sided && fit.signal() <= best().signal()) return {0, 0};
+  if (fit.misfit < best().misfit - 1e-6)
+    throw AccuracyError("the likelihood has several maxima, and the fit did not find the highest");
+  return {2 * std::max(fit.misfit - best().misfit, 0.0), 2 * fit.slope};
+}
+
 Fit Profile::within(Range signal) {
   std::optional<Fit> fit = try_fit(fitter_, data_, signal, last_.empty() ? nullptr : &last_);
   if (!fit) throw AccuracyError("the fit of the nuisance parameters does not converge");

@@ -24,17 +24,22 @@ struct Fit {
 std::optional<Fit> try_fit(Fitter& fitter, const Data& data, Range signal,
                            const std::vector<double>* near = nullptr);
 
+/// The data that a fit expects: its means, and the mean of each auxiliary measurement.
+Data asimov_data(const Likelihood& likelihood, const Fit& fit);
+
 /// The profile likelihood of one set of data. A fit that fails throws `AccuracyError`.
 class Profile {
  public:
   Profile(Fitter& fitter, Data data) : fitter_(fitter), data_(std::move(data)) {}
 
   [[nodiscard]] const Data& data() const { return data_; }
-  [[nodiscard]] const Likelihood& likelihood() const { return fitter_.likelihood; }
   Fit within(Range signal);
   Fit at(double signal) { return within({signal, signal}); }
   /// Over all signals >= 0.
   const Fit& best();
+  /// t: -2 log of the likelihood at a fit's signal over its maximum. If `one_sided` it is q-tilde,
+  /// which is 0 where the best signal is higher.
+  Sloped statistic(const Fit& fit, bool one_sided);
 
  private:
   Fitter& fitter_;

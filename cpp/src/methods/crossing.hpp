@@ -33,7 +33,7 @@ double crossing(const Tail& tail, double level, bool falls, const Outline& outli
     const Knot high = knot(low.x + step);
     if (!before(high)) return sloped_root(excess, low, high, falls);
     if (high.x > ceiling) return infinity;
-    if (outline.spread > 0 && high.x > most_uncertain_signal) refuse_far_limit();
+    if (outline.spread > 0 && high.x > farthest_signal(n)) refuse_far_limit();
     const double newton = 1.5 * std::abs(high.value / high.slope);
     step = newton < 2 * high.x ? std::max(newton, 1e-3 * high.x) : 2 * high.x;
     low = high;

@@ -50,8 +50,20 @@ const std::vector<NoteEntry>& notes() {
       {Note::no_excess, "lower limit without an excess",
        "The lower limit is above zero only because of the conditioning, and is no evidence "
        "of a signal: the background alone gives this count too often. See the significance."},
+      {Note::few_events, "too few events for the formulae",
+       "The counts are too small for the asymptotic formulae, whose limit can then be 15 % too "
+       "tight. cls-profile needs no approximation."},
+      {Note::undercovers, "may undercover",
+       "With so few events and this uncertainty of the background, this method can cover more than "
+       "two points less than cl. berger-boos cannot, and fc-profile stays within about two."},
   };
   return *table;
+}
+
+void add_notes(Interval& result) {
+  if (result.is_empty()) result.notes.push_back(Note::empty);
+  if (!result.gaps.empty()) result.notes.push_back(Note::gaps);
+  if (result.upper == infinity) result.notes.push_back(Note::unbounded);
 }
 
 void add_notes(Interval& result, Analysis& analysis, const MethodEntry& method,
@@ -60,15 +72,13 @@ void add_notes(Interval& result, Analysis& analysis, const MethodEntry& method,
   const auto note_if = [&](bool holds, Note note) {
     if (holds) result.notes.push_back(note);
   };
-  note_if(result.is_empty(), Note::empty);
-  note_if(!result.gaps.empty(), Note::gaps);
+  add_notes(result);
   note_if(is_deficit(analysis, query.observed), Note::deficit);
   // Efficiencies near zero fit any signal, so they use up a part of the 1 - cl that may be lost.
   note_if(setup.efficiency.reaches_zero && setup.efficiency.cut_share > 0.05 * query.alpha,
           Note::efficiency_cut);
   // Cutting off 5 % raises the mean by a tenth of the width.
   note_if(setup.background.cut_share > 0.05, Note::background_cut);
-  note_if(result.upper == infinity, Note::unbounded);
   // Conditioning makes the observed count the highest that the background can give.
   if (method.traits.conditioned && result.lower > 0) {
     const double fewer = query.observed > 0

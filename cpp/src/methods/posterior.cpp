@@ -8,16 +8,13 @@
 #include "methods/crossing.hpp"
 
 namespace polestat::detail {
-namespace {
 
-[[noreturn]] void refuse_improper() {
+void refuse_improper() {
   throw AccuracyError(
       "the posterior is improper, because the efficiency's density does not vanish at zero, and "
       "the limit depends on where the flat prior is cut off; give the efficiency a log-normal or "
       "a gamma shape (with sigma below its value)");
 }
-
-}  // namespace
 
 Segment credible_interval(const Posterior& posterior, double alpha, bool from_zero) {
   const auto& above = posterior.above;
@@ -71,7 +68,7 @@ Accepted despite_cutoff(const std::function<Segment(double)>& solve) {
     refuse_improper();
   }
   if (moved > 1e-3) refuse_improper();
-  return {{found}, moved > 1e-6};
+  return {{found}, moved > 1e-6 ? std::vector{Note::prior_cutoff} : std::vector<Note>{}};
 }
 
 Accepted integrated_interval(Integral integral, const Posterior& guide, double alpha,

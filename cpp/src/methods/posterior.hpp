@@ -21,6 +21,8 @@ struct Posterior {
 /// The shortest interval that holds all but `alpha`, or that from zero. The density has one peak.
 Segment credible_interval(const Posterior& posterior, double alpha, bool from_zero);
 
+[[noreturn]] void refuse_improper();
+
 /// The same for a posterior that may be improper, from `solve(cutoff)`, which ends the prior at
 /// about 1 / cutoff times the limit. Throws if the limit depends on that by more than 0.1 %.
 Accepted despite_cutoff(const std::function<Segment(double)>& solve);

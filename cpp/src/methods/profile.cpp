@@ -72,13 +72,15 @@ Accepted rise(const Misfit& misfit, const Unbounded& unbounded, const Valley& va
 
 }  // namespace
 
-Accepted likelihood_interval(Profile& profile, double alpha, double ceiling) {
+Accepted likelihood_interval(Profile& profile, double alpha) {
   const double z = two_sided_z(alpha);
   const Fit& best = profile.best();
   const std::vector<double>& counts = profile.data().counts;
   const double events = 1 + std::accumulate(counts.begin(), counts.end(), 0.0);
   const auto misfit = [&](double signal) {
     const Fit fit = profile.at(signal);
+    // This refuses a fit that is better than the best.
+    profile.statistic(fit, false);
     return Sloped{fit.misfit, fit.slope};
   };
   // Where the efficiency goes to zero, the misfit nears its limit as 1 / signal.
@@ -90,19 +92,23 @@ Accepted likelihood_interval(Profile& profile, double alpha, double ceiling) {
   };
   return rise(misfit, unbounded,
               {best.signal(), best.misfit, std::sqrt(events), 1e5 * (events + best.signal())}, z,
-              ceiling);
+              infinity);
 }
 
-Accepted profile_interval(Analysis& analysis, const MethodEntry& /*method*/, const Query& query) {
+Accepted combined_profile_interval(Joint& joint, const MethodEntry& /*method*/) {
+  return likelihood_interval(joint.profile(), joint.alpha);
+}
+
+bool profile_verdict(Joint& joint, const MethodEntry& /*method*/, double signal) {
+  return joint.profile().statistic(joint.profile().at(signal), false).value <
+         square(two_sided_z(joint.alpha));
+}
+
+Accepted profile_interval(Analysis& analysis, const MethodEntry& method, const Query& query) {
   const Setup& setup = analysis.setup();
-  const double n = real(query.observed);
+  const double n = query.events;
   const std::optional<SimpleProfile> simple = SimpleProfile::of(setup, n);
-  if (!simple) {
-    Fitter& fitter = analysis.fitter();
-    Profile profile(fitter, fitter.likelihood.data({n}));
-    const double unit = setup.efficiency.mean / fitter.likelihood.gain;
-    return likelihood_interval(profile, query.alpha, query.ceiling / unit).scaled(unit);
-  }
+  if (!simple) return as_joint(analysis, method, query);
   const double z = two_sided_z(query.alpha);
   const double best = simple->best_signal();
   const double least = best > 0 ? 0 : simple->at(0, simple->unfitted()).value;

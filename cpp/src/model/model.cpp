@@ -69,7 +69,8 @@ void check_sharing(const std::string& name, const Auxiliary& first, const Auxili
 
 }  // namespace
 
-std::size_t Model::parameter_for(const std::string& name, const Shape& shape) {
+std::size_t Model::parameter_for(const std::string& name, const Shape& shape,
+                                 std::string_view quantity) {
   if (!name.empty()) {
     const auto [entry, is_new] = named_.try_emplace(name, parameters.size());
     if (!is_new) {
@@ -79,7 +80,7 @@ std::size_t Model::parameter_for(const std::string& name, const Shape& shape) {
     }
   }
   if (parameters.empty()) parameters.reserve(4);
-  parameters.push_back({name, shape});
+  parameters.push_back({name, shape, channels.size(), quantity});
   return parameters.size() - 1;
 }
 
@@ -90,7 +91,7 @@ void Model::multiply(Term& term, const Quantity& quantity, std::string_view name
     if (shape.constraint == nullptr) {
       term.coefficient *= shape.nominal;
     } else {
-      const std::size_t parameter = parameter_for(quantity.name, shape);
+      const std::size_t parameter = parameter_for(quantity.name, shape, name);
       term.factors.push_back({parameter, std::move(shape)});
     }
   } else if (std::holds_alternative<Product>(quantity.distribution)) {
@@ -128,8 +129,8 @@ void Model::add_channel(const Experiment& experiment, bool among_several) {
   check_efficiency(experiment.background_efficiency, noise, "background_efficiency");
   if (experiment.correlation != 0) add_correlation(experiment, signal, noise);
   multiply(noise, experiment.background, "background");
-  require(value_of(signal) < infinity, "efficiency", "", "finite", value_of(signal));
-  require(value_of(noise) < infinity, "background", "", "finite", value_of(noise));
+  require_non_negative("efficiency", "", value_of(signal));
+  require_non_negative("background", "", value_of(noise));
   // Without a background there is nothing for the correlation to act on.
   if (experiment.correlation != 0 && noise.coefficient == 0) correlations.pop_back();
   Channel& channel = channels.emplace_back();
@@ -158,6 +159,50 @@ void Model::add_correlation(const Experiment& experiment, const Term& signal, co
   correlations.push_back({signal.factors[0].parameter, factor.factors[0].parameter, Copula(rho)});
 }
 
+Model::Model(const Combination& combination) {
+  require(!combination.channels.empty(), "the number of channels", "", "1 or more", 0);
+  const auto& names = combination.names;
+  require(names.empty() || names.size() == combination.channels.size(), "the number of names", "",
+          "that of the channels", static_cast<double>(names.size()));
+  bool has_signal = false;
+  for (const Experiment& channel : combination.channels) {
+    try {
+      add_channel(channel, true);
+    } catch (const std::invalid_argument& error) {
+      throw std::invalid_argument(
+          "channel " +
+          (names.empty() ? std::to_string(channels.size() + 1) : names[channels.size()]) + ": " +
+          error.what());
+    }
+    has_signal = has_signal || !channels.back().efficiency.empty();
+  }
+  if (!has_signal) throw std::invalid_argument("no channel has any signal");
+}
+
+double Model::gain() const {
+  double sum = 0;
+  for (const Channel& channel : channels) sum += nominal(channel.efficiency);
+  return sum > 0 ? sum : 1;
+}
+
+std::vector<std::string> Model::labels(const std::vector<std::string>& channel_names) const {
+  std::vector<std::string> found;
+  std::map<std::string, int> uses;
+  for (const Parameter& parameter : parameters) {
+    std::string label = parameter.name;
+    if (label.empty()) {
+      if (channels.size() > 1)
+        label = (channel_names.empty() ? std::to_string(parameter.channel + 1)
+                                       : channel_names[parameter.channel]) +
+                " ";
+      label.append(parameter.quantity);
+      if (const int use = ++uses[label]; use > 1) label += " " + std::to_string(use);
+    }
+    found.push_back(std::move(label));
+  }
+  return found;
+}
+
 void correlate(const std::vector<Correlation>& correlations, double* scores) {
   for (const auto& [first, second, copula] : correlations)
     scores[second] = copula.second(scores[first], scores[second]);
@@ -166,9 +211,9 @@ void correlate(const std::vector<Correlation>& correlations, double* scores) {
 void Model::require_priors() const {
   for (const Parameter& parameter : parameters) {
     if (parameter.shape.prior != nullptr) continue;
-    throw AccuracyError("a free parameter" +
-                        (parameter.name.empty() ? "" : " ('" + parameter.name + "')") +
-                        " has no prior to average over; use a likelihood method, such as profile");
+    throw AccuracyError(
+        "a free parameter" + (parameter.name.empty() ? "" : " ('" + parameter.name + "')") +
+        " has no prior to average over; use a likelihood method, such as fc-profile or profile");
   }
 }
 
@@ -182,6 +227,12 @@ double at_scores(const Yield& yield, const double* scores) {
     return shape.prior != nullptr ? shape.prior->at_score(scores[factor.parameter]) : shape.nominal;
   };
   return std::max(evaluate(yield, value), 0.0);
+}
+
+double at_parameters(const Yield& yield, const double* parameters) {
+  return evaluate(yield, [&](const Factor& factor) {
+    return factor.shape.constraint->value(parameters[factor.parameter]).value;
+  });
 }
 
 bool is_known(const Yield& yield) { return std::all_of(yield.begin(), yield.end(), is_number); }

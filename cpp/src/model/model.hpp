@@ -3,7 +3,7 @@
 
 #include <map>
 #include <optional>
-#include <polestat/experiment.hpp>
+#include <polestat/combination.hpp>
 #include <string>
 #include <vector>
 
@@ -40,6 +40,9 @@ struct Parameter {
   std::string name;
   /// The first of its distributions, which has the auxiliary measurement of them all.
   Shape shape;
+  /// Where it first acts: the channel, and the name of the quantity.
+  std::size_t channel;
+  std::string_view quantity;
 };
 
 /// Joins the parameters of an experiment's two efficiencies.
@@ -56,6 +59,7 @@ class Model {
  public:
   Model() = default;
   explicit Model(const Experiment& experiment) { add_channel(experiment); }
+  explicit Model(const Combination& combination);
 
   /// Throws `std::invalid_argument` if the experiment makes no sense. One channel among several
   /// may have no signal.
@@ -66,13 +70,19 @@ class Model {
   /// Throws if a parameter is free, since the averaging methods cannot take it.
   void require_priors() const;
 
+  /// The events that a unit of signal gives in all channels, nominally; or 1 if that is none.
+  [[nodiscard]] double gain() const;
+  /// For each parameter, its name or else its place.
+  [[nodiscard]] std::vector<std::string> labels(
+      const std::vector<std::string>& channel_names) const;
+
   std::vector<Channel> channels;
   std::vector<Parameter> parameters;
   std::vector<Correlation> correlations;
 
  private:
   void multiply(Term& term, const Quantity& quantity, std::string_view name);
-  std::size_t parameter_for(const std::string& name, const Shape& shape);
+  std::size_t parameter_for(const std::string& name, const Shape& shape, std::string_view quantity);
   void add_correlation(const Experiment& experiment, const Term& signal, const Term& factor);
 
   std::map<std::string, std::size_t> named_;
@@ -102,6 +112,8 @@ void for_each_factor(const Yield& yield, const Visit& visit) {
 double nominal(const Yield& yield);
 /// With each prior at the score of its parameter; never negative.
 double at_scores(const Yield& yield, const double* scores);
+/// With each constraint at the value of its parameter.
+double at_parameters(const Yield& yield, const double* parameters);
 bool is_known(const Yield& yield);
 
 }  // namespace polestat::detail

@@ -80,7 +80,7 @@ double plain_root(const Function& function, double a, double b, double at_a, dou
 /// Where `function(x) -> double` is least on [a, b]. It may have several minima, no two of them in
 /// neighbouring ones of `parts` equal parts.
 template <class Function>
-double least_point(const Function& function, double a, double b, int parts) {
+double least_point(const Function& function, double a, double b, int parts, int bits = 22) {
   if (!(b > a)) return a;
   const auto at = [&](int i) { return a + ((b - a) * std::clamp(i, 0, parts) / parts); };
   std::pair<double, double> least{a, infinity};
@@ -89,9 +89,9 @@ double least_point(const Function& function, double a, double b, int parts) {
   for (int i = 0; i <= parts; ++i) {
     const double after = i < parts ? function(at(i + 1)) : infinity;
     if (here < before && here <= after) {
-      // 22 bits of the position give 44 of the value.
+      // So many bits of the position give twice as many of the value.
       const auto polished =
-          boost::math::tools::brent_find_minima(function, at(i - 1), at(i + 1), 22);
+          boost::math::tools::brent_find_minima(function, at(i - 1), at(i + 1), bits);
       if (here < least.second) least = {at(i), here};
       if (polished.second < least.second) least = polished;
     }

@@ -17,6 +17,32 @@ std::uint32_t reversed(std::uint32_t x) {
   return ((x >> 1U) & 0x55555555U) | ((x & 0x55555555U) << 1U);
 }
 
+using Directions = std::vector<std::array<std::uint32_t, 32>>;
+
+Directions directions_of(std::size_t dimensions) {
+  Directions directions(dimensions);
+  const std::size_t tabled =
+      std::min<std::size_t>(dimensions, boost::random::default_sobol_table::max_dimension);
+  boost::random::sobol_engine<std::uint32_t, 32> engine(std::max<std::size_t>(tabled, 1));
+  for (unsigned bit = 0; bit < 32; ++bit) {
+    // The engine runs through Gray codes from that of 1, and the code of 2^(k+1) - 1 is 2^k.
+    engine.seed(static_cast<std::uint32_t>((std::uint64_t{2} << bit) - 2));
+    for (std::size_t d = 0; d < dimensions; ++d) {
+      directions[d][bit] =
+          d < tabled ? reversed(engine()) : static_cast<std::uint32_t>(mix(d, bit));
+    }
+  }
+  return directions;
+}
+
+/// The engine is slow to start, and each pseudo-experiment may need a sequence of its own.
+Directions first_directions(std::size_t dimensions) {
+  static const auto* const usual = new Directions(directions_of(128));
+  return dimensions > usual->size()
+             ? directions_of(dimensions)
+             : Directions(usual->begin(), usual->begin() + static_cast<std::ptrdiff_t>(dimensions));
+}
+
 }  // namespace
 
 std::uint64_t mix(std::uint64_t a, std::uint64_t b) {
@@ -29,18 +55,7 @@ std::uint64_t mix(std::uint64_t a, std::uint64_t b) {
 }
 
 Sobol::Sobol(std::size_t dimensions, std::uint64_t seed)
-    : directions_(dimensions), keys_(dimensions * scrambles) {
-  const std::size_t tabled =
-      std::min<std::size_t>(dimensions, boost::random::default_sobol_table::max_dimension);
-  boost::random::sobol_engine<std::uint32_t, 32> engine(std::max<std::size_t>(tabled, 1));
-  for (unsigned bit = 0; bit < 32; ++bit) {
-    // The engine runs through Gray codes from that of 1, and the code of 2^(k+1) - 1 is 2^k.
-    engine.seed(static_cast<std::uint32_t>((std::uint64_t{2} << bit) - 2));
-    for (std::size_t d = 0; d < dimensions; ++d) {
-      directions_[d][bit] =
-          d < tabled ? reversed(engine()) : static_cast<std::uint32_t>(mix(d, bit));
-    }
-  }
+    : directions_(first_directions(dimensions)), keys_(dimensions * scrambles) {
   for (std::size_t i = 0; i < keys_.size(); ++i) {
     for (std::size_t k = 0; k < keys_[i].size(); ++k)
       keys_[i][k] = static_cast<std::uint32_t>(mix(seed, (4 * i) + k));
@@ -63,7 +78,7 @@ double Sobol::share(unsigned scramble, std::uint32_t index, std::size_t dimensio
 
 void Sobol::scores(unsigned scramble, std::uint32_t index, double* into) const {
   for (std::size_t d = 0; d < directions_.size(); ++d)
-    into[d] = normal_quantile(share(scramble, index, d));
+    into[d] = quick_normal_quantile(share(scramble, index, d));
 }
 
 Estimate estimate(const std::array<double, Sobol::scrambles>& values) {

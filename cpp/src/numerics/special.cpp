@@ -128,6 +128,41 @@ double normal_quantile(double p) {
   return -constants::root_two * boost_call([&] { return math::erfc_inv(2 * p, doubles); });
 }
 
+double quick_normal_quantile(double p) {
+  constexpr std::size_t cells = 256;
+  struct Knot {
+    double z;
+    double rise;
+  };
+  static const auto knots = [] {
+    std::array<Knot, cells> made{};
+    for (std::size_t i = 1; i < cells; ++i) {
+      const double z = normal_quantile(static_cast<double>(i) / cells);
+      made[i] = {z, std::exp((0.5 * z * z) + log_root_two_pi) / cells};
+    }
+    return made;
+  }();
+  const auto i = static_cast<std::size_t>(p * cells);
+  if (i < 8 || i >= cells - 8) return normal_quantile(p);
+  // Hermite's cubic through two knots.
+  const double t = (p * cells) - static_cast<double>(i);
+  const double gap = knots[i + 1].z - knots[i].z;
+  return knots[i].z + (t * (gap + ((1 - t) * (((1 - t) * (knots[i].rise - gap)) -
+                                              (t * (knots[i + 1].rise - gap))))));
+}
+
+double poisson_quantile(double p, double mean) {
+  if (mean > 100) {
+    const double w = quick_normal_quantile(p);
+    const double root = std::sqrt(mean);
+    return std::floor(mean + (root * w) + ((2 + (w * w)) / 6) - (w * (2 + (w * w)) / (72 * root)));
+  }
+  double n = 0;
+  for (double term = std::exp(-mean); (p -= term) > 0 && (n < mean || term > 1e-20);)
+    term *= mean / ++n;
+  return n;
+}
+
 double two_sided_z(double alpha) {
   // Every row of an array call asks for the same one, and it is a tenth of the quickest interval.
   thread_local std::pair<double, double> last{1, 0};

@@ -22,6 +22,10 @@ double normal_cdf(double z);
 double log_normal_cdf(double z);
 double normal_quantile(double p);
 double normal_quantile_of_log(double log_p);
+/// The same to 1e-6, and several times as fast, for pseudo-experiments.
+double quick_normal_quantile(double p);
+/// The Poisson quantile; above a mean of 100 by Giles's expansion, to 1e-3 of a count.
+double poisson_quantile(double p, double mean);
 /// The z beyond which both tails together hold `alpha`.
 double two_sided_z(double alpha);
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <polestat/interval.hpp>
 #include <vector>
 
 #include "numerics/common.hpp"
@@ -16,6 +17,8 @@ struct Query {
   double ceiling = infinity;
   /// For fc: the highest upper limit over this background and all larger ones.
   bool monotone = false;
+  /// The count with its fraction, for the methods that take one.
+  double events = real(observed);
 };
 
 struct Segment {
@@ -38,12 +41,17 @@ struct Accepted {
   [[nodiscard]] Accepted scaled(double factor) const {
     Accepted copy = *this;
     for (Segment& segment : copy.segments) segment = {factor * segment.low, factor * segment.high};
+    copy.lower_error *= factor;
+    copy.upper_error *= factor;
     return copy;
   }
 
   std::vector<Segment> segments;
-  /// Whether the limits move by more than their accuracy with the cut-off of an improper prior.
-  bool depends_on_cutoff = false;
+  /// What only the method can know about its result.
+  std::vector<Note> notes = {};
+  /// From random draws.
+  double lower_error = 0;
+  double upper_error = 0;
 };
 
 }  // namespace polestat::detail

@@ -91,12 +91,13 @@ class Sawtooth {
   /// Throws if the upper limit is out of range, given that `signal` is accepted.
   void check_reach(double signal, std::size_t probes) const {
     if (outline_.spread == 0) return;
-    if (signal > most_uncertain_signal) refuse_far_limit();
+    if (signal > farthest_signal(query_.observed)) refuse_far_limit();
     // A walk this long may be a hopeless one. The counts up to the observed one are part of T, and
     // far cheaper to sum at the end of the range than the walk there would be.
     constexpr std::size_t long_walk = 6;
     if (probes == long_walk && query_.ceiling == infinity &&
-        ordering_.model.at(most_uncertain_signal)->at_most(query_.observed).value > query_.alpha) {
+        ordering_.model.at(farthest_signal(query_.observed))->at_most(query_.observed).value >
+            query_.alpha) {
       refuse_far_limit();
     }
   }

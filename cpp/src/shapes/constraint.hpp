@@ -34,6 +34,14 @@ enum class Response : std::uint8_t {
 /// The deviance of `n` events and its slope in the mean, plus a penalty.
 Sloped misfit(double n, double mean, double penalty = 0);
 
+/// The least of that deviance, for the mean offset + y, plus that of `count` for the mean t y.
+Sloped misfit_with_sideband(double n, double offset, double count, double t);
+/// The penalty of a Poisson count.
+Curved count_penalty(double mean, double count);
+/// Combine's asymmetric lnN factor at t, from half the difference and half the sum of its
+/// logarithms.
+Curved lnn_factor(double t, double middle, double swing);
+
 /// The defaults are those of a pull.
 class Constraint {
  public:
@@ -49,9 +57,8 @@ class Constraint {
   [[nodiscard]] virtual Curved penalty(double parameter, double datum) const {
     return {0.5 * square(parameter - datum), parameter - datum, 1};
   }
-  /// The parameter that the stated measurement favours, and the mean datum for a parameter.
+  /// The parameter that the stated measurement favours. It is also the mean of the datum.
   [[nodiscard]] virtual double best() const { return 0; }
-  [[nodiscard]] virtual double expected(double parameter) const { return parameter; }
 
   /// The same constraint along its pull, which is 0 at the best value and whose penalty is half
   /// its square; or a flat one, along [-1, 1]. Null if there is no such form.

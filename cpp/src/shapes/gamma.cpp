@@ -41,16 +41,9 @@ class CountByPull final : public Constraint {
   [[nodiscard]] Response response() const override { return Response::other; }
   [[nodiscard]] Range range() const override { return {count_ == 0 ? 0 : -infinity, infinity}; }
 
-  /// With y = factor x and t = rate / factor, the best y solves
-  /// n / (offset + y) + count / y = 1 + t.
   [[nodiscard]] Sloped best_fit(double n, double offset, double factor) const override {
-    if (factor == 0) return misfit(n, offset);
-    const double t = rate_ / factor;
-    const double half = 0.5 * (((n + count_) / (1 + t)) - offset);
-    const double product = count_ * offset / (1 + t);
-    const double root = std::sqrt(square(half) + product);
-    const double y = half >= 0 ? half + root : product / (root - half);
-    return misfit(n, offset + y, poisson_deviance(count_, t * y));
+    return factor == 0 ? misfit(n, offset)
+                       : misfit_with_sideband(n, offset, count_, rate_ / factor);
   }
 
  private:
@@ -69,8 +62,7 @@ class CountConstraint final : public Constraint {
   [[nodiscard]] Range range() const override { return {0, infinity}; }
   [[nodiscard]] Auxiliary auxiliary() const override { return count_; }
   [[nodiscard]] Curved penalty(double mean, double count) const override {
-    if (count == 0) return {mean, 1, 0};
-    return {poisson_deviance(count, mean), 1 - (count / mean), count / square(mean)};
+    return count_penalty(mean, count);
   }
   [[nodiscard]] double best() const override { return count_.datum; }
   [[nodiscard]] const Constraint* by_pull() const override { return &by_pull_; }
@@ -104,6 +96,20 @@ class SidebandMeasurement final : public Measurement {
 };
 
 }  // namespace
+
+/// The best y solves n / (offset + y) + count / y = 1 + t.
+Sloped misfit_with_sideband(double n, double offset, double count, double t) {
+  const double half = 0.5 * (((n + count) / (1 + t)) - offset);
+  const double product = count * offset / (1 + t);
+  const double root = std::sqrt(square(half) + product);
+  const double y = half >= 0 ? half + root : product / (root - half);
+  return misfit(n, offset + y, poisson_deviance(count, t * y));
+}
+
+Curved count_penalty(double mean, double count) {
+  if (count == 0) return {mean, 1, 0};
+  return {poisson_deviance(count, mean), 1 - (count / mean), count / square(mean)};
+}
 
 Shape prepare(const Gamma& gamma, std::string_view name) {
   if (!is_uncertain(name, gamma.value, gamma.sigma)) return {gamma.value};

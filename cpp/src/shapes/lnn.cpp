@@ -8,8 +8,7 @@ namespace polestat {
 namespace detail {
 namespace {
 
-/// exp(t K), where K goes from -log(down) to log(up) between t = -1/2 and 1/2, by Combine's
-/// polynomial h = (15 u - 10 u^3 + 3 u^5) / 8 in u = 2 t. The parameter is t - pull.
+/// The parameter is t - pull.
 class Interpolated final : public Prior, public Constraint {
  public:
   explicit Interpolated(const LnN& stated)
@@ -21,15 +20,7 @@ class Interpolated final : public Prior, public Constraint {
   [[nodiscard]] std::vector<double> kinks() const override { return {-0.5 - pull_, 0.5 - pull_}; }
 
   [[nodiscard]] Curved value(double parameter) const override {
-    const double t = parameter + pull_;
-    const double u = std::clamp(2 * t, -1.0, 1.0);
-    const double rest = 1 - (u * u);
-    const double k = middle_ + (swing_ * u * (15 + (u * u * ((3 * u * u) - 10))) / 8);
-    const double k_slope = swing_ * 3.75 * square(rest);
-    const double slope = k + (t * k_slope);
-    const double bend = (2 * k_slope) - (t * swing_ * 30 * u * rest);
-    const double x = std::exp(std::min(t * k, 200.0));
-    return {x, x * slope, x * (square(slope) + bend)};
+    return lnn_factor(parameter + pull_, middle_, swing_);
   }
   [[nodiscard]] Response response() const override { return Response::other; }
 
@@ -57,6 +48,19 @@ class LnNMeasurement final : public Measurement {
 };
 
 }  // namespace
+
+/// exp(t K), where K goes from -log(down) to log(up) between t = -1/2 and 1/2, by Combine's
+/// polynomial h = (15 u - 10 u^3 + 3 u^5) / 8 in u = 2 t.
+Curved lnn_factor(double t, double middle, double swing) {
+  const double u = std::clamp(2 * t, -1.0, 1.0);
+  const double rest = 1 - (u * u);
+  const double k = middle + (swing * u * (15 + (u * u * ((3 * u * u) - 10))) / 8);
+  const double k_slope = swing * 3.75 * square(rest);
+  const double slope = k + (t * k_slope);
+  const double bend = (2 * k_slope) - (t * swing * 30 * u * rest);
+  const double x = std::exp(std::min(t * k, 200.0));
+  return {x, x * slope, x * (square(slope) + bend)};
+}
 
 Shape prepare(const LnN& factor, std::string_view name) {
   for (const double kappa : {factor.up, factor.down}) {

@@ -1,6 +1,7 @@
 // A distribution as something that can be measured again, for coverage and for calibration.
 #pragma once
 
+#include <algorithm>
 #include <polestat/distributions.hpp>
 #include <vector>
 
@@ -16,9 +17,10 @@ class Counts {
   template <class Ratio>
   Counts(Count mode, Count most, const Ratio& ratio) : first_(mode) {
     constexpr double negligible = 1e-18;
+    probabilities_.reserve(64);
     for (double p = 1; first_ > 0 && p > negligible; probabilities_.push_back(p))
       p /= ratio(--first_);
-    probabilities_ = {probabilities_.rbegin(), probabilities_.rend()};
+    std::reverse(probabilities_.begin(), probabilities_.end());
     probabilities_.push_back(1);
     for (Count k = mode; k < most && probabilities_.back() > negligible; ++k) {
       probabilities_.push_back(probabilities_.back() * ratio(k));
@@ -30,6 +32,19 @@ class Counts {
   [[nodiscard]] bool empty() const { return probabilities_.empty(); }
   [[nodiscard]] Count first() const { return first_; }
   [[nodiscard]] const std::vector<double>& probabilities() const { return probabilities_; }
+  [[nodiscard]] Count last() const {
+    return first_ + static_cast<Count>(probabilities_.size()) - 1;
+  }
+  [[nodiscard]] double probability(Count k) const {
+    return k < first_ || k > last() ? 0 : probabilities_[index(k - first_)];
+  }
+  /// P(K <= k) and P(K >= k). Each keeps its digits in its own tail.
+  [[nodiscard]] double at_most(Count k) const {
+    return k < first_ ? 0 : k >= last() ? 1 : cumulative_[index(k - first_)];
+  }
+  [[nodiscard]] double at_least(Count k) const {
+    return k <= first_ ? 1 : k > last() ? 0 : remaining_[index(k - first_)];
+  }
   /// The quantile.
   [[nodiscard]] Count at_share(double share) const;
 
@@ -39,6 +54,7 @@ class Counts {
   Count first_ = 0;
   std::vector<double> probabilities_;
   std::vector<double> cumulative_;
+  std::vector<double> remaining_;
 };
 
 class Measurement {

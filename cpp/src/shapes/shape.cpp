@@ -55,7 +55,9 @@ Counts Counts::poisson(double mean) {
 
 void Counts::normalise() {
   const double total = std::accumulate(probabilities_.begin(), probabilities_.end(), 0.0);
-  for (double& p : probabilities_) p /= total;
+  for (double& p : probabilities_) p *= 1 / total;
+  remaining_.resize(probabilities_.size());
+  std::partial_sum(probabilities_.rbegin(), probabilities_.rend(), remaining_.rbegin());
   cumulative_.resize(probabilities_.size());
   std::partial_sum(probabilities_.begin(), probabilities_.end(), cumulative_.begin());
 }

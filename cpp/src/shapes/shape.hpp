@@ -44,6 +44,7 @@ Shape prepare(const Asymmetric& asymmetric, std::string_view name);
 Shape prepare(const LnN& factor, std::string_view name);
 Shape prepare(const Binomial& binomial, std::string_view name);
 Shape prepare(const Free& free, std::string_view name);
+Shape prepare(const Modifier& modifier, std::string_view name);
 /// For a quantity that is no sum or product.
 Shape prepare(const Quantity& quantity, std::string_view name);
 

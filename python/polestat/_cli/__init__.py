@@ -5,14 +5,40 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Sequence
 
 from .. import _core
-from . import batch, belt, compare, coverage, interval, paper, run, sensitivity, significance
+from . import (
+    batch,
+    belt,
+    compare,
+    coverage,
+    discovery,
+    fit,
+    interval,
+    paper,
+    run,
+    sensitivity,
+    significance,
+)
 from .options import Parser
 
-_COMMANDS = (interval, belt, coverage, sensitivity, significance, compare, batch, run, paper)
+_PLUS_MINUS = r"(?:\+/?-|±)"
+_COMMANDS = (
+    interval,
+    belt,
+    coverage,
+    sensitivity,
+    significance,
+    discovery,
+    fit,
+    compare,
+    batch,
+    run,
+    paper,
+)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -22,6 +48,7 @@ def _parser() -> argparse.ArgumentParser:
         "background and efficiencies, and the coverage of those intervals.",
         epilog="examples:\n"
         "  polestat interval -n 6 -b 12 --efficiency 1+-0.4 --method rw\n"
+        "  polestat interval --model card.txt --method cls-profile --cl 95%\n"
         "  polestat compare -b 3+-0.5 --efficiency lognormal:0.8+-15%\n"
         "  polestat coverage --help",
     )
@@ -32,9 +59,37 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _rejoined(words: Sequence[str]) -> list[str]:
+    """The shell splits 3.2 +- 0.4 into three."""
+    joined: list[str] = []
+    for word in words:
+        before = joined[-1] if joined else ""
+        opens = re.search(r"[0-9.%)]$", before) and re.match(_PLUS_MINUS, word)
+        if opens or (re.search(f"{_PLUS_MINUS}$", before) and re.match(r"\.?[0-9]", word)):
+            joined[-1] += word
+        else:
+            joined.append(word)
+    return joined
+
+
+def _refuse_unknown(parser: argparse.ArgumentParser, unknown: list[str]) -> None:
+    import difflib
+
+    known, first = list(parser._option_string_actions), unknown[0].partition("=")[0]
+    near = [name for name in known if name.startswith(first)] or difflib.get_close_matches(
+        first, known, 1
+    )
+    hint = f"; did you mean {' or '.join(near)}?" if near and first.startswith("--") else ""
+    if not first.startswith("-"):
+        hint = "; a value with spaces needs quotes"
+    parser.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _parser()
-    arguments = parser.parse_args(argv)
+    arguments, unknown = parser.parse_known_args(_rejoined(sys.argv[1:] if argv is None else argv))
+    if unknown:
+        _refuse_unknown(getattr(arguments, "parser", parser), unknown)
     if not hasattr(arguments, "run"):
         parser.print_help(sys.stderr)
         return 2

@@ -7,7 +7,7 @@ import io
 import sys
 
 from .._output.formats import FORMATS
-from . import options
+from . import inputs, options
 
 _COLUMNS = """\
 columns, in any letter case; all others are kept:
@@ -15,11 +15,11 @@ columns, in any letter case; all others are kept:
   background (b, bkg), efficiency (eff), background_efficiency    each a QUANTITY
   background_error (bkg_err), ...       another way to give a width: 1.5 or 20%
   bkg_stat, bkg_syst, bkg_err_up, ...   widths that add in quadrature, and asymmetric ones
+  on, off, alpha                        instead of observed and background
   correlation, method, cl, monotone     the last three override the options
 added: lower, upper, row_error, row_notes. A bad row makes the exit status 2.
 
 """
-_SHOWN_ERRORS = 20
 
 
 def add(commands: options.Commands) -> None:
@@ -36,11 +36,14 @@ def add(commands: options.Commands) -> None:
         _COLUMNS + options.NOTATION,
     )
     parser.add_argument(
-        "table", metavar="FILE", help="CSV, TSV, space-separated text or xlsx; - for standard input"
+        "table",
+        metavar="FILE",
+        help="CSV, TSV, ECSV, space-separated text or xlsx; - for standard input",
     )
     options.add_method(parser)
     options.add_tolerance(parser, options.LIMIT_ERROR, seed=True)
     options.add_threads(parser)
+    options.add_extras(parser)
     parser.add_argument("--format", choices=FORMATS, help="of standard output (default csv)")
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="write a .csv, .tsv, .xlsx, .json or .tex file"
@@ -83,6 +86,8 @@ def run(arguments: argparse.Namespace) -> int:
         encoding=arguments.encoding,
         tolerance=options.tolerance_from(arguments),
         seed=arguments.seed,
+        expected=arguments.expected,
+        significance=arguments.significance,
     )
     if output is None:
         # The locale's encoding may have no place for the table's text.
@@ -93,10 +98,4 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         result.save(output)
 
-    lines = [f"note: {note}" for note in result.notes]
-    errors = list(result.errors.values())
-    lines += [f"polestat: error: {error}" for error in errors[:_SHOWN_ERRORS]]
-    if errors:
-        lines.append(f"polestat: {len(errors)} of {len(result)} rows are bad; see row_error")
-    sys.stderr.writelines(f"{line}\n" for line in lines)
-    return 2 if errors else 0
+    return inputs.report(result)

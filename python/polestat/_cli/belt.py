@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from .._inference.belts import belt
-from . import options
+from . import inputs, options
 
 
 def add(commands: options.Commands) -> None:
@@ -20,8 +20,8 @@ def add(commands: options.Commands) -> None:
         ],
     )
     options.add_signals(parser)
-    options.add_observed(parser, required=False, use=", for conditioned methods and the plot")
-    options.add_experiment(parser)
+    inputs.add_observed(parser, ", for conditioned methods and the plot")
+    inputs.add_experiment(parser, models=False)
     options.add_method(parser, monotone=False)
     options.add_integration(parser)
     options.add_threads(parser)
@@ -32,13 +32,14 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.seed is not None and arguments.samples is None:
         raise ValueError("--seed needs --samples")
     options.check_plot(arguments)
-    experiment = options.experiment_from(arguments)
+    experiment = inputs.experiment_from(arguments)
+    observed = inputs.observed_from(arguments, experiment, required=False)
     result = belt(
         experiment,
-        options.signals_from(arguments, experiment),
+        options.signals_from(arguments, experiment, observed),
         method=arguments.method,
         cl=options.cl_from(arguments),
-        observed=options.observed_from(arguments),
+        observed=observed,
         integration=options.integration_from(arguments),
         threads=arguments.threads,
     )

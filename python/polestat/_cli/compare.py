@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from .._inference.compare import compare
-from . import options
+from . import inputs, options
 
 
 def add(commands: options.Commands) -> None:
@@ -18,9 +18,12 @@ def add(commands: options.Commands) -> None:
         "Choose the method before you look at the data: leave out -n until then.\n\n"
         + options.NOTATION,
     )
-    options.add_observed(parser, required=False, use=", to add each method's interval")
-    options.add_experiment(parser)
-    parser.add_argument("--methods", nargs="+", metavar="METHOD", help="default: all")
+    inputs.add_observed(parser, ", to add each method's interval")
+    inputs.add_experiment(parser)
+    parser.add_argument(
+        "--methods", "--method", nargs="+", metavar="METHOD", help="default: all that are quick"
+    )
+    options.list_methods(parser)
     options.add_cl(parser)
     options.add_signals(parser)
     options.add_tolerance(parser, "the coverage")
@@ -30,9 +33,9 @@ def add(commands: options.Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     options.check_plot(arguments)
-    experiment = options.experiment_from(arguments)
+    experiment = inputs.model_from(arguments)
     result = compare(
-        options.observed_from(arguments),
+        inputs.observed_from(arguments, experiment, required=False),
         experiment,
         methods=arguments.methods and ",".join(arguments.methods).split(","),
         cl=options.cl_from(arguments),

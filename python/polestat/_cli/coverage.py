@@ -9,7 +9,7 @@ from typing import Any
 from .._coverage.curves import ENSEMBLES, coverage
 from .._model.experiment import Experiment
 from .._model.notation import parse_number
-from . import options
+from . import inputs, options
 
 _ENSEMBLES = """\
 ensembles:
@@ -31,6 +31,7 @@ def add(commands: options.Commands) -> None:
             "-b 10 --method rw --ensemble fixed --signal 0.5 2.5 6",
             "-b 3 --true-background 3+-1 --signal 0:10:1   # an ignored uncertainty",
             "--efficiency 1+-0.4 --signal 3,6 --toys 2000 --seed 1",
+            "--model card.txt --signal 1",
         ],
         _ENSEMBLES + options.NOTATION,
     )
@@ -38,7 +39,7 @@ def add(commands: options.Commands) -> None:
     parser.add_argument(
         "--ensemble", choices=ENSEMBLES, default="measured", help="default: measured"
     )
-    options.add_experiment(parser)
+    inputs.add_experiment(parser)
     truth = parser.add_argument_group("truth", "What generates the data, where it differs.")
     for name in Experiment._fields:
         metavar = "RHO" if name == "correlation" else "QUANTITY"
@@ -58,11 +59,18 @@ def add(commands: options.Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     options.check_plot(arguments)
-    experiment = options.experiment_from(arguments)
+    experiment = inputs.model_from(arguments)
     changes = {name: getattr(arguments, f"true_{name}") for name in Experiment._fields}
     changes = {name: text for name, text in changes.items() if text is not None}
     if "correlation" in changes:
         changes["correlation"] = parse_number(changes["correlation"], "true correlation")
+    truth = None
+    if changes:
+        if not isinstance(experiment, Experiment):
+            raise ValueError(
+                "the --true options are for one channel; for a model, use truth= in Python"
+            )
+        truth = experiment.replace(**changes)
     toys: Any = None if arguments.toys is None else parse_number(arguments.toys, "toys")
     result = coverage(
         options.signals_from(arguments, experiment),
@@ -71,7 +79,7 @@ def run(arguments: argparse.Namespace) -> None:
         method=arguments.method,
         cl=options.cl_from(arguments),
         monotone=arguments.monotone,
-        truth=experiment.replace(**changes) if changes else None,
+        truth=truth,
         seed=arguments.seed,
         threads=arguments.threads,
         find_dips=arguments.find_dips or not arguments.signal,

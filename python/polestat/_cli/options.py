@@ -8,9 +8,10 @@ import sys
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeAlias
 
-from .._arguments import METHODS, Floats
-from .._model.experiment import QUANTITIES, Experiment
-from .._model.notation import examples, parse_number
+from .. import _core
+from .._arguments import Floats, as_method
+from .._model.combination import Model, default_method
+from .._model.notation import examples, parse_level, parse_number
 from .._model.options import MonteCarlo
 from .._model.ranges import parse_range
 from .._output.formats import FORMATS
@@ -27,6 +28,7 @@ _FORMS = [
 NOTATION = "a QUANTITY is written:\n" + "".join(
     f"  {form:26}{meaning}\n" for form, meaning in _FORMS
 )
+METHOD_TITLES = "methods:\n" + "".join(f"  {k:26}{title}\n" for k, title in _core.titles.items())
 LIMIT_ERROR = "a limit that needs random draws, as a share of it (default 0.01)"
 
 
@@ -58,44 +60,36 @@ def add_command(
         description=f"{summary[0].upper()}{summary[1:]}.",
         epilog=f"{epilog}\nexamples:\n{listed}",
     )
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, parser=parser)
     return parser
 
 
-def add_observed(parser: argparse.ArgumentParser, *, required: bool, use: str = "") -> None:
-    parser.add_argument(
-        "-n", "--observed", metavar="N", required=required, help=f"the number of events{use}"
-    )
-
-
-def add_experiment(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("experiment")
-    group.add_argument(
-        "-b", "--background", metavar="QUANTITY", default="0", help="expected events (default 0)"
-    )
-    group.add_argument(
-        "--efficiency",
-        metavar="QUANTITY",
-        default="1",
-        help="events per unit of signal, on any scale (default 1)",
-    )
-    group.add_argument(
-        "--background-efficiency",
-        metavar="QUANTITY",
-        default="1",
-        help="a factor on the background (default 1)",
-    )
-    group.add_argument(
-        "--correlation", metavar="RHO", default="0", help="of the two efficiencies (default 0)"
-    )
-
-
 def add_cl(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--cl", default="0.9", help="confidence level: 0.9 (default) or 90%%")
+    parser.add_argument(
+        "--cl", default="0.9", help="confidence level: 0.9 (default), 90%% or 3sigma (two-sided)"
+    )
+
+
+def list_methods(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = f"{METHOD_TITLES}\n{parser.epilog}"
+
+
+def add_test(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--method",
+        default="fc",
+        help="fc (default: averaged over the uncertainties), profile (the likelihood ratio; Li and "
+        "Ma for a sideband) or fc-profile (that ratio, calibrated)",
+    )
 
 
 def add_method(parser: argparse.ArgumentParser, *, monotone: bool = True) -> None:
-    parser.add_argument("--method", default="fc", help=f"{', '.join(METHODS)} or cls (default fc)")
+    """The default is left open if the parser takes a model."""
+    if parser.get_default("patch") is None:
+        parser.add_argument("--method", default="fc", help="see below (default fc)")
+    else:
+        parser.add_argument("--method", help="see below (default fc; with --model, fc-profile)")
+    list_methods(parser)
     add_cl(parser)
     if monotone:
         parser.add_argument(
@@ -133,6 +127,19 @@ def add_signals(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_extras(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("more columns")
+    group.add_argument("--expected", action="store_true", help="the expected limit and its bands")
+    group.add_argument(
+        "--significance",
+        nargs="?",
+        const="fc",
+        default=False,
+        metavar="METHOD",
+        help="the p-value and z, by fc (default), profile or fc-profile",
+    )
+
+
 def add_threads(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--threads", type=int, metavar="N", help="default: all available CPUs")
 
@@ -143,17 +150,8 @@ def add_output(parser: argparse.ArgumentParser, plot: str = "") -> None:
         parser.add_argument("--plot", metavar="FILE", help=f"draw {plot} (.png, .pdf or .svg)")
 
 
-def experiment_from(arguments: argparse.Namespace) -> Experiment:
-    quantities = {name: getattr(arguments, name) for name in QUANTITIES}
-    return Experiment(**quantities, correlation=parse_number(arguments.correlation, "correlation"))
-
-
-def observed_from(arguments: argparse.Namespace) -> Any:
-    return None if arguments.observed is None else parse_number(arguments.observed, "observed")
-
-
 def cl_from(arguments: argparse.Namespace) -> float:
-    return parse_number(arguments.cl, "cl")
+    return parse_level(arguments.cl)
 
 
 def integration_from(arguments: argparse.Namespace) -> MonteCarlo | None:
@@ -163,13 +161,13 @@ def integration_from(arguments: argparse.Namespace) -> MonteCarlo | None:
     return MonteCarlo(samples, arguments.seed or 0)
 
 
-def signals_from(arguments: argparse.Namespace, experiment: Experiment) -> Floats:
+def signals_from(arguments: argparse.Namespace, model: Model, observed: Any = None) -> Floats:
     if arguments.signal:
         return parse_range(",".join(arguments.signal), "signal")
     from .._inference.sensitivity import relevant_signals
 
-    observed = observed_from(arguments) if "observed" in arguments else None
-    return relevant_signals(experiment, cl_from(arguments), observed)
+    method = as_method(default_method(getattr(arguments, "method", None), model))
+    return relevant_signals(model, cl_from(arguments), observed, method)
 
 
 def check_plot(arguments: argparse.Namespace) -> None:
@@ -181,12 +179,16 @@ def check_plot(arguments: argparse.Namespace) -> None:
 
 
 def show(
-    result: Result, arguments: argparse.Namespace, draw: Callable[[Any, Any], Any] | None = None
+    result: Result,
+    arguments: argparse.Namespace,
+    draw: Callable[[Any, Any], Any] | None = None,
+    *,
+    notes: bool = True,
 ) -> None:
     """Prints the result and its notes, and saves `draw(plot, ax)` if a plot was asked for."""
     sys.stdout.write(result.format(arguments.format))
     sys.stdout.flush()
-    for note in result._all_remarks():
+    for note in result._all_remarks() if notes else ():
         print(f"note: {note}", file=sys.stderr)
     if draw and arguments.plot:
         from .. import plot

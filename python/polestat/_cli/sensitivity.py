@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import argparse
+from typing import Any
 
-from .._inference.sensitivity import sensitivity
+from .._arguments import as_method
+from .._inference.sensitivity import FITTED, Sensitivity, sensitivity
+from .._model.combination import Model
 from .._model.notation import parse_number
-from .._model.quantities import moved_to
-from .._model.ranges import parse_range
-from . import options
+from .._output.formats import percent
+from . import inputs, options
 
 
 def add(commands: options.Commands) -> None:
@@ -17,35 +19,48 @@ def add(commands: options.Commands) -> None:
         "sensitivity",
         run,
         "the upper limit to expect before looking at the data",
-        ["-b 3+-0.5 --efficiency 0.8+-10%", "--method cls --backgrounds 0:10:0.25 --plot band.pdf"],
+        [
+            "-b 3+-0.5 --efficiency 0.8+-10%",
+            "--method cls --backgrounds 0:10:0.25 --plot band.pdf",
+            "--model card.txt --method cls-asymptotic --cl 95%",
+        ],
     )
     parser.add_argument("-s", "--signal", default="0", help="the true signal (default 0)")
-    options.add_experiment(parser)
+    inputs.add_experiment(parser)
+    inputs.add_scans(parser)
+    inputs.add_observed(parser, ", to which cls-asymptotic and cls-profile then fit the background")
     parser.add_argument(
-        "--backgrounds",
-        metavar="RANGE",
-        help="a row for each of these values of the background, with its shape and absolute "
-        "width kept: START:STOP[:STEP], or a list with commas",
+        "--blind", action="store_true", help="do not fit to the counts in a model's file"
     )
     options.add_method(parser)
-    parser.add_argument("--seed", type=int, help="for random draws (default 0)")
+    options.add_tolerance(parser, "a limit that needs random draws, as a share of it", seed=True)
     options.add_threads(parser)
     options.add_output(parser, "the expected limit with its one- and two-sigma bands")
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(arguments: argparse.Namespace) -> int:
     options.check_plot(arguments)
-    experiment = options.experiment_from(arguments)
-    if arguments.backgrounds:
-        values = parse_range(arguments.backgrounds, "backgrounds")
-        experiment = experiment.replace(background=moved_to(experiment.background, values))
-    result = sensitivity(
-        experiment,
-        method=arguments.method,
-        cl=options.cl_from(arguments),
-        signal=parse_number(arguments.signal, "signal"),
-        monotone=arguments.monotone,
-        threads=arguments.threads,
-        seed=arguments.seed,
-    )
-    options.show(result, arguments, lambda plot, ax: plot.sensitivity(result, ax=ax))
+    signal, cl = parse_number(arguments.signal, "signal"), options.cl_from(arguments)
+    fits = as_method(arguments.method or "fc") in FITTED and not (signal or arguments.blind)
+
+    def work(model: Model, threads: int | None) -> Sensitivity:
+        wanted = fits or arguments.observed is not None
+        return sensitivity(
+            model,
+            method=arguments.method,
+            cl=cl,
+            signal=signal,
+            monotone=arguments.monotone,
+            threads=threads,
+            seed=arguments.seed,
+            observed=inputs.observed_from(arguments, model, required=False) if wanted else None,
+            tolerance=options.tolerance_from(arguments),
+        )
+
+    def draw(plot: Any, result: Sensitivity, ax: Any) -> None:
+        plot.sensitivity(result, inputs.exposures_from(arguments), ax=ax)
+        if arguments.exposures:
+            ax.set_xlabel("Exposure")
+
+    title = f"Expected {percent(cl)} upper limits{', after the fit to any data' * fits}"
+    return inputs.each_model(arguments, work, title, draw)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import argparse
 
-from .._inference.probability import significance
-from . import options
+from .._inference.significance import Significance, significance
+from .._model.combination import Model
+from . import inputs, options
 
 
 def add(commands: options.Commands) -> None:
@@ -14,20 +15,29 @@ def add(commands: options.Commands) -> None:
         "significance",
         run,
         "how unlikely the count is without a signal",
-        ["-n 15 -b 3+-0.5", "-n 9 -b sideband:4/5 --format json"],
+        [
+            "-n 15 -b 3+-0.5",
+            "-n 4 --off 50 --alpha 0.027 --method profile",
+            "--model card.txt --method fc-profile",
+        ],
     )
-    options.add_observed(parser, required=True)
-    options.add_experiment(parser)
+    inputs.add_observed(parser)
+    inputs.add_experiment(parser)
+    options.add_test(parser)
     options.add_tolerance(parser, "a p-value that needs random draws, as a share of it", seed=True)
+    options.add_threads(parser)
     options.add_output(parser)
 
 
-def run(arguments: argparse.Namespace) -> None:
-    observed = options.observed_from(arguments)
-    result = significance(
-        observed,
-        options.experiment_from(arguments),
-        tolerance=options.tolerance_from(arguments),
-        seed=arguments.seed,
-    )
-    options.show(result, arguments)
+def run(arguments: argparse.Namespace) -> int:
+    def work(model: Model, threads: int | None) -> Significance:
+        return significance(
+            inputs.observed_from(arguments, model, required=not arguments.model),
+            model,
+            method=arguments.method,
+            threads=threads,
+            tolerance=options.tolerance_from(arguments),
+            seed=arguments.seed,
+        )
+
+    return inputs.each_model(arguments, work, "Significances")

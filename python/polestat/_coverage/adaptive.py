@@ -202,7 +202,7 @@ def _band(curve: Floats) -> Floats:
     # A curve that stops at zero may reach it anywhere, however straight it looks.
     nearest = np.where(curve > 0, curve, np.inf).min(axis=1)
     stops = (curve.min(axis=1) <= 0) & (nearest < np.inf)
-    return np.where(stops, np.maximum(miss, nearest), miss)
+    return np.asarray(np.where(stops, np.maximum(miss, nearest), miss))
 
 
 class _Pieces:

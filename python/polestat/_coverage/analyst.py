@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._arguments import AccuracyError, Floats, full_name
+from .._arguments import AccuracyError, Floats
 from .._model.experiment import Experiment
-from .._model.options import options_of
+from .._model.options import options_of, traits_of
 from .._output.progress import Progress
 
 Integers: TypeAlias = NDArray[np.int64]
@@ -74,7 +74,7 @@ class Analyst:
 
     def needs_draws(self, experiment: Experiment) -> bool:
         """Whether the limits of this experiment have errors."""
-        return _core.methods[full_name(self.method)].integrates and experiment._bound.needs_draws()
+        return traits_of(self.method).integrates and experiment._bound.needs_draws()
 
     def again(self) -> list[Analyst]:
         """The same with other seeds. The scatter of their results is the error of this one's."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -30,15 +30,24 @@ from .._arguments import (
     common_shape,
     shaped,
 )
+from .._model.combination import (
+    Model,
+    as_combination,
+    as_model,
+    default_method,
+    gain_of,
+    single_of,
+)
 from .._model.experiment import Experiment, as_experiment
-from .._model.options import options_of
-from .._model.quantities import nominal
+from .._model.options import as_level, options_of
 from .._output.formats import Shown, Table, percent, rounded
 from .._output.progress import Progress
 from .._output.result import Result, cells, experiment_columns, given
 from .analyst import Analyst, Estimate
 from .counts import at_nominal, without_free
 from .dips import suspects
+from .draws import is_drawn
+from .joint import joint_coverage
 from .measured import measured_coverage
 from .measurement import Measurement
 from .stated import StatedBelt
@@ -105,17 +114,23 @@ class _Settings:
     threads: int
     find_dips: bool = False
 
+    def draws(self, *models: Model) -> bool:
+        return any(is_drawn(model, self.method) for model in models)
+
+    def _analyst(self, top: float, progress: Progress) -> Analyst:
+        seed = self.seed or 0
+        return Analyst(self.method, self.cl, self.monotone, self.threads, progress, top, seed)
+
     def plan(
-        self, experiment: Experiment, truth: Experiment, top: float, progress: Progress
+        self, stated: Model, true: Model, top: float, progress: Progress
     ) -> tuple[Analyst, Experiment, StatedBelt | Measurement]:
         """For signals up to `top`: the analyst, the source of the counts, and the belt's origin."""
+        experiment, truth = (as_experiment(single_of(model)) for model in (stated, true))
         for checked in (experiment, truth):
             checked._bound.check_range(top)
         if self.monotone and not experiment._known_background:
             raise ValueError("monotone needs a background that is known exactly")
-        analyst = Analyst(
-            self.method, self.cl, self.monotone, self.threads, progress, top, self.seed or 0
-        )
+        analyst = self._analyst(top, progress)
         # This refuses a free parameter at once, if the method must average over it.
         analyst.needs_draws(experiment)
         source = without_free(truth) if self.ensemble == "varied" else at_nominal(truth)
@@ -126,12 +141,22 @@ class _Settings:
             return analyst, source, measurement
         return analyst, source, StatedBelt(analyst, experiment, source)
 
-    def curve(
-        self, experiment: Experiment, truth: Experiment, signals: Floats, progress: Progress
-    ) -> Estimate:
+    def curve(self, stated: Model, true: Model, signals: Floats, progress: Progress) -> Estimate:
         if not signals.size:
             return Estimate(np.empty(0), np.empty(0))
         distinct, place = np.unique(signals, return_inverse=True)
+        if self.draws(stated, true):
+            if not np.all(
+                (distinct >= 0) & (distinct * as_combination(true)._yields[0].sum() < 1e8)
+            ):
+                raise ValueError("signal must be 0 or more, and give fewer than 1e8 events")
+            models = as_combination(stated), as_combination(true)
+            analyst = self._analyst(math.inf, progress)
+            found = joint_coverage(
+                analyst, *models, self.ensemble, distinct, self.toys, self.tolerance
+            )
+            return Estimate(found.value[place], found.error[place])
+        experiment, truth = (as_experiment(single_of(model)) for model in (stated, true))
         experiment._bound.check_range(distinct[0])
         analyst, source, belt = self.plan(experiment, truth, distinct[-1], progress)
         if self.toys:
@@ -158,7 +183,7 @@ class Coverage(Result):
     ----------
     value, error
         The coverage at each signal, and a bound on its error. With quasi-Monte Carlo the bound is
-        three standard errors; with toys it is one, the binomial error.
+        three standard errors. With toys, which several channels always need, it is one.
     signal, experiment, truth, ensemble, method, cl, monotone, toys, seed
         The inputs. With toys, `seed` is the one that was used.
     """
@@ -166,8 +191,8 @@ class Coverage(Result):
     value: Any
     error: Any
     signal: Numbers
-    experiment: Experiment
-    truth: Experiment | None
+    experiment: Model
+    truth: Model | None
     _settings: _Settings
 
     def __post_init__(self) -> None:
@@ -195,7 +220,7 @@ class Coverage(Result):
                 lowest = float(values[at]), float(signals[at])
                 return CoverageSummary(*lowest, mean, 1e-6, low, high, exact=True, searched=True)
         summary = self._on_grid(low, high)
-        if not self._settings.find_dips:
+        if not self._settings.find_dips or self._is_drawn:
             return summary
         return lowered(summary, self._dips(summary.low, summary.high))
 
@@ -239,11 +264,15 @@ class Coverage(Result):
         with Progress("intervals") as progress:
             if belt := self._stated_belt(high, progress):
                 return belt.outline(low, high, np.linspace(low, high, 401))
-        if self._settings.find_dips and not self.toys:
+        if self._settings.find_dips and not (self.toys or self._is_drawn):
             dips = self._dips(low, high)
             signals, order = np.unique(np.append(signals, dips.signal), return_index=True)
             values = np.append(values, dips.value)[order]
         return signals, values
+
+    @property
+    def _is_drawn(self) -> bool:
+        return self._settings.draws(self.experiment, self.truth or self.experiment)
 
     @property
     def _is_curve(self) -> bool:
@@ -256,6 +285,8 @@ class Coverage(Result):
         return signals, np.ravel(self.value)[first], np.ravel(self.error)[first]
 
     def _stated_belt(self, top: float, progress: Progress) -> StatedBelt | None:
+        if self._is_drawn:
+            return None
         *_, belt = self._settings.plan(
             self.experiment, self.truth or self.experiment, top, progress
         )
@@ -266,7 +297,7 @@ class Coverage(Result):
         """The summary that is printed, unless it has so many steps that it would hold that up."""
         if not self._is_curve or np.size(self.signal) < 2:
             return None
-        span = np.ptp(self.signal) * nominal(self.experiment.efficiency)
+        span = np.ptp(self.signal) * gain_of(self.experiment)
         return self.summary() if span <= 1000 else None
 
     def _remarks(self) -> Sequence[str]:
@@ -278,11 +309,12 @@ class Coverage(Result):
         return ()
 
     def _caption(self) -> str:
-        truth = f"; truth: {self.truth}" if self.truth else ""
+        truth = f"; truth: {self.truth._brief}" if self.truth else ""
         toys = f", {self.toys} toys, seed {self.seed}" if self.toys else ""
+        toys = toys or (f", toys of seed {self.seed or 0}" if self._is_drawn else "")
         return (
             f"Coverage of the {percent(self.cl)} interval ({self.method}), {self.ensemble} "
-            f"ensemble{toys}, for {self.experiment}{truth}"
+            f"ensemble{toys}, for {self.experiment._brief}{truth}"
         )
 
     def _columns(self, rows: slice) -> dict[str, Sequence[Any]]:
@@ -321,12 +353,12 @@ def lowered(summary: CoverageSummary, dips: Coverage) -> CoverageSummary:
 
 def coverage(
     signal: ArrayLike,
-    experiment: Experiment,
+    experiment: Model,
     *,
     ensemble: str = "measured",
-    method: str = "fc",
-    cl: float = 0.9,
-    truth: Experiment | None = None,
+    method: str | None = None,
+    cl: float | str = 0.9,
+    truth: Model | None = None,
     toys: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
@@ -341,7 +373,7 @@ def coverage(
     signal
         The true signals. They broadcast with the arrays in `experiment` and `truth`.
     experiment
-        What the analyst assumes.
+        What the analyst assumes: an `Experiment` or a `Combination`.
     ensemble
         "measured": the true values are the nominal ones, and each experiment measures them anew
         and builds its own belt. "fixed": every experiment uses the stated distributions instead.
@@ -358,6 +390,8 @@ def coverage(
     tolerance
         The error allowed in "measured": by default 1e-3, or three standard errors of 1e-3 with
         quasi-Monte Carlo, and less above a cl of 0.95. The other ensembles are good to 1e-6.
+        Several channels, and calibrated methods with several uncertainties, run toys in every
+        ensemble until one standard error is this small (default 0.005).
     find_dips
         Let `Coverage.summary` look for the minimum between the signals too, beside the ends of the
         intervals. It takes about as long again.
@@ -368,12 +402,19 @@ def coverage(
     0.9491
     """
     signals = as_numbers("signal", signal)
-    true = as_experiment(experiment) if truth is None else as_experiment(truth, "truth")
+    model = as_model(experiment)
+    true = model if truth is None else as_model(truth, "truth")
+    method = default_method(method, model)
     options_of(method, cl, monotone)
-    method, cl, monotone = as_method(method), float(cl), bool(monotone)
-    if tolerance is None:
+    method, cl, monotone = as_method(method), as_level(cl), bool(monotone)
+    drawn = is_drawn(model, method) or is_drawn(true, method)
+    if tolerance is None and drawn:
+        tolerance = min(max(0.1 * (1 - cl), 1e-3), 0.005)
+    elif tolerance is None:
         share = min(max(0.02 * (1 - cl), 1e-5), 1e-3)
-        tolerance = max(3 * share, 1e-3) if _needs_sampling(true) else share
+        tolerance = (
+            max(3 * share, 1e-3) if _needs_sampling(as_experiment(single_of(true))) else share
+        )
     tolerance = as_number("tolerance", tolerance)
     if not 1e-5 <= tolerance <= 0.05:
         raise ValueError(f"tolerance must be between 1e-5 and 0.05, got {tolerance:g}")
@@ -392,12 +433,14 @@ def coverage(
         as_flag("find_dips", find_dips),
     )
 
-    setups = common_shape(experiment=as_experiment(experiment).shape, truth=true.shape)
+    setups = common_shape(experiment=model.shape, truth=true.shape)
     shape = common_shape(signal=np.shape(signals), experiment=setups)
     flat = np.broadcast_to(signals, shape).ravel()
     value, error = np.empty((2, flat.size))
-    with Progress("toys" if toys else "intervals") as progress:
-        pairs = zip(experiment._broadcast(setups), true._broadcast(setups), strict=True)
+    with Progress("toys" if toys or drawn else "intervals") as progress:
+        pairs: Iterable[tuple[Any, Any]] = zip(
+            model._broadcast(setups), true._broadcast(setups), strict=True
+        )
         for (assumed, actual), rows in zip(pairs, _rows_by_setup(setups, shape), strict=True):
             value[rows], error[rows] = settings.curve(assumed, actual, flat[rows], progress)
     return Coverage(

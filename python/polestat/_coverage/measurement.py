@@ -54,9 +54,8 @@ class Measurement:
     """
 
     def __init__(self, experiment: Experiment, truth: Experiment) -> None:
-        self._made = _core.Remeasurement(
-            experiment._bound, None if truth == experiment else truth._bound
-        )
+        stated, true = (_core.Combination([one._bound], []) for one in (experiment, truth))
+        self._made = _core.Remeasurement(stated, None if truth == experiment else true)
         self.dimensions = self._made.dimensions
         found = {i: own for i in range(self.dimensions) if (own := self._made.outcomes(i))}
         if (
@@ -79,7 +78,7 @@ class Measurement:
         rows = self.outcomes.scores[outcomes]
         if scores is not None:
             rows[:, self.scattered] = scores[:, None]
-        return self._made.at(rows)
+        return self._made.at(rows).first_channels()
 
     def at_shares(self, shares: Floats) -> _core.Experiment:
         """The same from points in the unit cube, whose first coordinates are the scattered ones."""
@@ -92,4 +91,4 @@ class Measurement:
                 ]
             else:
                 rows[:, i] = normal_scores(shares[:, column])
-        return self._made.at(rows)
+        return self._made.at(rows).first_channels()

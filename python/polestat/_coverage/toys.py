@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .. import _core
 from .._arguments import Floats
 from .._model.experiment import QUANTITIES, Experiment
 from .._model.quantities import is_uncertain
@@ -31,7 +32,9 @@ def toy_coverage(
     batch = max(1, min(_COUNTS_AT_ONCE // signals.size, 4096))
     for done in range(0, toys, batch):
         size = min(batch, toys - done)
-        drawn = source._bound.drawn_yields(_scores(generator, source, size))
+        drawn = _core.Combination([source._bound], []).drawn_yields(
+            _scores(generator, source, size)
+        )
         counts = generator.poisson(drawn.efficiency[:, None] * signals + drawn.background[:, None])
         if isinstance(belt, Measurement):
             limits = _own_limits(analyst, belt, generator.random((size, belt.dimensions)), counts)

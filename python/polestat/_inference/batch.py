@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import IO, Any, Literal, Protocol
 
 import numpy as np
 
 from .. import _core
-from .._arguments import Floats, as_choice, as_flag, as_method, as_number, as_threads, wrong_type
-from .._model.options import options_of
+from .._arguments import Floats, as_choice, as_flag, as_method, as_threads, wrong_type
+from .._model.options import as_level, options_of
 from .._output.files import PathLike
-from .._output.progress import Progress
+from .._output.progress import Progress, counted
 from .._readers.tables.decimals import DECIMALS
-from .._readers.tables.header import ADDED, ERRORS, find_inputs
+from .._readers.tables.header import ADDED, ERRORS, EXPECTED, EXTRAS, earlier_results, find_inputs
 from .._readers.tables.searches import Searches
 from .._readers.tables.sheet import Sheet, quoted
 from .._readers.tables.sources import file_status, read_table
 from .batch_result import Batch
+from .extras import as_test, expected_columns, significance_columns
 from .intervals import errors_of, noted_rows
 
 
@@ -29,7 +30,7 @@ def batch(
     table: PathLike | IO[str] | IO[bytes] | Mapping[str, Any] | Frame,
     *,
     method: str = "fc",
-    cl: float = 0.9,
+    cl: float | str = 0.9,
     monotone: bool = False,
     threads: int | None = None,
     keep: str | Iterable[str] = (),
@@ -38,6 +39,8 @@ def batch(
     encoding: str | None = None,
     tolerance: float | None = None,
     seed: int | None = None,
+    expected: bool = False,
+    significance: bool | str = False,
 ) -> Batch:
     """The confidence interval for each row of a table of searches.
 
@@ -46,15 +49,20 @@ def batch(
     Parameters
     ----------
     table
-        A path or an open file (CSV, TSV, whitespace-separated text or xlsx), a pandas DataFrame,
-        an astropy Table or a dict of arrays. It needs a column `observed`, and may have
+        A path or an open file (CSV, TSV, ECSV, whitespace-separated text or xlsx), a pandas
+        DataFrame, an astropy Table or a dict of arrays. It needs a column `observed`, and may have
         `background`, `efficiency`, `background_efficiency`, a width for each such as
-        `background_error`, `correlation`, `method`, `cl` and `monotone`. Other columns are kept.
+        `background_error`, `correlation`, `method`, `cl` and `monotone`; or it has `on`, `off` and
+        `alpha`. Other columns are kept.
     method, cl, monotone
         As for `interval`, for the rows that give none.
     tolerance, seed
         As for `interval`. If any limit needs random draws, `lower_error` and `upper_error` are
         added.
+    expected
+        Add the median limit without a signal, as `expected_limit`, and its four bands.
+    significance
+        Add `p_value` and `z`. True means the method "fc"; or name one that `significance` takes.
     threads
         The default is every CPU that the process may use.
     keep
@@ -78,7 +86,7 @@ def batch(
     >>> round(float(result.upper[0]), 3)
     5.107
     """
-    defaults = (as_method(method), as_number("cl", cl), as_flag("monotone", monotone))
+    defaults = (as_method(method), as_level(cl), as_flag("monotone", monotone))
     options_of(*defaults, tolerance=tolerance, seed=seed)
     team = as_threads(threads)
     mark = None if decimal is None else as_choice("decimal", decimal, DECIMALS)
@@ -86,6 +94,7 @@ def batch(
         raise wrong_type("keep", keep, "a column's name or a list of them")
     kept = [str(name).strip() for name in ([keep] if isinstance(keep, str) else keep)]
 
+    expected, test = as_flag("expected", expected), as_test(significance)
     found = read_table(table, sheet, encoding)
     inputs = find_inputs(found, kept)
     searches = Searches(found, inputs, defaults, mark)
@@ -108,9 +117,12 @@ def batch(
             limits[:, at], bits[at] = (done.lower, done.upper, *errors_of(done)), done.notes
             for failure in done.failures:
                 searches.fail(group[failure.row], failure.message)
+    draws = {"threads": threads, "tolerance": tolerance, "seed": seed}
+    extras = _extras(searches, expected, test, draws) if expected or test else {}
+    limits[:, list(searches.errors)] = np.nan
     lower, upper = limits[:2]
 
-    columns, notes = _carried(found, inputs)
+    columns, notes = _carried(found, inputs, extras)
     labels: list[list[str]] = [[] for _ in range(rows)]
     remarks = [
         (label, searches.explanations.get(label, f"{label}."), noted)
@@ -129,10 +141,40 @@ def batch(
     columns.update(lower=lower.tolist(), upper=upper.tolist())
     if np.any(limits[3] > 0):
         columns.update(zip(ERRORS, limits[2:].tolist(), strict=True))
+    columns.update(extras)
     columns.update(zip(ADDED[2:], added, strict=True))
     return Batch(
         lower, upper, errors, tuple(notes), columns, found.untyped, defaults, file_status(table)
     )
+
+
+def _extras(
+    searches: Searches, expected: bool, test: str | None, draws: dict[str, Any]
+) -> dict[str, list[float]]:
+    """A row that cannot have them is a bad row."""
+    chosen = {row: own for own, group in searches.groups.items() for row in group}
+
+    def work(row: int) -> dict[str, float]:
+        found: dict[str, float] = {}
+        try:
+            if row not in searches.errors:
+                given = searches.observed[row], searches.experiment(row)
+                if expected:
+                    options: dict[str, Any] = dict(
+                        zip(("method", "cl", "monotone"), chosen[row], strict=True)
+                    )
+                    found |= expected_columns(*given, **options, **draws)
+                if test:
+                    found |= significance_columns(*given, method=test, **draws)
+        except ValueError as error:
+            searches.fail(row, str(error))
+            return {}
+        return found
+
+    rows = counted("rows", work, range(searches.observed.size))
+    always = (*EXPECTED * expected, *("p_value", "z") * bool(test))
+    names = [name for name in EXTRAS if name in always or any(name in one for one in rows)]
+    return {name: [one.get(name, 0.0 if one else np.nan) for one in rows] for name in names}
 
 
 def _monotone_note(searches: Searches, upper: Floats, threads: int) -> list[str]:
@@ -158,19 +200,22 @@ def _monotone_note(searches: Searches, upper: Floats, threads: int) -> list[str]
     return [sentence] if higher else []
 
 
-def _carried(sheet: Sheet, inputs: dict[str, int]) -> tuple[dict[str, list[Any]], list[str]]:
+def _carried(
+    sheet: Sheet, inputs: dict[str, int], extras: Collection[str]
+) -> tuple[dict[str, list[Any]], list[str]]:
     """The table's own columns under names that are all different, and notes on reading them."""
     notes = list(sheet.notes)
-    is_rerun = set(ADDED) <= set(sheet.header)
-    if is_rerun:
+    if stale := earlier_results(sheet.header):
         notes.append("The table held earlier results, which these replace.")
     columns: dict[str, list[Any]] = {}
     unread = []
     for i, (name, cells) in enumerate(zip(sheet.header, sheet.columns, strict=True)):
-        if is_rerun and name in (*ADDED, *ERRORS):
+        if name in stale:
             continue
         own, copy = name, 1
-        while own in columns or own in ADDED or (own != name and own in sheet.header):
+        while (
+            own in columns or own in ADDED or own in extras or (own != name and own in sheet.header)
+        ):
             copy += 1
             own = f"{name}_{copy}"
         if own != name:
@@ -181,6 +226,6 @@ def _carried(sheet: Sheet, inputs: dict[str, int]) -> tuple[dict[str, list[Any]]
     if unread:
         more = f" and {len(unread) - 20} more" if unread[20:] else ""
         notes.append(f"Kept, but not used: {', '.join(unread[:20])}{more}.")
-    if "background" not in inputs:
+    if not inputs.keys() & {"background", "off"}:
         notes.append("No column gives a background, so it is 0.")
     return columns, notes

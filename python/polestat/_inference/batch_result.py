@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from .._arguments import Floats, as_choice
 from .._output.files import PathLike, check_writable, write_atomically
 from .._output.formats import FORMATS, Shown, Table, percent
-from .._output.result import Result
-from .._readers.tables.header import roles_in
+from .._output.result import Result, pandas_module
+from .._readers.tables.header import ERRORS, EXTRAS, roles_in
 from .._readers.tables.searches import Options
 from .intervals import limit_cells
 
@@ -76,6 +76,7 @@ class Batch(Result):
     _untyped: bool
     _defaults: Options
     _source: os.stat_result | None
+    _title: str = ""
 
     @cached_property
     def _typed(self) -> dict[str, list[Any]]:
@@ -107,6 +108,10 @@ class Batch(Result):
         columns = [self[name].tolist() for name in self._cells]
         return (dict(zip(self._cells, row, strict=True)) for row in zip(*columns, strict=True))
 
+    def to_pandas(self) -> Any:
+        """The table as a DataFrame."""
+        return pandas_module().DataFrame({name: self[name] for name in self._cells})
+
     def format(self, format: str = "text") -> str:
         """The whole result as "text", "json", "csv" or "latex", as the command line prints it."""
         if as_choice("format", format, FORMATS) == "csv":
@@ -136,7 +141,10 @@ class Batch(Result):
         options = f"{percent(cl)} intervals ({method}{', monotone' if monotone else ''})"
         if {"method", "cl", "monotone"}.intersection(roles_in(self._cells)):
             options += ", unless a row says otherwise"
-        return options
+        return self._title or options
+
+    def _statement(self) -> str:
+        return self._caption()
 
     def _remarks(self) -> Sequence[str]:
         if not self.errors:
@@ -157,6 +165,8 @@ class Batch(Result):
         for name, cells in self._cells.items():
             if name in ("lower", "upper"):
                 columns[name] = [pair[name == "upper"] for pair in limits]
+            elif name in (*EXTRAS, *ERRORS, "signal") and type(next(iter(cells), "")) is float:
+                columns[name] = cells[rows]
             elif name not in ("row_error", "row_notes") or any(cells):
                 columns[name] = list(map(shown, cells[rows], self._typed[name][rows]))
         return columns

@@ -22,7 +22,7 @@ from .._arguments import (
     shaped,
 )
 from .._model.experiment import Experiment, as_experiment
-from .._model.options import MonteCarlo, options_of
+from .._model.options import MonteCarlo, as_level, options_of
 from .._output.formats import percent
 from .._output.progress import Progress
 from .._output.result import Result, counts, experiment_columns, given, whole
@@ -86,7 +86,7 @@ def belt(
     signal: ArrayLike,
     *,
     method: str = "fc",
-    cl: float = 0.9,
+    cl: float | str = 0.9,
     observed: ArrayLike | None = None,
     integration: MonteCarlo | None = None,
     threads: int | None = None,
@@ -130,7 +130,7 @@ def belt(
         signals,
         experiment,
         method,
-        float(cl),
+        as_level(cl),
         count,
         integration,
     )

@@ -11,22 +11,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _core
 from .._arguments import (
     METHODS,
     AccuracyError,
     Floats,
+    Numbers,
     as_method,
-    as_number,
     as_numbers,
     full_name,
     wrong_type,
 )
 from .._coverage.curves import GRID_ONLY, Coverage, coverage, coverage_cell, lowered
-from .._model.experiment import Experiment, as_experiment
+from .._coverage.draws import is_drawn
+from .._model.combination import Counts, Model, as_model, single_of
+from .._model.options import as_level, traits_of
 from .._output.formats import Table, percent
 from .._output.progress import Progress
-from .._output.result import Result, whole
-from .intervals import interval, limit_cells
+from .._output.result import Result, count_text, whole
+from .intervals import interval, limit_cells, observed_of, rows_of
 from .sensitivity import relevant_signals, sensitivity
 
 _ALL = ["cls" if name == full_name("cls") else name for name in METHODS]
@@ -71,14 +74,18 @@ class ComparisonRow:
 
 @dataclass(repr=False, eq=False)
 class Comparison(Result):
-    """A `ComparisonRow` for each method. Iterate over it, or index it by position or method."""
+    """A `ComparisonRow` for each method. Iterate over it, or index it by position or method.
+
+    `left_out` has the methods that apply, but are slow and were not asked for by name.
+    """
 
     rows: tuple[ComparisonRow, ...]
-    observed: float | None
-    experiment: Experiment
+    observed: Numbers | None
+    experiment: Model
     cl: float
     signal: Floats
     _searched: bool = False
+    left_out: tuple[str, ...] = ()
 
     def __iter__(self) -> Iterator[ComparisonRow]:
         return iter(self.rows)
@@ -100,16 +107,22 @@ class Comparison(Result):
                 return row
         raise KeyError(f"{key} is not among the compared methods")
 
+    @property
+    def _is_searched(self) -> bool:
+        if any(is_drawn(self.experiment, row.method) for row in self.rows):
+            return False
+        return self._searched or not self.experiment._uncertain
+
     def _remarks(self) -> Sequence[str]:
-        if self.observed is None:
-            return ()
-        return ["Choosing a method by the limit it gives for the data spoils its coverage."]
+        slow = f"Left out for their cost: {', '.join(self.left_out)}. Name methods to get them."
+        choice = "Choosing a method by the limit it gives for the data spoils its coverage."
+        return [slow] * bool(self.left_out) + [choice] * (self.observed is not None)
 
     def _caption(self) -> str:
-        observed = "" if self.observed is None else f"{self.observed:.0f} observed, "
-        grid = f"; {GRID_ONLY}" if self.experiment._uncertain and not self._searched else ""
+        observed = "" if self.observed is None else f"{count_text(self.observed)} observed, "
+        grid = "" if self._is_searched else f"; {GRID_ONLY}"
         return (
-            f"{percent(self.cl)} intervals for {observed}{self.experiment}; coverage in the "
+            f"{percent(self.cl)} intervals for {observed}{self.experiment._brief}; coverage in the "
             f"measured ensemble at signals {self.signal.min():g} to {self.signal.max():g}{grid}"
         )
 
@@ -149,7 +162,8 @@ class Comparison(Result):
             **self.experiment.to_dict(),
             "cl": self.cl,
             "signal": self.signal,
-            "searched": self._searched or not self.experiment._uncertain,
+            "searched": self._is_searched,
+            "left_out": self.left_out,
         }
 
 
@@ -168,8 +182,8 @@ def _sharpened(curve: Coverage, tolerance: float, threads: int | None) -> Covera
 
 def _row(
     method: str,
-    observed: float | None,
-    experiment: Experiment,
+    observed: Numbers | None,
+    experiment: Model,
     signals: Floats,
     tolerance: float | None,
     find_dips: bool,
@@ -183,11 +197,13 @@ def _row(
             found.update(lower=result.lower, upper=result.upper)
             notes += ["empty interval"] * result.is_empty
         found["expected"] = sensitivity(experiment, method=method, **options).median
+        drawn = is_drawn(experiment, method)
         curve = coverage(signals, experiment, method=method, tolerance=tolerance, **options)
-        curves = [curve]
-        if find_dips and experiment._uncertain:
+        # One standard error is no bound.
+        curves = [replace(curve, error=3 * curve.error) if drawn else curve]
+        if find_dips and experiment._uncertain and not drawn:
             curves.append(curve._dips(signals.min(), signals.max()))
-        if tolerance is not None:
+        if tolerance is not None and not drawn:
             finer = max(tolerance / 5, 1e-5)
             curves = [_sharpened(each, finer, options["threads"]) for each in curves]
         curve, *dips = curves
@@ -210,12 +226,25 @@ def _row(
     return ComparisonRow(method, **found, note="; ".join(notes))
 
 
+def _by_cost(model: Model) -> tuple[list[str], list[str]]:
+    """The methods that apply: those that take seconds, and the rest."""
+    if single := single_of(model):
+        # With anything uncertain, the coverage of a calibrated method needs thousands of sums.
+        slow = [name for name in _ALL if traits_of(name).calibrated and single._uncertain]
+        return [name for name in _ALL if name not in slow], slow
+    several = [
+        name for name in _ALL if full_name(name) in _core.combining and name != "berger-boos"
+    ]
+    quick = [name for name in several if traits_of(name).fractional]
+    return quick, [name for name in several if name not in quick]
+
+
 def compare(
-    observed: float | None,
-    experiment: Experiment,
+    observed: Counts | None,
+    experiment: Model,
     *,
     methods: Sequence[str] | None = None,
-    cl: float = 0.9,
+    cl: float | str = 0.9,
     signal: ArrayLike | None = None,
     tolerance: float | None = None,
     threads: int | None = None,
@@ -229,9 +258,9 @@ def compare(
     observed
         The number of events, or None.
     experiment
-        One experiment, without arrays.
+        One experiment without arrays, or a `Combination`.
     methods
-        The default is all of `polestat.METHODS`.
+        The default is all of `polestat.METHODS` that apply and take no more than seconds.
     signal
         Where to check the coverage. The default runs from zero to twice the expected limit, and
         on past the observed one; its minimum is looked for between the signals too.
@@ -241,23 +270,29 @@ def compare(
     cl, threads
         As for `interval`.
     """
-    count = None if observed is None else as_number("observed", observed)
-    if as_experiment(experiment).shape:
+    model = as_model(experiment)
+    count = None if observed is None else observed_of(observed, model)
+    if count is not None and rows_of(count, model)[0] != model.shape:
+        raise wrong_type("observed", observed, "a single number for each channel")
+    if model.shape:
         raise ValueError(
             f"experiment must have no arrays for compare, got shape {experiment.shape}"
         )
     if methods is not None and not isinstance(methods, (str, list, tuple)):
         raise wrong_type("methods", methods, "a list of method names")
-    chosen = _ALL if methods is None else [methods] if isinstance(methods, str) else methods
+    quick, slow = _by_cost(model)
+    chosen = quick if methods is None else [methods] if isinstance(methods, str) else methods
     names = list(dict.fromkeys(map(as_method, chosen)))
     if not names:
         raise ValueError("methods is empty; leave it out to compare all")
-    cl = as_number("cl", cl)
+    cl = as_level(cl)
     searched = signal is None
     if signal is None:
-        signal = relevant_signals(experiment, cl, count)
+        drawn = [name for name in names if is_drawn(model, name)]
+        signal = relevant_signals(experiment, cl, count, *drawn[:1])
     signals = np.ravel(as_numbers("signal", signal))
-    if tolerance is None and experiment._bound.parameters() > 1:
+    single = single_of(model)
+    if tolerance is None and (single is None or single._bound.parameters() > 1):
         tolerance = min(max(0.1 * (1 - cl), 2e-3), 0.02)
     rows = []
     with Progress("methods", len(names)) as progress:
@@ -266,4 +301,5 @@ def compare(
                 _row(name, count, experiment, signals, tolerance, searched, cl=cl, threads=threads)
             )
             progress.advance()
-    return Comparison(tuple(rows), count, experiment, cl, signals, searched)
+    left_out = tuple(slow if methods is None else ())
+    return Comparison(tuple(rows), count, experiment, cl, signals, searched, left_out)

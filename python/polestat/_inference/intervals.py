@@ -25,13 +25,14 @@ from .._arguments import (
     common_shape,
     flat,
     raise_first,
+    shaped,
 )
-from .._model.experiment import Experiment, as_experiment
-from .._model.options import MonteCarlo, options_of
+from .._model.combination import Combination, Counts, Model, as_model, default_method
+from .._model.options import MonteCarlo, as_level, options_of, traits_of
 from .._model.quantities import nominal
 from .._output.formats import Shown, Table, limit_digits, percent, rounded
 from .._output.progress import Progress
-from .._output.result import Result, cells, counts, experiment_columns, whole
+from .._output.result import Result, cells, count_text, experiment_columns, observed_column, whole
 
 # With an uncertain efficiency, the limit up to which monotone is quick enough to try for a note.
 _MONOTONE_EVENTS = 30
@@ -39,6 +40,10 @@ _MONOTONE_EVENTS = 30
 
 def notes_of(bits: int) -> tuple[str, ...]:
     return tuple(note.sentence for i, note in enumerate(_core.notes) if bits >> i & 1)
+
+
+def labels_of(bits: int) -> list[str]:
+    return [note.label for i, note in enumerate(_core.notes) if bits >> i & 1]
 
 
 def noted_rows(bits: NDArray[np.uint32]) -> Iterator[tuple[_core.Note, NDArray[np.intp]]]:
@@ -61,6 +66,20 @@ def gaps_of(table: Any, size: int) -> NDArray[Any]:
     for row, low, high in sorted(np.asarray(table).tolist()):
         found[int(row)] += ((low, high),)
     return found
+
+
+def observed_of(observed: Any, model: Model) -> Numbers:
+    if isinstance(model, Combination):
+        return model._counts(observed)
+    return as_numbers("observed", observed)
+
+
+def rows_of(count: Numbers, model: Model) -> tuple[ArrayShape, Floats]:
+    """The shape of the result, and the counts with a row for each of its elements."""
+    if isinstance(model, Combination):
+        return np.shape(count)[:-1], np.reshape(count, (-1, len(model.channels)))
+    shape = common_shape(observed=np.shape(count), experiment=model.shape)
+    return shape, flat(count, shape)
 
 
 def limit_cells(lower: float, upper: float) -> tuple[Shown, Shown]:
@@ -98,7 +117,7 @@ class Interval(Result):
     monotone: bool
     integration: MonteCarlo | None
     observed: Numbers
-    experiment: Experiment
+    experiment: Model
     seed: int = 0
 
     def __iter__(self) -> Iterator[Any]:
@@ -154,7 +173,7 @@ class Interval(Result):
         experiment = self.experiment
         if self.method != "fc" or self.monotone or self._has_errors:
             return ()
-        if not experiment._known_background:
+        if isinstance(experiment, Combination) or not experiment._known_background:
             return ()
         if experiment._uncertain and self.upper * nominal(experiment.efficiency) > _MONOTONE_EVENTS:
             return ()
@@ -180,7 +199,7 @@ class Interval(Result):
             map(limit_cells, cells(self.lower, shape, rows), cells(self.upper, shape, rows))
         )
         table = {
-            "observed": counts(self.observed, shape, rows),
+            "observed": observed_column(self.observed, self.experiment, shape, rows),
             **experiment_columns(self.experiment, shape, rows, always=True),
             "method": [self.method] * len(limits),
             "cl": [Shown(self.cl, str(self.cl))] * len(limits),
@@ -199,7 +218,7 @@ class Interval(Result):
             return super()._text(table)
         lines = [
             span_text(self.lower, self.upper),
-            f"{self._caption()} for {self.observed:.0f} observed, {self.experiment}",
+            f"{self._caption()} for {count_text(self.observed)} observed, {self.experiment._brief}",
         ]
         if self._has_errors and not self.is_empty:
             given = self.integration
@@ -232,11 +251,11 @@ class Interval(Result):
 
 
 def interval(
-    observed: ArrayLike,
-    experiment: Experiment,
+    observed: Counts | None,
+    experiment: Model,
     *,
-    method: str = "fc",
-    cl: float = 0.9,
+    method: str | None = None,
+    cl: float | str = 0.9,
     monotone: bool = False,
     integration: MonteCarlo | None = None,
     threads: int | None = None,
@@ -248,20 +267,23 @@ def interval(
     Parameters
     ----------
     observed
-        The number of events. It broadcasts with the arrays in `experiment`.
+        The number of events. It broadcasts with the arrays in `experiment`. For a `Combination`,
+        a dict by channel, or counts whose last axis is the channel. Only "profile" and
+        "cls-asymptotic" take counts that are not whole.
     experiment
-        The background and the efficiencies.
+        An `Experiment` or a `Combination`.
     method
-        One of `polestat.METHODS`, or "cls".
+        One of `polestat.METHODS`, or "cls". The default is "fc" for an `Experiment` and
+        "fc-profile" for a `Combination`.
     cl
-        The confidence level, from 0.5 to five sigma.
+        The confidence level, from 0.5 to five sigma: 0.95, "95%" or "3sigma" (two-sided).
     monotone
         For "fc" with a known background: give the highest upper limit over this and all larger
         backgrounds, as the tables of Feldman and Cousins do.
     integration
         A `MonteCarlo`, to integrate with random draws instead of deterministically.
     threads
-        For arrays. The default is every CPU that the process may use.
+        For arrays and pseudo-experiments. The default is every CPU that the process may use.
     tolerance, seed
         Where a limit needs random draws: the standard error allowed, as a share of the upper limit
         (default 0.01), and their seed (default 0).
@@ -277,30 +299,30 @@ def interval(
     >>> round(upper, 3)
     5.107
     """
-    count = as_numbers("observed", observed)
+    model = as_model(experiment)
+    count = observed_of(observed, model)
+    method = default_method(method, model)
     options = options_of(method, cl, monotone, integration, tolerance, seed)
-    team = as_threads(threads)
-    inputs = (as_method(method), float(cl), bool(monotone), integration, count, experiment)
-    seed = as_seed(seed)
+    team, seed, method = as_threads(threads), as_seed(seed), as_method(method)
+    inputs = (method, as_level(cl), bool(monotone), integration, count, model, seed)
 
-    if isinstance(count, float) and not as_experiment(experiment).shape:
-        one = _core.interval(experiment._bound, count, options)
+    is_one = isinstance(count, float) and not model.shape
+    if is_one and not isinstance(model, Combination) and not traits_of(method).calibrated:
+        one = _core.interval(model._bound, float(count), options)
         above: float | None = one.upper_error
         below, above = (one.lower_error, above) if above or integration else (None, None)
-        return Interval(one.lower, one.upper, below, above, one.notes, one.gaps, *inputs, seed)
+        return Interval(one.lower, one.upper, below, above, one.notes, one.gaps, *inputs)
 
-    shape = common_shape(observed=np.shape(count), experiment=as_experiment(experiment).shape)
+    shape, rows = rows_of(count, model)
     with Progress("intervals") as progress:
-        found = _core.intervals(
-            experiment._rows(shape),
-            flat(count, shape),
-            options,
-            team,
-            progress=progress.step(math.prod(shape)),
-        )
+        step = progress.step(math.prod(shape))
+        if isinstance(model, Combination):
+            found = model._bound.intervals(rows, options, team, progress=step)
+        else:
+            found = _core.intervals(model._rows(shape), rows, options, team, progress=step)
     raise_first(found.failures, shape)
-    lower, upper, notes = (each.reshape(shape) for each in (found.lower, found.upper, found.notes))
-    result = Interval(lower, upper, None, None, notes, found.gaps, *inputs, seed)
+    lower, upper, notes = (shaped(each, shape) for each in (found.lower, found.upper, found.notes))
+    result = Interval(lower, upper, None, None, notes, found.gaps, *inputs)
     if found.errors.size or integration:
-        result.lower_error, result.upper_error = (each.reshape(shape) for each in errors_of(found))
+        result.lower_error, result.upper_error = (shaped(each, shape) for each in errors_of(found))
     return result

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ from .._arguments import (
     Floats,
     Numbers,
     as_method,
+    as_number,
     as_numbers,
     as_seed,
     as_threads,
@@ -23,15 +25,23 @@ from .._arguments import (
     shaped,
 )
 from .._coverage.analyst import Analyst
-from .._coverage.counts import count_weights, without_free
-from .._model.experiment import Experiment, as_experiment
-from .._model.options import options_of
+from .._coverage.counts import without_free
+from .._coverage.draws import is_drawn
+from .._model.combination import Counts, Model, as_combination, as_model, default_method, single_of
+from .._model.experiment import as_experiment
+from .._model.options import as_level, options_of
 from .._model.quantities import nominal
 from .._model.ranges import round_range
 from .._output.formats import percent
 from .._output.progress import Progress
-from .._output.result import Result, cells, experiment_columns, given
-from .intervals import interval
+from .._output.result import Result, cells, experiment_columns, given, whole
+from .expectations import AfterFit, Outcomes, drawn, summed
+from .intervals import interval, observed_of, rows_of
+
+# The methods that have an expectation of their own.
+FITTED = ("cls-asymptotic", "cls-profile")
+# Released pickles name it.
+_Outcomes = Outcomes
 
 # The quantiles at -2, -1, +1 and +2 standard deviations, by their names in tables.
 BANDS = {
@@ -45,20 +55,6 @@ BANDS = {
 }
 
 
-class _Outcomes(NamedTuple):
-    """The upper limits in rising order, their probabilities, and that of an empty interval."""
-
-    upper: Floats
-    probability: Floats
-    empty: float
-
-    def mean(self) -> Any:
-        return np.sum(self.upper * self.probability)
-
-    def quantile(self, p: Numbers) -> Any:
-        return self.upper[np.searchsorted(np.cumsum(self.probability)[:-1], p)]
-
-
 @dataclass(repr=False, eq=False)
 class Sensitivity(Result):
     """The distribution of the upper limit. An empty interval counts as a limit of zero.
@@ -69,24 +65,28 @@ class Sensitivity(Result):
         Of the upper limit. The mean is the sensitivity of Feldman and Cousins.
     empty_probability
         How often the interval is empty.
-    experiment, signal, method, cl, monotone
+    experiment, signal, method, cl, monotone, observed
         The inputs.
     """
 
-    _outcomes: list[_Outcomes]
+    _outcomes: list[Outcomes | AfterFit]
     _shape: ArrayShape
-    experiment: Experiment
+    experiment: Model
     signal: Numbers
     method: str
     cl: float
     monotone: bool
-    # With random draws: the outcomes of each element for other seeds.
-    _repeats: list[list[_Outcomes]] | None = None
+    # With random draws: the outcomes of each element for other seeds, or resampled.
+    _repeats: list[list[Outcomes]] | None = None
+    observed: Numbers | None = None
 
     def __post_init__(self) -> None:
-        self.mean = shaped(np.array([each.mean() for each in self._outcomes]), self._shape)
         self.median = self.quantile(0.5)
         self.empty_probability = shaped(np.array([e.empty for e in self._outcomes]), self._shape)
+
+    @cached_property
+    def mean(self) -> Any:
+        return shaped(np.array([each.mean() for each in self._outcomes]), self._shape)
 
     def quantile(self, p: ArrayLike) -> Any:
         """The lowest limit not exceeded with probability `p`. The axes of `p` come first."""
@@ -99,33 +99,45 @@ class Sensitivity(Result):
     @property
     def mean_error(self) -> Any:
         """The standard error from random draws; None without them."""
-        return self._error(_Outcomes.mean)
+        return self._error(None)
 
     @property
     def median_error(self) -> Any:
         """The standard error from random draws; None without them."""
-        return self._error(lambda outcomes: outcomes.quantile(0.5))
+        return self._error(0.5)
 
-    def _error(self, figure: Callable[[_Outcomes], Any]) -> Any:
-        if self._repeats is None:
+    def quantile_error(self, p: float) -> Any:
+        """The standard error from random draws; None without them."""
+        self.quantile(share := as_number("p", p))
+        return self._error(share)
+
+    @property
+    def _is_calibrated(self) -> bool:
+        return any(isinstance(each, AfterFit) and not each.is_exact for each in self._outcomes)
+
+    def _error(self, p: float | None) -> Any:
+        """Of a quantile, or of the mean."""
+        if self._repeats is None and not self._is_calibrated:
             return None
-        runs = (
-            [figure(each) for each in (first, *others)]
-            for first, others in zip(self._outcomes, self._repeats, strict=True)
-        )
-        return shaped(
-            np.array([np.std(run, ddof=1) if run[1:] else 0.0 for run in runs]), self._shape
-        )
+        errors = []
+        for i, first in enumerate(self._outcomes):
+            if isinstance(first, AfterFit):
+                errors.append(first.mean_with_error()[1] if p is None else first.error(p))
+                continue
+            runs = (first, *(self._repeats[i] if self._repeats else ()))
+            figures = [run.mean() if p is None else run.quantile(p) for run in runs]
+            errors.append(np.std(figures, ddof=1) if len(set(figures)) > 1 else 0.0)
+        return shaped(np.array(errors), self._shape)
 
     def _figures(self) -> dict[str, Any]:
-        bands = {name: self.quantile(p) for name, p in BANDS.items()}
-        errors = {"mean_error": self.mean_error, "median_error": self.median_error}
-        return {
-            "mean": self.mean,
-            "median": self.median,
-            **bands,
-            **(errors if self._repeats else {}),
-        }
+        bands = dict(zip(BANDS, self.quantile(list(BANDS.values())), strict=True))
+        # The mean would take five times as long as all the rest.
+        figures = {**({} if self._is_calibrated else {"mean": self.mean}), "median": self.median}
+        if self.median_error is None:
+            return {**figures, **bands}
+        errors = {f"{name}_error": getattr(self, f"{name}_error") for name in figures}
+        widest = np.max([self._error(p) for p in BANDS.values()], axis=0)
+        return {**figures, **bands, **errors, "band_error": widest}
 
     def _remarks(self) -> Sequence[str]:
         empty = np.max(self.empty_probability, initial=0)
@@ -135,7 +147,9 @@ class Sensitivity(Result):
         return [f"The interval is empty {often} of the time, which counts as a limit of zero."]
 
     def _caption(self) -> str:
-        return f"Expected {percent(self.cl)} upper limit ({self.method}) for {self.experiment}"
+        fitted = "" if self.observed is None else ", after the fit to the data"
+        limit = f"{percent(self.cl)} upper limit ({self.method})"
+        return f"Expected {limit} for {self.experiment._brief}{fitted}"
 
     def _columns(self, rows: slice) -> dict[str, Sequence[Any]]:
         return {
@@ -153,68 +167,91 @@ class Sensitivity(Result):
             "method": self.method,
             "cl": self.cl,
             "monotone": self.monotone,
+            **({} if self.observed is None else {"observed": whole(self.observed)}),
         }
 
 
-def _outcomes(analyst: Analyst, experiment: Experiment, signal: float) -> _Outcomes:
-    experiment._bound.check_range(signal)
-    counts, weights = count_weights(without_free(experiment), np.array([signal]), analyst)
-    limits = analyst.limits(experiment._bound, counts)
-    probability = weights[:, 0]
-    analyst.check_failures(probability[limits.failed].sum(), 1e-7)
-    upper, probability = limits.upper[~limits.failed], probability[~limits.failed]
-    empty = np.isnan(upper)
-    upper[empty] = 0
-    order = np.argsort(upper)
-    return _Outcomes(upper[order], probability[order] / probability.sum(), probability[empty].sum())
-
-
 def sensitivity(
-    experiment: Experiment,
+    experiment: Model,
     *,
-    method: str = "fc",
-    cl: float = 0.9,
+    method: str | None = None,
+    cl: float | str = 0.9,
     signal: ArrayLike = 0.0,
     monotone: bool = False,
     threads: int | None = None,
     seed: int | None = None,
+    observed: Counts | None = None,
+    tolerance: float | None = None,
 ) -> Sensitivity:
     """The distribution of the upper limit if the true signal is `signal`.
 
-    It is an exact sum over the counts, each weighted by `probability`, which averages over the
-    uncertainties. The other arguments are those of `interval`.
+    The counts are weighted by their probability, averaged over the uncertainties: for one channel
+    in an exact sum, and for several by random draws. Without a signal, "cls-asymptotic" and
+    "cls-profile" give the expectation that pyhf and Combine give.
+
+    Parameters
+    ----------
+    observed
+        For those two methods: give the expectation after the fit to these counts.
+    tolerance
+        The relative error allowed where there are random draws: by default 0.03 in the median, or
+        0.01 in each quantile of "cls-profile".
+    experiment, method, cl, monotone, threads, seed
+        As for `interval`.
 
     Examples
     --------
+    >>> from polestat import Experiment
     >>> round(sensitivity(Experiment(background=3)).median, 2)
     4.42
     """
-    signals = as_numbers("signal", signal)
-    options_of(method, cl, monotone)
-    method, cl, monotone = as_method(method), float(cl), bool(monotone)
-    shape = common_shape(experiment=as_experiment(experiment).shape, signal=np.shape(signals))
-    cases = zip(experiment._broadcast(shape), cells(signals, shape, slice(None)), strict=True)
+    signals, model = as_numbers("signal", signal), as_model(experiment)
+    method = default_method(method, model)
+    options_of(method, cl, monotone, tolerance=tolerance)
+    method, cl, monotone = as_method(method), as_level(cl), bool(monotone)
+    count = None if observed is None else observed_of(observed, model)
+    if count is not None and (method not in FITTED or np.any(signals)):
+        raise ValueError(f"observed is for {' and '.join(FITTED)}, with no signal")
+    counted = () if count is None else rows_of(count, model)[0]
+    shape = common_shape(experiment=model.shape, signal=np.shape(signals), observed=counted)
+    data: list[Any] = [None] * math.prod(shape)
+    if count is not None:
+        rows = rows_of(count, model)[1].reshape(*counted, -1)
+        data = np.broadcast_to(rows, (*shape, rows.shape[-1])).reshape(len(data), -1).tolist()
+    outcomes: list[Outcomes | AfterFit] = []
+    repeats = []
     with Progress("intervals") as progress:
         analyst = Analyst(method, cl, monotone, as_threads(threads), progress, seed=as_seed(seed))
-        outcomes, repeats = [], []
-        for one, true in cases:
-            drawn = analyst.needs_draws(one) or without_free(one)._bound.needs_draws()
-            outcomes.append(_outcomes(analyst, one, true))
-            repeats.append([_outcomes(other, one, true) for other in analyst.again() if drawn])
-    return Sensitivity(
-        outcomes,
-        shape,
-        experiment,
-        signals,
-        method,
-        cl,
-        monotone,
-        repeats if any(repeats) else None,
-    )
+        models: Sequence[Model] = model._broadcast(shape)
+        cases = zip(models, cells(signals, shape, slice(None)), data, strict=True)
+        for one, true, own in cases:
+            others: list[Outcomes] = []
+            if method in FITTED and true == 0:
+                idle = replace(analyst, progress=Progress(""))
+                outcomes.append(AfterFit(idle, as_combination(one), own, tolerance))
+            elif is_drawn(one, method):
+                first, *others = drawn(analyst, as_combination(one), true, tolerance or 0.03)
+                outcomes.append(first)
+            else:
+                only = as_experiment(single_of(one))
+                outcomes.append(summed(analyst, only, true))
+                if analyst.needs_draws(only) or without_free(only)._bound.needs_draws():
+                    others = [summed(other, only, true) for other in analyst.again()]
+            repeats.append(others)
+    inputs = (model, signals, method, cl, monotone)
+    return Sensitivity(outcomes, shape, *inputs, repeats if any(repeats) else None, count)
 
 
-def relevant_signals(experiment: Experiment, cl: float, observed: float | None = None) -> Floats:
+def relevant_signals(model: Model, cl: float, observed: Any = None, method: str = "fc") -> Floats:
     """From zero to twice the limit for the expected count, and past that for the observed one."""
+    if is_drawn(model, method):
+        # Each signal has its own pseudo-experiments, so there are few.
+        top = 2 * sensitivity(model, method="cls-asymptotic", cl=cl).median
+        if observed is not None:
+            top = max(top, interval(observed, model, method="cls-asymptotic", cl=cl).upper)
+        return np.linspace(0, round_range(top)[-1], 6)
+    experiment = as_experiment(single_of(model))
+    observed = None if observed is None else math.ceil(np.sum(observed))
     expected = round(
         float(nominal(experiment.background) * nominal(experiment.background_efficiency))
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import sys
 from typing import Any, TypeAlias
@@ -22,10 +23,13 @@ from .quantities import (
     element,
     from_uncertainties,
     is_uncertain,
+    mapped,
+    nominal,
     quantity_text,
     shape_of,
     to_core,
 )
+from .shapes import Sideband
 
 QuantityLike: TypeAlias = ArrayLike | Uncertain | str
 QUANTITIES = ("background", "efficiency", "background_efficiency")
@@ -106,6 +110,11 @@ class Experiment(Frozen):
         else:
             self._bound.check(False)
 
+    @staticmethod
+    def control(background: QuantityLike) -> Experiment:
+        """A channel of a `Combination` that has no signal, and only constrains its background."""
+        return Channel(background, 0.0)
+
     def replace(self, **changes: QuantityLike) -> Experiment:
         """A copy with some of its arguments changed."""
         return self._replace(**changes)
@@ -133,6 +142,15 @@ class Experiment(Frozen):
         )
 
     @property
+    def _brief(self) -> str:
+        return str(self)
+
+    @property
+    def _total_background(self) -> Quantity:
+        # The same object as both means two independent ones.
+        return self.background * mapped(self.background_efficiency, copy.copy)
+
+    @property
     def _uncertain(self) -> int:
         """How many of the quantities are uncertain."""
         return sum(is_uncertain(getattr(self, name)) for name in QUANTITIES)
@@ -158,7 +176,23 @@ class Experiment(Frozen):
         return [self._replace(**{name: element(x, shape, i) for name, x in given}) for i in indices]
 
 
+class Channel(Experiment):
+    """What only a combination may hold: its efficiency may be zero, or come from a sideband."""
+
+    def _check(self) -> None:
+        if self.shape:
+            raise ValueError("a control region takes no arrays; make one for each element")
+        self._bound.check(True)
+
+
+def channel_of(background: Quantity, efficiency: Quantity, *others: Any) -> Experiment:
+    alone = nominal(efficiency) > 0 and not isinstance(efficiency, Sideband)
+    return (Experiment if alone else Channel)(background, efficiency, *others)
+
+
 def as_experiment(value: Any, name: str = "experiment") -> Experiment:
     if not isinstance(value, Experiment):
+        if hasattr(value, "channels"):
+            raise TypeError(f"this takes one Experiment as {name}, and no Combination")
         raise wrong_type(name, value, "an Experiment, such as Experiment(background=3)")
     return value

@@ -18,6 +18,7 @@ from functools import cache
 
 from .. import _core
 from .._arguments import as_choice
+from . import modifier as modifier
 from . import shapes
 from .quantities import (
     MOST_NESTING,
@@ -55,7 +56,7 @@ _SPELLINGS = str.maketrans("−–×·", "--**")
 
 def examples() -> list[tuple[str, str]]:
     """One of each shape, with its meaning."""
-    return [shape._example for shape in dict.fromkeys(SHAPES.values())]
+    return [shape._example for shape in dict.fromkeys(SHAPES.values()) if shape._listed]
 
 
 def _number(text: str) -> float:
@@ -92,6 +93,18 @@ def parse_number(text: str, name: str = "value") -> float:
     if not _VALUE.fullmatch(cleaned):
         raise ValueError(f"{name} must be a finite number, got {text!r}")
     return _number(cleaned)
+
+
+def parse_level(text: str, name: str = "cl") -> float:
+    """A confidence level: 0.95, 95%, or 3sigma, which is two-sided."""
+    if match := re.fullmatch(rf"\s*({_DIGITS})\s*(?:sigmas?|σ)\s*", text, re.IGNORECASE):
+        return math.erf(float(match[1]) / math.sqrt(2))
+    try:
+        return parse_number(text)
+    except ValueError:
+        raise ValueError(
+            f"{name} must be a finite number, such as 0.9, 90% or 3sigma, got {text!r}"
+        ) from None
 
 
 def parse_quantity(text: str, name: str = "quantity") -> float | Uncertain:
@@ -246,14 +259,17 @@ class _Parser:
 
     def _leaf(self) -> Quantity:
         named = self._match(_PREFIX)
-        prefix = as_choice("the shape", named[1], list(SHAPES)) if named else "gaussian"
+        prefix = named[1] if named else "gaussian"
+        if prefix not in SHAPES:
+            prefix = as_choice("the shape", prefix, [k for k, own in SHAPES.items() if own._listed])
         shape = SHAPES[prefix]
         if shape._pattern:
             match = self._match(_compiled(shape._pattern))
             if not match or self._match(_SYMMETRIC) or self._next() == "%":
                 example, meaning = shape._example
                 raise ValueError(f"{prefix} is written {meaning.split(':')[0]}, as in {example}")
-            return shape._read(prefix, *(text and float(text) for text in match.groups()))
+            parts = (float(x) if x and not x.isalpha() else x for x in match.groups())
+            return shape._read(prefix, *parts)
         value, widths = self._value_and_widths()
         if not widths:
             if named:

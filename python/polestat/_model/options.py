@@ -7,9 +7,18 @@ from functools import lru_cache
 from typing import Any
 
 from .. import _core
-from .._arguments import as_flag, as_method, as_number, as_seed, as_whole, wrong_type
+from .._arguments import as_flag, as_method, as_number, as_seed, as_whole, full_name, wrong_type
+from .notation import parse_level
 
 TOLERANCE = 0.01
+
+
+def as_level(cl: Any) -> float:
+    return parse_level(cl) if isinstance(cl, str) else as_number("cl", cl)
+
+
+def traits_of(method: str) -> _core.MethodTraits:
+    return _core.methods[method if method in _core.methods else full_name(method)]
 
 
 @dataclass(frozen=True)
@@ -57,7 +66,7 @@ def _checked(
         raise wrong_type("integration", integration, "None or a MonteCarlo")
     return _core.Options(
         as_method(method),
-        as_number("cl", cl),
+        as_level(cl),
         as_flag("monotone", monotone),
         _core.MonteCarlo(integration.samples, integration.seed) if integration else None,
         TOLERANCE if tolerance is None else as_number("tolerance", tolerance),

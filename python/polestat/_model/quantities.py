@@ -89,6 +89,7 @@ class Distribution(Uncertain):
     _prefixes: ClassVar[tuple[str, ...]] = ()
     _pattern: ClassVar[str | None] = None
     _example: ClassVar[tuple[str, str]]
+    _listed = True
     name: str | None = None
     # Tells whether two places have this very distribution, or only equal ones.
     _origins: tuple[object, ...]

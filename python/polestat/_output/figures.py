@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .files import PathLike, check_writable, write_atomically
-from .formats import TEX_ESCAPES
+from .latex import TEX_ESCAPES
 
 FIGURE_FORMATS = ("png", "pdf", "svg")
 # Okabe and Ito's palette, which stays distinct under colour blindness, without its pale yellow.

@@ -10,27 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from . import latex
+
 FORMATS = ("text", "json", "csv", "latex")
 
-TEX_ESCAPES = {
-    **{char: "\\" + char for char in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-}
-_LATEX = str.maketrans(
-    {
-        **TEX_ESCAPES,
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        # After the \\ that ends a row, these would be read as its arguments.
-        "[": "{[}",
-        "*": "{*}",
-        "±": r"$\pm$",
-        "−": "$-$",
-    }
-)
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 # Signs, digits and the notation's punctuation cannot call a function or name a cell.
 _HARMLESS = re.compile(r"[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?\s*%?|-inf|[-+]")
@@ -138,11 +121,7 @@ def _text(cell: Any) -> str:
 
 
 def _latex(cell: Any) -> str:
-    text = _text(cell)
-    if not isinstance(cell, float) or not text:
-        return text.translate(_LATEX).replace("+-", r"$\pm$")
-    digits, _, exponent = text.replace("inf", r"\infty").partition("e")
-    return rf"${digits} \times 10^{{{int(exponent)}}}$" if exponent else f"${digits}$"
+    return latex.number(_text(cell)) if isinstance(cell, float) else latex.text(_text(cell))
 
 
 @dataclass(frozen=True)
@@ -173,10 +152,16 @@ class Table:
             for row in (self.header, *self.rows)
         )
 
-    def latex(self) -> str:
-        head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
+    def latex(self, statement: str = "") -> str:
+        """`statement` goes below the table."""
+        head = " & ".join(latex.heading(_text(name)) for name in self.header) + r" \\"
+        body = (" & ".join(map(_latex, row)) + r" \\" for row in self.rows)
         aligns = "".join("r" if numeric else "l" for numeric in self._numeric())
         lines = [rf"\begin{{tabular}}{{{aligns}}}", r"\hline", head, r"\hline", *body, r"\hline"]
+        if statement:
+            lines.append(
+                rf"\multicolumn{{{len(aligns)}}}{{l}}{{\footnotesize {latex.text(statement)}}}"
+            )
         return "\n".join([*lines, r"\end{tabular}", ""])
 
     def html(self, caption: str = "", notes: Sequence[str] = ()) -> str:

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .._arguments import ArrayShape, as_choice
-from .._model.experiment import Experiment
+from .._model.combination import Combination, Model
 from .._model.quantities import number_text, shape_of
-from .formats import FORMATS, Shown, Table, json_text, jsonable
+from .formats import FORMATS, Shown, Table, json_text, jsonable, percent
 
 # The version of the dictionaries and JSON that results convert to. Keys are only ever added.
 FORMAT_VERSION = 1
@@ -37,6 +37,12 @@ class Result(ABC):
     def _remarks(self) -> Sequence[str]:
         return ()
 
+    def _statement(self) -> str:
+        """The method and the level, for below a table in a paper."""
+        method, cl = (getattr(self, name, None) for name in ("method", "cl"))
+        parts = (cl and f"{percent(cl)} CL", method and f"method {method}")
+        return ", ".join(filter(None, parts))
+
     def _reading_notes(self) -> list[str]:
         """On how the text of the experiments was read."""
         experiments = (getattr(self, name, None) for name in ("experiment", "truth"))
@@ -57,6 +63,13 @@ class Result(ABC):
         values = {**self._values(), "version": _core.version, "format_version": FORMAT_VERSION}
         return dict(jsonable(values))
 
+    def to_pandas(self) -> Any:
+        """The table as a DataFrame, with a labelled row for each element and all digits."""
+        columns = self._columns(slice(None)).items()
+        return pandas_module().DataFrame(
+            {name: [float(x) if isinstance(x, Shown) else x for x in own] for name, own in columns}
+        )
+
     def format(self, format: str = "text") -> str:
         """The whole result as "text", "json", "csv" or "latex", as the command line prints it."""
         format = as_choice("format", format, FORMATS)
@@ -65,7 +78,7 @@ class Result(ABC):
         table = self._table()
         if format == "text":
             return self._text(table)
-        return table.csv() if format == "csv" else table.latex()
+        return table.csv() if format == "csv" else table.latex(self._statement())
 
     def _head(self) -> Table:
         table = self._table(slice(_SHOWN_ROWS + 1))
@@ -81,6 +94,13 @@ class Result(ABC):
         return self._head().html(self._caption(), self._all_remarks())
 
 
+def pandas_module() -> Any:
+    try:
+        return import_module("pandas")
+    except ImportError:
+        raise ImportError("to_pandas needs pandas: pip install pandas") from None
+
+
 def cells(values: Any, shape: ArrayShape, rows: slice) -> list[Any]:
     """These elements of `values`, broadcast to `shape` and flattened."""
     return list(np.broadcast_to(values, shape or (1,)).flat[rows].tolist())
@@ -92,18 +112,34 @@ def given(values: Any, shape: ArrayShape, rows: slice) -> list[Any]:
 
 
 def counts(values: Any, shape: ArrayShape, rows: slice) -> list[Any]:
-    return [int(x) if math.isfinite(x) else x for x in cells(values, shape, rows)]
+    return [int(x) if x % 1 == 0 else Shown(x, f"{x:.10g}") for x in cells(values, shape, rows)]
 
 
 def whole(values: Any) -> Any:
-    """Counts as ints, for JSON."""
-    return None if values is None else np.asarray(values).astype(np.int64)
+    """Counts as ints if they all are whole, for JSON."""
+    if values is None or np.any(np.mod(values, 1)):
+        return values
+    return np.asarray(values).astype(np.int64)
+
+
+def count_text(observed: Any) -> str:
+    listed = [f"{x:.10g}" for x in np.ravel(observed)]
+    return " ".join(listed) if len(listed) <= 12 else f"{np.sum(observed):.10g} in all"
+
+
+def observed_column(observed: Any, model: Model, shape: ArrayShape, rows: slice) -> list[Any]:
+    if isinstance(model, Combination):
+        return [count_text(row) for row in observed.reshape(-1, len(model.channels))[rows]]
+    return counts(observed, shape, rows)
 
 
 def experiment_columns(
-    experiment: Experiment, shape: ArrayShape, rows: slice, *, always: bool = False
+    experiment: Model, shape: ArrayShape, rows: slice, *, always: bool = False
 ) -> dict[str, Sequence[Any]]:
     """A column for each quantity that differs between rows or, with `always`, for all."""
+    if isinstance(experiment, Combination):
+        source = experiment._source if always else None
+        return {"model": cells(source, shape, rows)} if source else {}
     if not (experiment.shape or always):
         return {}
     elements = [element.to_dict() for element in experiment._broadcast(shape, rows)]

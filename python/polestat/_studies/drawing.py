@@ -19,7 +19,7 @@ from .._output.figures import ink, line_style, literal, new_figure
 from .._output.formats import percent
 from ..plot._labels import pretty
 from .labels import constants, key_label, label, value_label
-from .plots import SUMMARIES, Plot, Scan, axis_of
+from .plots import SUMMARIES, Plot, Scan, along_of, axis_of
 from .values import Value
 
 Curves = Sequence[Mapping[str, Any]]
@@ -28,7 +28,7 @@ _Y_LABELS = {
     "coverage": "Coverage",
     "mean": "Mean coverage",
     "minimum": "Minimum coverage",
-    "limits": "Both limits on the signal",
+    "limits": "Limits on the signal",
     "upper": "Upper limit on the signal",
     "lower": "Lower limit on the signal",
 }
@@ -108,7 +108,7 @@ def _positions(plot: Plot) -> tuple[dict[Value, float], bool]:
 def _samples(plot: Plot, scan: Scan, curve: Mapping[str, Any]) -> Iterator[tuple[Any, Any, Any]]:
     """The signal or count, y, and the second number of a `_Line`."""
     points, toys = curve["points"], "toys" in curve["inputs"]
-    along = scan[axis_of(scan)]
+    along = along_of(scan)
     if plot.y in SUMMARIES:
         summary = curve["summary"] or {}
         error = summary.get("error") if toys and plot.y == "minimum" else None
@@ -174,6 +174,10 @@ def _draw_panel(
         for cl in sorted(levels):
             name = literal(f"nominal {percent(cl)}")
             ax.axhline(cl, color=ink(), linewidth=0.8, label=name, zorder=1)
+
+    if plot.y in ("limits", "upper", "lower"):
+        ax.update_datalim([(0, 0)], updatex=False)
+        ax.autoscale_view()
 
     words = {"signal": "true signal", "observed": "observed events"}.get(plot.x, key_label(plot.x))
     unit = " (%)" if str(next(iter(positions))).endswith("%") else ""

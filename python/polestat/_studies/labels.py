@@ -20,6 +20,8 @@ def key_label(key: str) -> str:
 def value_label(key: str, value: Value) -> str:
     if isinstance(value, bool):
         return "monotone" if value else "not monotone"
+    if key in ("model", "patch"):
+        return str(value).rpartition("/")[2].rpartition("#")[2]
     if not isinstance(value, str):
         return percent(value) if key == "cl" else f"{value:.10g}"
     return _SHAPES.get(value, value).replace("%", " %")

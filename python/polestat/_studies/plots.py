@@ -24,6 +24,11 @@ def axis_of(scan: Scan) -> str:
     return "signal" if "signal" in scan else "observed"
 
 
+def along_of(scan: Scan) -> list[Any]:
+    """Its values. Model files bring their own counts, and have one point each."""
+    return list(scan.get(axis_of(scan), [None]))
+
+
 @dataclass(frozen=True)
 class Plot:
     """`shown` has the values that are drawn, by key; `curves` are the keys within one panel."""
@@ -50,7 +55,8 @@ def parse_plot(table: Mapping[str, Any], scan: Scan) -> Plot:
     for key, wanted in flatten(table.get("only", {}), "only").items():
         check_key(key, shown)
         shown[key] = [_among(key, value, scan[key]) for value in scanned(key, wanted)]
-    places = {"x": axis} | {k: text(k, table[k]) for k in ("x", "rows", "columns") if k in table}
+    usual = axis if axis in scan else "patch" if "patch" in scan else "model"
+    places = {"x": usual} | {k: text(k, table[k]) for k in ("x", "rows", "columns") if k in table}
     for place, key in places.items():
         check_key(key, shown)
         if place != "x" and len(shown[key]) > _MOST_PANELS_IN_LINE:

@@ -21,8 +21,9 @@ from .._inference.intervals import limit_cells
 from .._output.files import PathLike
 from .._output.formats import FORMATS, Shown, Table
 from .._output.result import _SHOWN_ROWS, Result, _as_given
+from .._readers.tables.header import EXPECTED, EXTRAS
 from .labels import constants
-from .plots import Scan, axis_of, parse_plot
+from .plots import Scan, along_of, axis_of, parse_plot
 from .study import Study, located
 from .tasks import Outcome
 from .values import SCANNED
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 
 JSON_FILE = "results.json"
 _FORMAT = "polestat-study-results"
-_NUMBERS = ("lower", "upper", "lower_error", "upper_error", "coverage", "error")
+_NUMBERS = ("lower", "upper", "lower_error", "upper_error", "coverage", "error", *EXTRAS)
 _SUMMARY = ("minimum", "minimum_at", "mean", "error", "exact")
 
 
@@ -95,7 +96,7 @@ class StudyResults(Result):
         if format == "csv":
             return self._table().csv()
         table = _table_of(self._overview())
-        return self._text(table) if format == "text" else table.latex()
+        return self._text(table) if format == "text" else table.latex(self._statement())
 
     def _values(self) -> dict[str, Any]:
         return self._document
@@ -109,8 +110,10 @@ class StudyResults(Result):
 
     def _points(self, curve: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         names = (self._axis, *curve["points"])
-        for cells in zip(self._scan[self._axis], *curve["points"].values(), strict=True):
+        for cells in zip(along_of(self._scan), *curve["points"].values(), strict=True):
             point = dict(zip(names, cells, strict=True))
+            if self._axis not in self._scan:
+                del point[self._axis]
             point.update({k: _float(point[k]) for k in _NUMBERS if k in point})
             point["notes"] = " ".join(point["notes"])
             if "gaps" in point:
@@ -141,7 +144,8 @@ class StudyResults(Result):
                 continue
             for point in self._points(curve):
                 lower, upper = limit_cells(point["lower"], point["upper"])
-                row = {"observed": point["observed"], "lower": lower, "upper": upper}
+                row = {key: point[key] for key in ("observed", EXPECTED[0]) if key in point}
+                row |= {"lower": lower, "upper": upper}
                 if point.get("upper_error"):
                     row["upper_error"] = Shown(point["upper_error"], f"{point['upper_error']:.2g}")
                 status = "refused" if point["problem"] else "empty" if point["is_empty"] else ""
@@ -154,15 +158,18 @@ class StudyResults(Result):
         return Table(table.header, [*table.rows[:-1], ["..."] * len(table.header)])
 
     def _caption(self) -> str:
-        along = self._scan[self._axis]
+        along = along_of(self._scan)
         what = "Intervals"
         if self._axis == "signal":
             what = f"Coverage over signals {min(along):g} to {max(along):g}"
         title = "".join(c if c.isprintable() else " " for c in self._document["study"]["title"])
         return f"{title}\n{what}".lstrip() + "".join(f", {x}" for x in constants(self._scan))
 
+    def _statement(self) -> str:
+        return ", ".join(constants({k: self._scan[k] for k in ("cl", "method")}))
+
     def _remarks(self) -> Sequence[str]:
-        total = len(self._curves) * len(self._scan[self._axis])
+        total = len(self._curves) * len(along_of(self._scan))
         notes = Counter(x for c in self._curves for row in c["points"]["notes"] for x in row)
         summaries = [curve["summary"] for curve in self._curves if curve.get("summary")]
         on_grid = sum(not (each["exact"] or each.get("searched")) for each in summaries)

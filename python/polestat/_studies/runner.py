@@ -71,7 +71,9 @@ def prepare(source: Any, output: PathLike | None) -> tuple[Study, Path | None]:
         raise wrong_type("study", source, "the path of a study file, or a dict")
     path = Path(source)
     with located(path):
-        return parse_study(read_study(path)), folder or path.with_name(f"{path.stem}-results")
+        return parse_study(read_study(path), path.parent), folder or path.with_name(
+            f"{path.stem}-results"
+        )
 
 
 def execute(

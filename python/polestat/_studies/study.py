@@ -7,6 +7,8 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 from .. import _core
@@ -15,9 +17,9 @@ from .._coverage.curves import coverage
 from .._inference.intervals import interval
 from .._model.experiment import QUANTITIES, Experiment
 from .._model.notation import parse_number, percent_note
-from .._model.options import options_of
-from .._model.quantities import is_uncertain
+from .._model.options import options_of, traits_of
 from .._output.progress import Progress
+from . import models
 from .plots import Plot, Scan, axis_of, parse_plot, plot_files
 from .tasks import Task, digest
 from .values import (
@@ -40,8 +42,20 @@ MOST_COMBINATIONS = {"observed": 100_000, "signal": 10_000}
 
 _OPTIONS: tuple[str, ...] = ("method", "ensemble", "cl", "monotone")
 _FOR_COVERAGE = ("ensemble", "truth", "toys", "seed", "tolerance", "find_dips")
-_KEYS = ("format_version", "title", *SCANNED, "toys", "seed", "tolerance", "find_dips", "plot")
-_DEFAULTS = {"method": "fc", "cl": 0.9, "monotone": False, **Experiment().to_dict()}
+_KEYS = (
+    "format_version",
+    "title",
+    *SCANNED,
+    "toys",
+    "seed",
+    "tolerance",
+    "find_dips",
+    "plot",
+    "measurement",
+    "expected",
+)
+_EMPTY = Experiment()
+_DEFAULTS = {"method": "fc", "cl": 0.9, "monotone": False, **_EMPTY.to_dict()}
 
 
 @dataclass(frozen=True)
@@ -68,7 +82,7 @@ def located(place: object) -> Iterator[None]:
         raise kind(f"{place}: {error}" if place else str(error)) from None
 
 
-def parse_study(source: Any) -> Study:
+def parse_study(source: Any, folder: Path = Path()) -> Study:
     given = flatten(source, "a study")
     # First, because a newer format may well have keys that are unknown here.
     version = whole("format_version", given.get("format_version", 1), 1, 10**6)
@@ -77,9 +91,10 @@ def parse_study(source: Any) -> Study:
         check_key(key, _KEYS, _KEYS)
         if value is None and key != "title":
             raise ValueError(f"{key} is empty; give it a value or leave it out")
-    if ("signal" in given) == ("observed" in given):
+    given = models.with_files(given, folder)
+    if "model" not in given and ("signal" in given) == ("observed" in given):
         raise ValueError(
-            "a study needs either 'observed', for intervals, or 'signal', for coverage"
+            "a study needs either 'observed', for intervals, or 'signal', for coverage, or 'model'"
         )
 
     scan = _scan(given)
@@ -97,6 +112,9 @@ def parse_study(source: Any) -> Study:
                 plots[name] = plot
         only = {key: plot.shown[key] for key in flatten(table.get("only", {}), "only")}
         content["plot"].append({**table, "file": files, "only": only})
+    if "model" in scan:
+        tasks, labels, notes = _model_tasks(scan, settings)
+        return Study(content, tasks, labels, plots, notes)
     return Study(content, *_tasks(scan, settings), plots, _notes(given, scan))
 
 
@@ -115,7 +133,8 @@ def _notes(given: Mapping[str, Any], scan: Scan) -> list[str]:
 
 
 def _scan(given: Mapping[str, Any]) -> Scan:
-    values = {**_DEFAULTS, **({"ensemble": "measured"} if "signal" in given else {}), **given}
+    defaults = {"method": "fc-profile", "cl": 0.9} if "model" in given else _DEFAULTS
+    values = {**defaults, **({"ensemble": "measured"} if "signal" in given else {}), **given}
     for name in (*QUANTITIES, *(f"truth.{name}" for name in QUANTITIES)):
         if any(key.startswith(f"{name}.") for key in given):
             if name in given:
@@ -141,12 +160,24 @@ def _scan(given: Mapping[str, Any]) -> Scan:
 
 def _settings(given: Mapping[str, Any]) -> dict[str, Any]:
     """The keys that take one value only."""
-    if "observed" in given:
+    settings: dict[str, Any] = {}
+    if "measurement" in given:
+        settings["measurement"] = text("measurement", given["measurement"])
+    if flag("expected", given.get("expected", False)):
+        if "signal" in given:
+            raise ValueError("expected is for intervals, and with 'signal' this gives coverage")
+        settings["expected"] = True
+    if "signal" not in given:
+        methods = scanned("method", given.get("method", "fc"))
+        draws = "model" in given or any(traits_of(str(name)).calibrated for name in methods)
         for key in given:
-            if key.split(".")[0] in _FOR_COVERAGE:
-                raise ValueError(f"{key} is for coverage, and with 'observed' this gives intervals")
-        return {}
-    settings: dict[str, Any] = {"seed": whole("seed", given.get("seed", 0), 0, 2**64 - 1)}
+            if key.split(".")[0] in _FOR_COVERAGE and not (draws and key in ("seed", "tolerance")):
+                raise ValueError(
+                    f"{key} is for coverage, and without 'signal' this gives intervals"
+                )
+        if not draws:
+            return settings
+    settings["seed"] = whole("seed", given.get("seed", 0), 0, 2**64 - 1)
     if "toys" in given and "tolerance" in given:
         raise ValueError("tolerance has no effect with toys; leave one of them out")
     if "toys" in given:
@@ -164,7 +195,6 @@ def _tasks(scan: Scan, settings: Mapping[str, Any]) -> tuple[list[Task], list[di
     ends, along_digest = (min(along), max(along)), digest(along)
     keys = [key for key in scan if key != axis]
     tasks, labels = [], []
-    counted: set[tuple[bool, ...]] = set()
     for combination in itertools.product(*(scan[key] for key in keys)):
         values: dict[str, Any] = dict(zip(keys, combination, strict=True))
         at = {key: values[key] for key in keys if len(scan[key]) > 1}
@@ -178,10 +208,10 @@ def _tasks(scan: Scan, settings: Mapping[str, Any]) -> tuple[list[Task], list[di
             inputs = options | _columns(values, "", experiment)
             if truth:
                 inputs |= _columns(values, "truth.", truth)
+            options |= settings
             if axis == "observed":
-                _check_intervals(experiment, options, ends[1], counted)
+                _check_intervals(experiment, options, ends[1])
             else:
-                options |= settings
                 if "toys" in settings:
                     # From the curve's own values, not its place in the study. 48 bits survive a
                     # spreadsheet, which keeps 15 digits.
@@ -192,6 +222,35 @@ def _tasks(scan: Scan, settings: Mapping[str, Any]) -> tuple[list[Task], list[di
         tasks.append(Task(key, _core.version, along, experiment, truth, options))
         labels.append({"at": at, "inputs": inputs})
     return tasks, labels
+
+
+def _model_tasks(
+    scan: Scan, settings: Mapping[str, Any]
+) -> tuple[list[Task], list[dict[str, Any]], list[str]]:
+    """A task carries its model, so a worker needs no access to the files."""
+    along = [float(x) for x in scan.get("signal", [0])]
+    keys = [key for key in scan if key != "signal"]
+    shared = dict(settings)
+    read = cache(partial(models.read, measurement=shared.pop("measurement", None)))
+    tasks, labels = [], []
+    notes: dict[str, None] = {}
+    for combination in itertools.product(*(scan[key] for key in keys)):
+        values: dict[str, Any] = dict(zip(keys, combination, strict=True))
+        model = read(values["model"], values.get("patch"))
+        options = {key: values[key] for key in _OPTIONS if key in values} | shared
+        if "signal" in scan:
+            coverage([], model, **options)
+        else:
+            options_of(**{key: x for key, x in options.items() if key != "expected"})
+            model._counts(model.observed)
+        # By content, so that a file that has changed is computed anew.
+        counts = None if model.observed is None else model.observed.tolist()
+        key = digest([_core.version, along, model.to_dict()["channels"], counts, options])
+        tasks.append(Task(key, _core.version, along, model, None, options))
+        at = {key: values[key] for key in keys if len(scan[key]) > 1}
+        labels.append({"at": at, "inputs": values})
+        notes |= dict.fromkeys(f"{model._source}: {note}" for note in model._notes)
+    return tasks, labels, list(notes)[:20]
 
 
 def _quantities(values: Mapping[str, Any], prefix: str) -> dict[str, Any]:
@@ -220,19 +279,13 @@ def _columns(values: Mapping[str, Any], prefix: str, experiment: Experiment) -> 
     return found
 
 
-def _check_intervals(
-    experiment: Experiment, options: Mapping[str, Any], most: float, counted: set[tuple[bool, ...]]
-) -> None:
+def _check_intervals(experiment: Experiment, options: Mapping[str, Any], most: float) -> None:
     options_of(**options)
     experiment._bound.check_range(0.0)
-    uncertain = tuple(is_uncertain(getattr(experiment, name)) for name in QUANTITIES)
     if options["monotone"] and not experiment._known_background:
         raise ValueError("monotone needs a background that is known exactly")
-    # The largest count allowed depends only on what is uncertain; the cheapest method tells it.
-    if uncertain not in counted:
-        counted.add(uncertain)
-        with suppress(AccuracyError):
-            interval(most, experiment, method="neyman-upper", cl=0.5)
+    # The range of counts is the same for all, so the cheapest interval tells it.
+    interval(most, _EMPTY, method="profile")
 
 
 def _check_coverage(
@@ -244,5 +297,7 @@ def _check_coverage(
     # With no signals, this checks the options and computes nothing.
     settings = coverage([], experiment, truth=truth, **options)._settings
     experiment._bound.check_range(ends[0])
+    if settings.draws(experiment, truth or experiment):
+        return
     with suppress(AccuracyError):
         settings.plan(experiment, truth or experiment, ends[1], Progress(""))

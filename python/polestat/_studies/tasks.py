@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 import sys
 import threading
 from collections.abc import Sequence
@@ -16,12 +17,14 @@ import numpy as np
 from .. import _core
 from .._arguments import AccuracyError
 from .._coverage.curves import coverage
+from .._inference.extras import expected_columns
 from .._inference.intervals import errors_of, gaps_of, notes_of
+from .._model.combination import Combination, Model, gain_of
 from .._model.experiment import Experiment
 from .._model.options import options_of
-from .._model.quantities import nominal
 from .._output.formats import jsonable
-from .._output.progress import Progress
+from .._output.progress import Progress, Watch
+from .._readers.tables.header import EXPECTED
 
 # What a task gives, as it is stored: `points` holds a list for each column.
 Outcome: TypeAlias = dict[str, Any]
@@ -44,7 +47,7 @@ class Task:
     key: str
     version: str
     along: Sequence[float]
-    experiment: Experiment
+    experiment: Model
     truth: Experiment | None
     options: dict[str, Any]
 
@@ -71,43 +74,36 @@ def _cancelled_on_dask() -> bool:
     return task is None or task.state == "cancelled"
 
 
-class _Watch(Progress):
-    """Keeps a task from drawing a bar of its own, and ends it once nobody waits for it."""
-
-    def __init__(self, stop: Stop) -> None:
-        super().__init__("")
-        self._stop = stop
-
-    def _show(self, done: int) -> None:
-        if self._stop.event.is_set() or _cancelled_on_dask():
-            raise InterruptedError
-
-
 def compute(task: Task, threads: int, stop: Stop) -> Outcome:
     if task.version != _core.version:
         raise ValueError(f"a worker has polestat {_core.version}, and this run has {task.version}")
-    with _Watch(stop) as watch:
+    with Watch(lambda: stop.event.is_set() or _cancelled_on_dask()) as watch:
         if "ensemble" in task.options:
             return dict(jsonable(_coverage(task, threads)))
         return dict(jsonable(_intervals(task, threads, watch)))
 
 
 def _intervals(task: Task, threads: int, progress: Progress) -> Outcome:
-    size = len(task.along)
-    found = _core.intervals(
-        task.experiment._bound,
-        np.array(task.along, float),
-        options_of(**task.options),
-        threads,
-        keep_going=True,
-        progress=progress.step(size),
-    )
+    size, model, options = len(task.along), task.experiment, dict(task.options)
+    expected = options.pop("expected", False)
+    rest = (options_of(**options), threads, True, progress.step(size))
+    if isinstance(model, Combination):
+        found = model._bound.intervals(model._counts(model.observed)[None], *rest)
+    else:
+        found = _core.intervals(model._bound, np.array(task.along, float), *rest)
     problems = {failure.row: failure.message for failure in found.failures}
     lower_error, upper_error = errors_of(found)
+    extras = dict.fromkeys(EXPECTED * expected, math.nan)
+    if isinstance(model, Combination) and expected and not problems:
+        try:
+            extras = expected_columns(model.observed, model, threads=threads, **options)
+        except ValueError as error:
+            problems[0] = str(error)
     points = {
         "lower": found.lower,
         "upper": found.upper,
         **({"lower_error": lower_error, "upper_error": upper_error} if found.errors.size else {}),
+        **{name: [value] for name, value in extras.items()},
         "is_empty": [None if i in problems else x for i, x in enumerate(np.isnan(found.upper))],
         "gaps": gaps_of(found.gaps, size),
         "notes": [notes_of(bits) for bits in found.notes.tolist()],
@@ -132,7 +128,7 @@ def _coverage(task: Task, threads: int) -> Outcome:
             "steps": None,
         }
     summary, steps = found._on_grid(), None
-    gain = nominal((task.truth or task.experiment).efficiency)
+    gain = gain_of(task.truth or task.experiment)
     if size > 1 and (summary.high - summary.low) * gain <= _MOST_STEPS:
         # A refusal between the signals leaves those of the grid good.
         with suppress(AccuracyError):

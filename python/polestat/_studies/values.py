@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import os
 import re
 import reprlib
 from collections import Counter
@@ -15,7 +16,7 @@ import numpy as np
 from .._arguments import as_choice, as_number, as_whole, full_name, wrong_type
 from .._coverage.curves import ENSEMBLES
 from .._model.experiment import QUANTITIES
-from .._model.notation import parse_number, parse_quantity
+from .._model.notation import parse_level, parse_number, parse_quantity
 from .._model.quantities import SHAPES, Uncertain, from_uncertainties
 from .._model.ranges import MOST_POINTS, parse_range
 
@@ -98,6 +99,10 @@ def _numbers(key: str, item: Any) -> list[float]:
     return [number(key, item)]
 
 
+def _levels(key: str, item: Any) -> list[float]:
+    return [parse_level(item)] if "sigma" in str(item).lower() else _numbers(key, item)
+
+
 def _counts(key: str, item: Any) -> list[int]:
     if isinstance(item, str) and item.count(":") == 1:
         item += ":1"
@@ -136,6 +141,10 @@ def _shapes(key: str, item: Any) -> list[str]:
     return [as_choice(key, item, [name for name, shape in SHAPES.items() if not shape._pattern])]
 
 
+def _path(key: str, item: Any) -> str:
+    return text(key, os.fspath(item) if isinstance(item, os.PathLike) else item)
+
+
 def flag(key: str, item: Any) -> bool:
     found = _FLAGS.get(item.strip().lower()) if isinstance(item, str) else item
     if not isinstance(found, bool):
@@ -159,10 +168,12 @@ def _experiment_readers(prefix: str) -> Iterator[tuple[str, _Reader]]:
 SCANNED: dict[str, _Reader] = {
     "method": lambda _, item: [full_name(item)],
     "ensemble": lambda key, item: [as_choice(key, item, ENSEMBLES)],
-    "cl": _numbers,
+    "cl": _levels,
     "monotone": lambda key, item: [flag(key, item)],
     **dict(_experiment_readers("")),
     **dict(_experiment_readers("truth.")),
+    "model": lambda key, item: [_path(key, item)],
+    "patch": lambda key, item: [_path(key, item)],
     "observed": _counts,
     "signal": _numbers,
 }

@@ -5,6 +5,12 @@
 - `uncertainty`: the limits against the size of one uncertainty.
 - `sensitivity`: the expected limit with its one- and two-sigma bands.
 - `compare`: each method's limits beside its coverage.
+- `discovery`: the discoverable signal or the expected significance, against the background.
+- `counts`: each channel's count over its stacked expectation.
+- `likelihood`: the profile likelihood, or CLs, against the signal.
+- `pulls`: each uncertainty's pull and impact.
+- `channels`: each channel's own limit beside the combined one.
+- `limits`: the observed limit and the expected bands, for each row of a table.
 - `save`: writes PNG, PDF or SVG.
 
 They follow the current matplotlib style, and use colour-blind-safe colours where it sets none.
@@ -13,9 +19,26 @@ Labels are shown as they are given, never as mathematics; set those on the axes 
 
 from .._output.figures import save
 from ._belt import belt
+from ._channels import channels, counts
 from ._compare import compare
 from ._coverage import coverage
+from ._discovery import discovery
+from ._fit import likelihood, pulls
+from ._limits import limits
 from ._sensitivity import sensitivity
 from ._uncertainty import uncertainty
 
-__all__ = ["belt", "compare", "coverage", "save", "sensitivity", "uncertainty"]
+__all__ = [
+    "belt",
+    "channels",
+    "compare",
+    "counts",
+    "coverage",
+    "discovery",
+    "likelihood",
+    "limits",
+    "pulls",
+    "save",
+    "sensitivity",
+    "uncertainty",
+]

@@ -14,9 +14,11 @@ from .._inference import belts
 from .._inference.belts import Belt
 from .._inference.intervals import Interval, interval, span_text
 from .._inference.sensitivity import relevant_signals
+from .._model.experiment import as_experiment
+from .._model.options import traits_of
 from .._output.figures import axes_or_new, colour, literal
 from .._output.formats import percent
-from ._labels import subtitle
+from ._labels import legend_below, subtitle
 
 # A step is then within a line's width of where it belongs.
 _SIGNALS = 600
@@ -29,7 +31,7 @@ def belt(result: Belt | Interval, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(result, (Belt, Interval)):
         raise wrong_type("result", result, "a Belt or an Interval")
-    experiment, observed = result.experiment, result.observed
+    experiment, observed = as_experiment(result.experiment), result.observed
     if experiment.shape or isinstance(observed, np.ndarray):
         raise ValueError("a belt is drawn for one experiment and one observed count, not arrays")
     options: dict[str, Any] = {
@@ -52,7 +54,9 @@ def belt(result: Belt | Interval, *, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     marked = [] if observed is None else [float(observed)]
     open_ended = np.isinf(counts.high).any()
-    right = max([2 * counts.low.max() + 3 if open_ended else counts.high.max(), *marked]) + 1.5
+    first, last = counts.low.min(), counts.low.max()
+    right = max([2 * last - first + 3 if open_ended else counts.high.max(), *marked]) + 1.5
+    only = f", for {observed:.0f} observed only" if traits_of(result.method).conditioned else ""
     ax.fill_betweenx(
         signals,
         counts.low - 0.5,
@@ -61,7 +65,7 @@ def belt(result: Belt | Interval, *, ax: Axes | None = None) -> Axes:
         color=colour(0),
         alpha=0.35,
         linewidth=0,
-        label=literal(f"{percent(result.cl)} belt ({result.method})"),
+        label=literal(f"{percent(result.cl)} belt ({result.method}){only}"),
     )
     if found is not None:
         _mark(ax, found)
@@ -69,7 +73,7 @@ def belt(result: Belt | Interval, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(low, high)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="Number of events", ylabel="Signal")
-    ax.legend(loc="lower right")
+    legend_below(ax)
     subtitle(ax, experiment)
     return ax
 

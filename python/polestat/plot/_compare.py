@@ -11,7 +11,8 @@ from .._arguments import wrong_type
 from .._inference.compare import Comparison
 from .._output.figures import axes_or_new, colour, ink, literal
 from .._output.formats import percent
-from ._labels import subtitle
+from .._output.result import count_text
+from ._labels import legend_below, split, subtitle
 
 
 def compare(result: Comparison, *, ax: Axes | None = None) -> Axes:
@@ -41,7 +42,7 @@ def compare(result: Comparison, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(places, [literal(row.method) for row in result])
     ax.set(xlabel="Signal", xlim=(0, right), ylim=(len(result) - 0.5, -0.5))
 
-    side = _split(ax)
+    side = split(ax)
     side.axvline(
         result.cl, color=ink(), linewidth=0.8, label=literal(f"nominal {percent(result.cl)}")
     )
@@ -72,24 +73,10 @@ def compare(result: Comparison, *, ax: Axes | None = None) -> Axes:
     side.tick_params(labelleft=False)
     side.set(xlabel="Coverage", ylim=ax.get_ylim())
     for panel in (ax, side):
-        panel.legend(
-            loc="upper center", bbox_to_anchor=(0.5, -0.12), fontsize="small", frameon=False
-        )
+        legend_below(panel, 1)
     subtitle(
         ax,
         result.experiment,
-        "" if result.observed is None else f"{result.observed:.0f} observed, ",
+        "" if result.observed is None else f"{count_text(result.observed)} observed, ",
     )
     return ax
-
-
-def _split(ax: Axes) -> Axes:
-    """Gives the right half of the space of `ax` to new axes."""
-    slot = ax.get_subplotspec()
-    if slot is None:
-        left, bottom, width, height = ax.get_position().bounds
-        ax.set_position((left, bottom, 0.48 * width, height))
-        return ax.inset_axes((1.08, 0, 1, 1))
-    halves = slot.subgridspec(1, 2)
-    ax.set_subplotspec(halves[0])
-    return ax.figure.add_subplot(halves[1])

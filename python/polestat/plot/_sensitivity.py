@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .._arguments import Floats, as_numbers, wrong_type
+from .._inference.expectations import Outcomes
 from .._inference.sensitivity import BANDS, Sensitivity
-from .._model.experiment import Experiment
-from .._model.quantities import nominal
 from .._output.figures import axes_or_new, colour, ink, literal
 from .._output.formats import percent, rounded
-from ._labels import subtitle
+from ._labels import band_style, subtitle, varying
 
 
 def sensitivity(result: Sensitivity, x: ArrayLike | None = None, *, ax: Axes | None = None) -> Axes:
@@ -30,32 +27,28 @@ def sensitivity(result: Sensitivity, x: ArrayLike | None = None, *, ax: Axes | N
     ax = axes_or_new(ax)
     limit = literal(f"{percent(result.cl)} upper limit ({result.method})")
     two_low, one_low, one_high, two_high = result.quantile(list(BANDS.values()))
-    bands: list[tuple[Any, Any, dict[str, Any]]] = [
-        (
-            low,
-            high,
-            {"color": colour(0), "alpha": alpha, "linewidth": 0, "label": rf"$\pm {z}\sigma$"},
-        )
-        for low, high, z, alpha in ((two_low, two_high, 2, 0.2), (one_low, one_high, 1, 0.4))
-    ]
+    bands = [(two_low, two_high, band_style(2)), (one_low, one_high, band_style(1))]
     if result._shape:
-        name, places = _varying(result) if x is None else ("x", np.ravel(as_numbers("x", x)))
+        name, places = varying(result.experiment, result.signal, result._shape)
+        if x is not None:
+            name, places = "x", np.ravel(as_numbers("x", x))
         order = np.argsort(places)
         # A quantile belongs to a whole count, so it moves in steps.
         for low, high, style in bands:
             ax.fill_between(places[order], low[order], high[order], step="mid", **style)
         ax.step(places[order], result.median[order], where="mid", color=ink(), label="median")
-        ax.plot(places[order], result.mean[order], "--", color=colour(1), label="mean")
+        if not result._is_calibrated:
+            ax.plot(places[order], result.mean[order], "--", color=colour(1), label="mean")
         ax.set(xlabel=name, ylabel=limit)
         ax.margins(x=0)
         ax.set_ylim(bottom=0)
     else:
         if not np.isfinite(two_high):
             raise ValueError("the expected limit is infinite, so it cannot be drawn")
-        upper, probability, _ = result._outcomes[0]
+        upper, probability = _distribution(result)
         for low, high, style in bands:
             ax.axvspan(low, high, **style)
-        right = 1.3 * max(two_high, result.quantile(0.995))
+        right = 1.3 * max(two_high, upper[np.searchsorted(np.cumsum(probability)[:-1], 0.995)])
         steps = np.concatenate([[0], upper, [max(right, upper[-1])]])
         ax.step(steps, np.cumsum([0, *probability, 0]), where="post", color=ink())
         ax.axvline(
@@ -67,14 +60,15 @@ def sensitivity(result: Sensitivity, x: ArrayLike | None = None, *, ax: Axes | N
             xlim=(0, right),
             ylim=(0, 1.02),
         )
-        subtitle(ax, result.experiment)
+    subtitle(ax, result.experiment)
     ax.legend(loc="upper left" if result._shape else "lower right")
     return ax
 
 
-def _varying(result: Sensitivity) -> tuple[str, Floats]:
-    inputs = {name: nominal(getattr(result.experiment, name)) for name in Experiment._fields}
-    for name, values in {**inputs, "true signal": result.signal}.items():
-        if np.size(values) > 1:
-            return name.replace("_", " ").capitalize(), np.ravel(values)
-    return "Experiment", np.arange(result._shape[0], dtype=float)
+def _distribution(result: Sensitivity) -> tuple[Floats, Floats]:
+    """Limits in rising order, and their probabilities."""
+    if isinstance(outcomes := result._outcomes[0], Outcomes):
+        return outcomes.upper, outcomes.probability
+    steps = 20 if result._is_calibrated else 200
+    limits = result.quantile((np.arange(steps) + 0.5) / steps)
+    return np.sort(limits), np.full(steps, 1 / steps)

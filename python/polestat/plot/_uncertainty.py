@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._arguments import AccuracyError, as_choice, as_numbers, wrong_type
 from .._inference.intervals import Interval, interval
-from .._model.experiment import QUANTITIES
+from .._model.experiment import QUANTITIES, as_experiment
 from .._model.quantities import Distribution, Quantity, is_uncertain, mapped, nominal, width
 from .._model.shapes import Gaussian
 from .._output.figures import axes_or_new, line_style, literal
@@ -41,9 +41,10 @@ def uncertainty(
         raise wrong_type("result", result, "an Interval")
     if np.ndim(result.upper):
         raise ValueError("result must be one interval, not an array of them")
+    given = as_experiment(result.experiment)
     choices = [name.replace("_", "-") for name in QUANTITIES]
     name = as_choice("quantity", quantity, choices).replace("-", "_")
-    stated: Quantity = getattr(result.experiment, name)
+    stated: Quantity = getattr(given, name)
     counted = is_uncertain(stated) and mapped(stated, lambda leaf: leaf._widened(0.5)) == stated
     if counted or np.all(nominal(stated) == 0):
         raise ValueError(
@@ -54,13 +55,13 @@ def uncertainty(
         np.linspace(0, max(0.4, own), 81) if widths is None else as_numbers("widths", widths)
     )
     # A correlation needs an uncertainty to act on, however small.
-    sizes = np.where(relative == 0, 1e-9, relative) if result.experiment.correlation else relative
+    sizes = np.where(relative == 0, 1e-9, relative) if given.correlation else relative
     options = {name: getattr(result, name) for name in ("method", "cl", "monotone")}
     limits = np.full((2, sizes.size), np.nan)
     for i, size in enumerate(sizes):
         # The curve ends where the method gives no limit.
         with suppress(AccuracyError):
-            experiment = result.experiment.replace(**{name: _with_width(stated, size)})
+            experiment = given.replace(**{name: _with_width(stated, size)})
             limits[:, i] = list(interval(result.observed, experiment, **options))
     lower, upper = limits
 
@@ -78,7 +79,7 @@ def uncertainty(
         )
     )
     ax.legend()
-    subtitle(ax, result.experiment, f"{result.observed:.0f} observed, ")
+    subtitle(ax, given, f"{result.observed:.0f} observed, ")
     return ax
 
 

@@ -18,6 +18,15 @@ from .sheet import Sheet, quoted
 ADDED = ("lower", "upper", "row_error", "row_notes")
 # Added too if a limit needs random draws.
 ERRORS = ("lower_error", "upper_error")
+# And these on request.
+EXPECTED = (
+    "expected_limit",
+    "expected_minus_2sigma",
+    "expected_minus_1sigma",
+    "expected_plus_1sigma",
+    "expected_plus_2sigma",
+)
+EXTRAS = (*EXPECTED, "expected_error", "p_value", "z", "z_error")
 
 _BACKGROUND = ("background", "backgrounds", "bkg", "bkgd", "bg", "bgd", "b")
 _EFFICIENCY = ("efficiency", "eff", "epsilon", "eps", "ε")
@@ -50,6 +59,12 @@ def _all_names() -> dict[str, str]:
 # Names without their case, spaces and punctuation, and the input that each stands for.
 _NAMES = _all_names()
 _QUANTITY_NAMES = [(name, role) for name, role in _NAMES.items() if role in QUANTITIES]
+_ON_OFF = {
+    **dict.fromkeys(_joined(("", "n", "counts"), ("on",), ("", "counts")), "observed"),
+    **dict.fromkeys(_joined(("", "n", "counts"), ("off",), ("", "counts")), "off"),
+    "counts": "observed",
+    "alpha": "alpha",
+}
 _UP = ("up", "upper", "plus", "hi", "high", "pos", "p")
 _DOWN = ("down", "dn", "lower", "minus", "lo", "low", "neg", "m", "n")
 _KIND, _SIDE = "stat|statistical|sys|syst|systematics?", "|".join(_UP + _DOWN)
@@ -78,6 +93,7 @@ _LIMIT_WORDS = {"limit", "upper", "lower", "ul", "s", "b", "sb", "obs", "exp"}
 _HINTS = {
     **dict.fromkeys(("expected", "exp", "nexp", "nexpected", "predicted", "pred"), "background"),
     **dict.fromkeys(("prediction", "back", "bck", "bgr", "sideband", "tau"), "background"),
+    **dict.fromkeys(("noff", "countsoff", "offcounts"), "background"),
     **dict.fromkeys(("db", "sb", "dbkg"), "background_error"),
     **dict.fromkeys(("deff", "deps", "dε"), "efficiency_error"),
     **dict.fromkeys(("e", "effi", "effic"), "efficiency"),
@@ -124,7 +140,17 @@ def _width_role(key: str) -> str | None:
 
 
 def roles_in(cells: Iterable[Any]) -> list[str | None]:
-    return [role_of(cell) if isinstance(cell, str) else None for cell in cells]
+    """On and off are such common words that they are inputs only together."""
+    names = [cell if isinstance(cell, str) and len(cell) <= 100 else "" for cell in cells]
+    roles = list(map(role_of, names))
+    regional = [_ON_OFF.get("".join(_words(name))) for name in names]
+    if "off" not in regional or {"observed", "background"} <= set(roles):
+        return roles
+    if "observed" in roles and "alpha" not in regional:
+        return roles
+    if "observed" in roles:
+        regional = [None if role == "observed" else role for role in regional]
+    return [role or other for role, other in zip(roles, regional, strict=True)]
 
 
 def in_percent(name: str) -> bool:
@@ -223,8 +249,8 @@ def find_inputs(sheet: Sheet, keep: Collection[str]) -> dict[str, int]:
             raise ValueError(f"keep names {quoted(name)}, but the table has no such column")
     open_columns = [(i, name) for i, name in enumerate(sheet.header) if name not in keep]
     inputs: dict[str, int] = {}
-    for i, name in open_columns:
-        role = role_of(name)
+    roles = roles_in(name for _, name in open_columns)
+    for (i, name), role in zip(open_columns, roles, strict=True):
         if role in inputs:
             raise ValueError(
                 f"columns {quoted(sheet.header[inputs[role]])} and {quoted(name)} both give "
@@ -234,10 +260,17 @@ def find_inputs(sheet: Sheet, keep: Collection[str]) -> dict[str, int]:
             inputs[role] = i
     if "observed" not in inputs:
         raise no_header([sheet.header])
+    if "off" in inputs and ("alpha" not in inputs or "background" in inputs):
+        raise ValueError(
+            f"column {quoted(sheet.header[inputs['off']])} gives the background, so it needs a "
+            "column alpha and no other background; --keep (keep= in Python) passes one through"
+        )
+    rerun = earlier_results(sheet.header)
+    given = {*inputs, *(("background",) if "off" in inputs else ())}
     for i, name in open_columns:
-        if role_of(name) or name in (*ADDED, *ERRORS):
+        if i in inputs.values() or name in (*ADDED, *ERRORS) or name in rerun:
             continue
-        if meant := _resembled(name, sheet.columns[i], inputs):
+        if meant := _resembled(name, sheet.columns[i], given):
             raise ValueError(
                 f"column {quoted(name)} is not an input, but looks like {meant}; rename it, or "
                 "pass it through unread with --keep (keep= in Python)"
@@ -245,6 +278,16 @@ def find_inputs(sheet: Sheet, keep: Collection[str]) -> dict[str, int]:
     for quantity in QUANTITIES:
         _check_widths(quantity, {role: quoted(sheet.header[i]) for role, i in inputs.items()})
     return inputs
+
+
+def earlier_results(header: list[str]) -> set[str]:
+    """The columns that a run has added. The optional ones lie amid the rest, where no z is a
+    redshift.
+    """
+    if not set(ADDED) <= set(header):
+        return set()
+    between = header[header.index("upper") : header.index("row_error")]
+    return {*ADDED, *ERRORS, *set(between).intersection(EXTRAS)}
 
 
 def width_roles(quantity: str, given: Collection[str]) -> list[list[str]]:

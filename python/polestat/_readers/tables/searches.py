@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import decimal
 import numbers
 import re
@@ -15,17 +16,26 @@ from numpy.typing import NDArray
 
 from ... import _core
 from ..._arguments import Floats, as_method, wrong_type
-from ..._model.experiment import QUANTITIES
-from ..._model.notation import TwoReadingsError, parse_number, parse_quantity, percent_note
+from ..._model.experiment import QUANTITIES, Experiment, channel_of
+from ..._model.notation import (
+    TwoReadingsError,
+    parse_level,
+    parse_number,
+    parse_quantity,
+    percent_note,
+)
 from ..._model.options import options_of
 from ..._model.quantities import (
     Compound,
+    Quantity,
     Uncertain,
     check_distinct,
     from_uncertainties,
+    mapped,
     number_text,
     to_core,
 )
+from ..._model.shapes import Sideband
 from .decimals import Decimals
 from .header import in_percent, is_error_value, is_numeric, width_roles
 from .sheet import Sheet, quoted
@@ -70,6 +80,10 @@ class Column(NamedTuple):
     distinct: Any
     indices: NDArray[np.int64]
 
+    def at(self, row: int) -> Quantity:
+        found = self.distinct[self.indices[row]]
+        return found if isinstance(found, Uncertain) else float(found)
+
     def to_core(self) -> Any:
         if isinstance(self.distinct, np.ndarray):
             return self.distinct
@@ -106,6 +120,11 @@ class Searches:
     def experiments(self) -> _core.Experiment:
         level, gain, factor = (column.to_core() for column in self.quantities.values())
         return _core.Experiment(level, gain, factor, self.correlation, False)
+
+    def experiment(self, row: int) -> Experiment:
+        # Equal cells are read once, but stand for independent uncertainties.
+        level, gain, factor = (mapped(own.at(row), copy.copy) for own in self.quantities.values())
+        return channel_of(level, gain, factor, self.correlation[row])
 
     def _check_objects(self) -> None:
         """Cells that are no text may have an uncertainty in common, which their text would lose."""
@@ -210,7 +229,20 @@ class Searches:
                     self.fail(row, str(error), role)
         return values
 
+    def _sidebands(self) -> Column:
+        column = Column([0.0], np.zeros(self._rows, np.int64))
+        given = (self._numbers(role, np.nan, required=True).tolist() for role in ("off", "alpha"))
+        for row, (count, alpha) in enumerate(zip(*given, strict=True)):
+            try:
+                column.distinct.append(Sideband(count, alpha=alpha))
+                column.indices[row] = len(column.distinct) - 1
+            except ValueError as error:
+                self.fail(row, str(error), "alpha" if "alpha" in str(error) else "off")
+        return column
+
     def _quantity(self, role: str) -> Column:
+        if role == "background" and "off" in self._inputs:
+            return self._sidebands()
         default = 0.0 if role == "background" else 1.0
         kinds = width_roles(role, self._inputs)
         values = self._plain(role) if role in self._inputs else np.full(self._rows, default)
@@ -263,7 +295,7 @@ class Searches:
         """The good rows, by their options."""
         chosen = zip(
             self._parsed("method", lambda text, _: as_method(text), defaults[0]),
-            self._parsed("cl", parse_number, defaults[1]),
+            self._parsed("cl", parse_level, defaults[1]),
             self._parsed("monotone", _flag, defaults[2]),
             strict=True,
         )

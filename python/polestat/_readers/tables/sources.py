@@ -8,6 +8,7 @@ from typing import Any
 from ..._arguments import wrong_type
 from ..decoding import decode
 from .delimited import read_delimited
+from .ecsv import is_ecsv, read_ecsv
 from .frames import is_frame, read_frame
 from .sheet import MOST_BYTES, Sheet, check_size
 
@@ -56,7 +57,7 @@ def read_table(table: Any, sheet: str | None, encoding: str | None) -> Sheet:
     if content is None:
         return read_frame(table)
     text, notes = decode(content, encoding) if isinstance(content, bytes) else (content, [])
-    found = read_delimited(text)
+    found = read_ecsv(text) if is_ecsv(text) else read_delimited(text)
     found.notes += notes
     return found
 

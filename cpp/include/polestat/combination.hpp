@@ -1,0 +1,58 @@
+// Several channels that share one signal. Counts are given in the order of the channels.
+#pragma once
+
+#include <polestat/experiment.hpp>
+#include <polestat/interval.hpp>
+#include <polestat/options.hpp>
+#include <polestat/probability.hpp>
+#include <string>
+#include <vector>
+
+namespace polestat {
+
+/// Distributions of one name share their uncertainty across channels. A channel may have an
+/// efficiency of zero, as a control region does.
+struct Combination {
+  std::vector<Experiment> channels;
+  /// For messages, and for the parameters that have no name. They are numbered if this is empty.
+  std::vector<std::string> names = {};
+};
+
+Interval interval(const std::vector<double>& observed, const Combination& combination,
+                  const Options& options = {Method::fc_profile});
+
+/// The method is fc, profile or fc-profile. The tolerance is relative to the p-value.
+SignificanceEstimate significance(const std::vector<double>& observed,
+                                  const Combination& combination, const Options& options = {});
+
+struct FittedParameter {
+  std::string name;
+  /// The parameter itself: a pull, the mean of a count, or a free value. With its error from the
+  /// likelihood's curvature, which is NaN at a bound or where the data do not determine it.
+  double value;
+  double error;
+  /// The same in units of its own measurement's error; NaN if it has none.
+  double pull;
+  double pull_error;
+  /// How far the best signal moves if the parameter is one `error` higher.
+  double impact;
+};
+
+struct BestFit {
+  /// The best signal >= 0, and how far below and above it -2 log L has risen by 1.
+  double signal;
+  double minus;
+  double plus;
+  /// -2 log of the likelihood over that of a perfect fit.
+  double deviance;
+  /// For each channel, its background and its signal events.
+  std::vector<double> backgrounds;
+  std::vector<double> signals;
+  std::vector<FittedParameter> parameters;
+};
+
+/// Uses the poll of `options`. A fit that does not converge throws `AccuracyError`.
+BestFit fit(const std::vector<double>& observed, const Combination& combination,
+            const Options& options = {});
+
+}  // namespace polestat

@@ -1,0 +1,118 @@
+#include "joint/cloud.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "numerics/quadrature.hpp"
+
+namespace polestat::detail {
+namespace {
+
+/// A grid ends where the normal density has fallen by 1e-14.
+constexpr double reach = 8;
+
+struct Node {
+  double score;
+  double weight;
+  /// The square of its distance from the middle of its piece's own score.
+  double distance;
+};
+
+std::vector<Node> rule_for(const Model& model, std::size_t parameter, double step) {
+  Kinks kinks;
+  const auto collect = [&](const Factor& factor) {
+    if (factor.parameter != parameter) return;
+    for (const double kink : factor.shape.prior->kinks()) kinks.push_back(kink);
+  };
+  for (const Channel& channel : model.channels) {
+    for_each_factor(channel.efficiency, collect);
+    for_each_factor(channel.background, collect);
+  }
+  std::sort(kinks.begin(), kinks.end());
+  kinks.erase(std::unique(kinks.begin(), kinks.end()), kinks.end());
+  std::vector<Node> rule;
+  const Count last = floor_count(reach / step);
+  for (const Range& piece : pieces(kinks)) {
+    for (Count i = -last; i <= last; ++i) {
+      const double z = real(i) * step;
+      rule.push_back({kinks.empty() ? z : cut_normal_at_score(z, piece),
+                      step * std::exp(log_normal_peak - (0.5 * z * z) +
+                                      (kinks.empty() ? 0 : log_normal_mass(piece))),
+                      z * z});
+    }
+  }
+  return rule;
+}
+
+}  // namespace
+
+std::optional<Cloud> Cloud::of_grid(const Model& model, double step, std::size_t most) {
+  std::vector<std::vector<Node>> rules;
+  std::size_t size = 1;
+  for (std::size_t p = 0; p < model.parameters.size(); ++p) {
+    size *= rules.emplace_back(rule_for(model, p, step)).size();
+    if (size > most) return std::nullopt;
+  }
+  Cloud cloud(model);
+  std::vector<double> scores(rules.size());
+  for (std::size_t i = 0; i < size; ++i) {
+    double weight = 1;
+    double distance = 0;
+    for (std::size_t p = 0, rest = i; p < rules.size(); rest /= rules[p++].size()) {
+      const Node& knot = rules[p][rest % rules[p].size()];
+      scores[p] = knot.score;
+      weight *= knot.weight;
+      distance += knot.distance;
+    }
+    if (distance > square(reach)) continue;
+    cloud.add(model, model.gain(), scores, weight);
+    cloud.outermost_.push_back(distance > square(reach - 0.6));
+  }
+  return cloud;
+}
+
+Cloud::Cloud(const Model& model, const Sobol& sobol, unsigned scramble, std::size_t first_dimension,
+             std::uint32_t points, const Poll& poll)
+    : Cloud(model) {
+  const double gain = model.gain();
+  std::vector<double> scores(model.parameters.size());
+  for (std::uint32_t i = 0; i < points; ++i) {
+    check_in(&poll);
+    for (std::size_t p = 0; p < scores.size(); ++p)
+      scores[p] = quick_normal_quantile(sobol.share(scramble, i, first_dimension + p));
+    add(model, gain, scores, 1.0 / points);
+  }
+  outermost_.resize(points);
+}
+
+void Cloud::add(const Model& model, double gain, std::vector<double> scores, double weight) {
+  correlate(model.correlations, scores.data());
+  weights_.push_back(weight);
+  for (std::size_t c = 0; c < channels(); ++c) {
+    efficiency_[c].push_back(at_scores(model.channels[c].efficiency, scores.data()) / gain);
+    background_[c].push_back(at_scores(model.channels[c].background, scores.data()));
+  }
+}
+
+Cloud::Average Cloud::at(const std::vector<double>& counts, double signal) const {
+  std::vector<double> logs(size());
+  for (std::size_t c = 0; c < channels(); ++c) {
+    for (std::size_t k = 0; k < size(); ++k) {
+      const double own = std::max(mean(c, k, signal), 1e-300);
+      logs[k] += (counts[c] > 0 ? counts[c] * std::log(own) : 0) - own;
+    }
+  }
+  const double top = *std::max_element(logs.begin(), logs.end());
+  double sum = 0;
+  double squares = 0;
+  double edge = 0;
+  for (std::size_t k = 0; k < size(); ++k) {
+    const double term = weights_[k] * std::exp(logs[k] - top);
+    sum += term;
+    squares += square(term);
+    edge += outermost_[k] ? term : 0;
+  }
+  return {top + std::log(sum), square(sum) / squares, edge / sum};
+}
+
+}  // namespace polestat::detail

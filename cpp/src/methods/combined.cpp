@@ -1,0 +1,178 @@
+#include "methods/combined.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <polestat/errors.hpp>
+
+#include "methods/method.hpp"
+#include "methods/posterior.hpp"
+#include "numerics/cpus.hpp"
+#include "numerics/parallel.hpp"
+#include "numerics/roots.hpp"
+#include "numerics/special.hpp"
+
+namespace polestat::detail {
+namespace {
+
+Segment ends_of(const Accepted& accepted) {
+  return accepted.segments.empty()
+             ? Segment{0, 0}
+             : Segment{accepted.segments.front().low, accepted.segments.back().high};
+}
+
+std::optional<Accepted> on_grids(Joint& joint, const Trial& trial) {
+  if (joint.model.parameters.size() > 2) return std::nullopt;
+  std::optional<Accepted> before;
+  for (int level = 0;; ++level) {
+    const std::optional<Cloud> cloud =
+        Cloud::of_grid(joint.model, 0.6 * std::pow(0.7, level), 40000);
+    if (!cloud) return std::nullopt;
+    const Survey found = survey(joint, *cloud);
+    for (const double signal : {found.best, found.limit}) {
+      if (cloud->at(joint.observed, signal).edge > 1e-7) return std::nullopt;
+    }
+    std::optional<Accepted> result = trial({*cloud, nullptr, 0, 0});
+    if (!result || cloud->size() == 1 || joint.rough) return result;
+    const Segment now = ends_of(*result);
+    if (before &&
+        std::abs(ends_of(*before).low - now.low) + std::abs(ends_of(*before).high - now.high) <=
+            1e-6 * now.high)
+      return result;
+    before = std::move(result);
+  }
+}
+
+/// Gaps are kept if every scramble has them, and so they are no noise.
+Accepted mean_of(const std::array<Accepted, Sobol::scrambles>& results) {
+  const auto over = [&](const auto& figure) {
+    std::array<double, Sobol::scrambles> values{};
+    std::transform(results.begin(), results.end(), values.begin(), figure);
+    return estimate(values);
+  };
+  const Estimate lower = over([](const Accepted& own) { return ends_of(own).low; });
+  const Estimate upper = over([](const Accepted& own) { return ends_of(own).high; });
+  Accepted mean{{}, {}, lower.error, upper.error};
+  const std::size_t size = results[0].segments.size();
+  if (std::any_of(results.begin(), results.end(),
+                  [&](const Accepted& own) { return own.segments.size() != size; })) {
+    mean.add(lower.value, upper.value);
+    return mean;
+  }
+  for (std::size_t i = 0; i < size; ++i) {
+    mean.add(over([i](const Accepted& own) { return own.segments[i].low; }).value,
+             over([i](const Accepted& own) { return own.segments[i].high; }).value);
+  }
+  return mean;
+}
+
+/// The number of points at which enough of them carry the observed counts.
+std::uint32_t enough_points(Joint& joint, const Sobol& sobol) {
+  // With fewer, the bias from the logarithm of a noisy sum rivals the error.
+  const double needed = joint.rough ? 20 : 50;
+  for (std::uint32_t points = joint.rough ? 128 : 256; points <= 32768; points *= 2) {
+    const Cloud cloud(joint.model, sobol, 0, joint.observed.size(), points, joint.options.poll);
+    const Survey found = survey(joint, cloud);
+    const double least = std::min(cloud.at(joint.observed, found.best).effective,
+                                  cloud.at(joint.observed, found.limit).effective);
+    if (least >= needed) return points;
+    if (points >= 2048 && least * 32768 < needed * points) break;
+  }
+  throw AccuracyError(
+      "too few random draws of the uncertainties come near these counts to average over them, as "
+      "happens at large counts or with many channels; use fc-profile, cls-profile or "
+      "cls-asymptotic");
+}
+
+}  // namespace
+
+Survey survey(const Joint& joint, const Cloud& cloud) {
+  const auto log_q = [&](double signal) { return cloud.at(joint.observed, signal).log_q; };
+  const double fall = 0.5 * square(two_sided_z(joint.alpha)) + 1;
+  const double events = 1 + std::accumulate(joint.observed.begin(), joint.observed.end(), 0.0);
+  double top = std::sqrt(events);
+  for (double highest = log_q(0), here = 0; (here = log_q(top)) > highest - fall; top *= 2) {
+    highest = std::max(highest, here);
+    if (top > 1e5 * events) refuse_far_limit();
+  }
+  const double best = least_point([&](double signal) { return -log_q(signal); }, 0, top, 4, 8);
+  const auto excess = [&, level = log_q(best) - fall](double signal) {
+    return log_q(signal) - level;
+  };
+  double low = best;
+  while (top - low > 0.05 * (top - best))
+    (excess(0.5 * (low + top)) > 0 ? low : top) = 0.5 * (low + top);
+  return {best, top};
+}
+
+std::optional<Accepted> averaged(Joint& joint, const Trial& trial) {
+  joint.model.require_priors();
+  if (auto exact = on_grids(joint, trial)) return exact;
+  const Sobol sobol(joint.observed.size() + joint.model.parameters.size(), joint.seed);
+  const bool known = joint.model.parameters.empty();
+  std::uint32_t points = known ? 1 : enough_points(joint, sobol);
+  for (std::uint32_t draws = 128; draws <= 65536;) {
+    const auto attempt = [&](unsigned scramble) {
+      const Cloud cloud(joint.model, sobol, scramble, joint.observed.size(), points,
+                        joint.options.poll);
+      return trial({cloud, &sobol, scramble, draws});
+    };
+    std::array<Accepted, Sobol::scrambles> results;
+    std::optional<Accepted> first = attempt(0);
+    if (!first || joint.rough) return first;
+    results[0] = std::move(*first);
+    std::array<bool, Sobol::scrambles> failed{};
+    // Each thread holds a table, so their number is bounded for the memory's sake.
+    const unsigned threads = joint.options.threads == 0 ? 4 : std::min(joint.options.threads, 4U);
+    parallel_ranges(
+        Sobol::scrambles - 1, std::min(threads, available_threads()),
+        [&](std::size_t from, std::size_t to) {
+          for (std::size_t i = from + 1; i <= to; ++i) {
+            std::optional<Accepted> own = attempt(static_cast<unsigned>(i));
+            failed[i] = !own;
+            if (own) results[i] = std::move(*own);
+          }
+        },
+        joint.options.poll);
+    if (std::count(failed.begin(), failed.end(), true) > 0) return std::nullopt;
+    Accepted mean = mean_of(results);
+    const double excess =
+        std::max(mean.lower_error, mean.upper_error) / (joint.tolerance() * ends_of(mean).high);
+    if (!(excess > 1)) return mean;
+    if (joint.options.progress) joint.options.progress(1 / square(excess));
+    draws *= excess > 1.6 ? 4 : 2;
+    if (!known) points = std::min(2 * points, 65536U);
+  }
+  throw AccuracyError("the error from random draws stays above the tolerance; allow a larger one");
+}
+
+Accepted combined_bayes_interval(Joint& joint, const MethodEntry& method) {
+  // Draws cannot show a posterior that is improper, so that is told from the priors.
+  joint.model.require_priors();
+  std::vector<double> scores(joint.model.parameters.size());
+  for (double& score : scores) {
+    for (const double z : {-4.75, 4.75}) {
+      score = z;
+      double gain = 0;
+      for (const Channel& channel : joint.model.channels)
+        gain += at_scores(channel.efficiency, scores.data());
+      if (gain < 1e-3 * joint.model.gain()) refuse_improper();
+    }
+    score = 0;
+  }
+  const auto found = averaged(joint, [&](const Attempt& attempt) {
+    const auto [best, limit] = survey(joint, attempt.cloud);
+    const double width = (limit - best) / two_sided_z(joint.alpha);
+    const auto log_density = [&](double signal) {
+      check_in(&joint.options.poll);
+      return attempt.cloud.at(joint.observed, signal).log_q;
+    };
+    const Integral integral(log_density, best, width,
+                            (attempt.sobol != nullptr ? 1e-4 : 1e-7) * joint.alpha);
+    return integrated_interval(integral, {nullptr, {0, square(width)}, floor_count(best)},
+                               joint.alpha, method.traits.upper_only, false);
+  });
+  return found.value_or(Accepted{});
+}
+
+}  // namespace polestat::detail

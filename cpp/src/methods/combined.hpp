@@ -1,0 +1,40 @@
+// The averaging methods for several channels (Conrad and Tegenfeldt, arXiv:physics/0511055).
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "joint/cloud.hpp"
+#include "joint/joint.hpp"
+#include "orderings/accepted.hpp"
+
+namespace polestat::detail {
+
+/// How the priors and the outcomes of one attempt are integrated.
+struct Attempt {
+  const Cloud& cloud;
+  /// Null for a grid, whose outcomes must all be listed.
+  const Sobol* sobol;
+  unsigned scramble;
+  /// How many outcomes to draw at each of a few signals, if they cannot be listed.
+  std::uint32_t draws;
+};
+
+/// Nothing if the attempt cannot give a result. For a p-value, the upper end of the one segment.
+using Trial = std::function<std::optional<Accepted>(const Attempt&)>;
+
+/// The result on ever finer grids if the parameters are few and `trial` can; otherwise its mean
+/// over the scrambles, with as many points as the tolerance needs. Nothing if it cannot even then.
+std::optional<Accepted> averaged(Joint& joint, const Trial& trial);
+
+/// Where q of the observed counts peaks, and where it has fallen as at an upper limit.
+struct Survey {
+  double best;
+  double limit;
+};
+Survey survey(const Joint& joint, const Cloud& cloud);
+
+/// The logarithm of q(ranked at or below the observed outcome | no signal).
+Estimate combined_log_p_value(Joint& joint);
+
+}  // namespace polestat::detail

@@ -1,0 +1,322 @@
+// fc and cls for several channels: sums over a list of outcomes, or over drawn ones.
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <numeric>
+#include <polestat/errors.hpp>
+
+#include "joint/outcomes.hpp"
+#include "methods/combined.hpp"
+#include "methods/method.hpp"
+#include "numerics/parallel.hpp"
+#include "numerics/special.hpp"
+#include "orderings/bounded_search.hpp"
+#include "orderings/noisy_search.hpp"
+
+namespace polestat::detail {
+namespace {
+
+/// Outcomes with their probabilities. The observed one is among them.
+class Space {
+ public:
+  /// For signals up to `top`. Outcomes are drawn, at the signals `around`, if there are any and the
+  /// outcomes are too many to list.
+  static std::optional<Space> of(const Joint& joint, const Attempt& attempt, double top,
+                                 const std::vector<double>& around) {
+    const bool exact = attempt.sobol == nullptr;
+    const double depth = (exact ? 15 : 7) - std::log(joint.alpha);
+    const std::size_t most = exact ? std::min<std::size_t>(200000, 30000000 / attempt.cloud.size())
+                             : around.empty() ? 20000
+                                              : 2000 + (4 * attempt.draws);
+    std::optional<std::vector<Outcome>> outcomes =
+        all_outcomes(attempt.cloud, joint.observed, top, depth, most);
+    const bool listed = outcomes.has_value();
+    if (!listed && (exact || around.empty())) return std::nullopt;
+    if (!listed)
+      outcomes =
+          drawn_outcomes(attempt.cloud, around, *attempt.sobol, attempt.scramble, attempt.draws);
+    std::map<Outcome, double> times{{joint.observed, 0}};
+    for (Outcome& outcome : *outcomes) ++times[std::move(outcome)];
+    outcomes->clear();
+    for (const auto& entry : times) outcomes->push_back(entry.first);
+
+    // The peaks of the outcomes that matter lie below the table's end.
+    const double end = (2 * top) + 4;
+    Space space(OutcomeTable(attempt.cloud, std::move(*outcomes), end, exact ? 1e-8 : 3e-4,
+                             joint.options.poll));
+    space.observed =
+        static_cast<std::size_t>(std::distance(times.begin(), times.find(joint.observed)));
+    space.log_factors_.assign(times.size(), 0);
+    if (listed) return space;
+    std::vector<Scaled<1>> drawn(times.size());
+    for (const double signal : around) {
+      const std::vector<double> logs = space.table.log_q(signal);
+      for (std::size_t j = 0; j < logs.size(); ++j) drawn[j].add({logs[j], {1.0}});
+    }
+    auto entry = times.begin();
+    for (std::size_t j = 0; j < drawn.size(); ++j, ++entry)
+      space.log_factors_[j] =
+          std::log(entry->second / (attempt.draws * drawn[j].values[0])) - drawn[j].log_scale;
+    return space;
+  }
+
+  /// What each outcome stands for, given its log q.
+  [[nodiscard]] std::vector<double> weights(std::vector<double> logs) const {
+    for (std::size_t j = 0; j < logs.size(); ++j) logs[j] = std::exp(logs[j] + log_factors_[j]);
+    return logs;
+  }
+
+  OutcomeTable table;
+  std::size_t observed = 0;
+
+ private:
+  explicit Space(OutcomeTable own) : table(std::move(own)) {}
+
+  std::vector<double> log_factors_;
+};
+
+/// Says, from the outcomes' log q at a signal, which are at least as extreme as the observed one.
+using Ranker = std::function<std::vector<bool>(double signal, const std::vector<double>& logs)>;
+
+class Test {
+ public:
+  struct Probe {
+    double signal;
+    double p;
+    std::vector<double> weights;
+    std::vector<bool> extreme;
+  };
+
+  Test(const Space& space, Ranker ordering, bool cls)
+      : space_(space), ordering_(std::move(ordering)) {
+    if (cls) null_ = space.weights(space.table.log_q(0));
+  }
+
+  Probe at(double signal) {
+    std::vector<double> logs = space_.table.log_q(signal);
+    std::vector<bool> extreme = ordering_(signal, logs);
+    Probe probe{signal, 0, space_.weights(std::move(logs)), std::move(extreme)};
+    probe.p = bound(probe, probe, true);
+    return probe;
+  }
+
+  [[nodiscard]] double bound(const Probe& a, const Probe& b, bool upper) const {
+    std::array<double, 3> sums{};
+    for (std::size_t j = 0; j < a.weights.size(); ++j) {
+      const bool both = a.extreme[j] && b.extreme[j];
+      const bool either = a.extreme[j] || b.extreme[j];
+      if (upper ? either : both) sums = {sums[0] + a.weights[j], sums[1] + b.weights[j], sums[2]};
+      if (!null_.empty() && (upper ? both : either)) sums[2] += null_[j];
+    }
+    return (upper ? std::max(sums[0], sums[1]) : std::min(sums[0], sums[1])) /
+           (null_.empty() ? 1 : sums[2]);
+  }
+
+ private:
+  const Space& space_;
+  Ranker ordering_;
+  std::vector<double> null_;
+};
+
+/// Outcomes that differ from the observed one only by swapping channels that are alike. They tie
+/// with it, which the noise of random draws would hide.
+std::vector<bool> twins(const Joint& joint, const std::vector<Outcome>& outcomes) {
+  std::vector<std::array<double, 5>> own;
+  for (const Channel& channel : joint.model.channels) {
+    const Spread signal = spread_of(channel.efficiency);
+    const Spread noise = spread_of(channel.background);
+    own.push_back({signal.mean, signal.relative_width, noise.mean, noise.relative_width, 0});
+  }
+  const auto sorted = [&](const Outcome& outcome) {
+    auto keyed = own;
+    for (std::size_t c = 0; c < keyed.size(); ++c) keyed[c][4] = outcome[c];
+    std::sort(keyed.begin(), keyed.end());
+    return keyed;
+  };
+  const auto observed = sorted(joint.observed);
+  const double events = std::accumulate(joint.observed.begin(), joint.observed.end(), 0.0);
+  std::vector<bool> found;
+  found.reserve(outcomes.size());
+  for (const Outcome& outcome : outcomes)
+    found.push_back(std::accumulate(outcome.begin(), outcome.end(), 0.0) == events &&
+                    sorted(outcome) == observed);
+  return found;
+}
+
+Ranker by_rank(const Joint& joint, const Space& space, bool noisy) {
+  return [peaks = space.table.peaks(), twin = twins(joint, space.table.outcomes()),
+          observed = space.observed, noisy](double, const std::vector<double>& logs) {
+    std::vector<bool> extreme(logs.size());
+    const double own = logs[observed] - peaks[observed];
+    for (std::size_t j = 0; j < logs.size(); ++j)
+      extreme[j] = logs[j] - peaks[j] <= own + (noisy && twin[j] ? 0.1 * std::abs(own) : 0) + 1e-10;
+    return extreme;
+  };
+}
+
+/// What an event in each channel adds to the statistic of cls.
+std::vector<double> event_weights(const Model& model, double signal) {
+  std::vector<double> weights;
+  for (const Channel& channel : model.channels) {
+    const double events = signal * nominal(channel.efficiency) / model.gain();
+    double background = nominal(channel.background);
+    if (background == 0) background = spread_of(channel.background).mean;
+    // Without any background, one event outweighs all that the other channels can hold.
+    weights.push_back(background > 0 ? std::log1p(events / background) : events > 0 ? 1e10 : 0);
+  }
+  return weights;
+}
+
+Ranker by_events(const Joint& joint, const Space& space) {
+  return [&joint, &space](double signal, const std::vector<double>&) {
+    const std::vector<double> weights = event_weights(joint.model, signal);
+    std::vector<bool> extreme;
+    for (const Outcome& outcome : space.table.outcomes()) {
+      double sum = 0;
+      double size = 0;
+      for (std::size_t c = 0; c < weights.size(); ++c) {
+        const double term = (outcome[c] - joint.observed[c]) * weights[c];
+        sum += term;
+        size += weights[c] < 1e10 ? std::abs(term) : 0;
+      }
+      extreme.push_back(sum <= 1e-12 * size);
+    }
+    return extreme;
+  };
+}
+
+std::optional<Accepted> swept(const Joint& joint, const Attempt& attempt, bool cls) {
+  const auto [best, limit] = survey(joint, attempt.cloud);
+  const double width = (limit - best) / two_sided_z(joint.alpha);
+  for (double top = limit + width; top < 1e3 * limit; top *= 2) {
+    std::vector<double> around{std::max(0.0, best - (limit - best)), best, 0.8 * limit,
+                               0.5 * (limit + top)};
+    const std::optional<Space> space =
+        Space::of(joint, attempt, top, cls ? std::vector<double>{} : around);
+    if (!space) return std::nullopt;
+    const bool noisy = attempt.sobol != nullptr;
+    Test test(*space, cls ? by_events(joint, *space) : by_rank(joint, *space, noisy), cls);
+    Accepted accepted =
+        bounded_search(test, {joint.alpha, cls ? 0 : best, width, noisy ? 1e-4 : 1e-7, cls, top});
+    if (accepted.segments.empty() || accepted.segments.back().high < infinity) return accepted;
+  }
+  refuse_far_limit();
+}
+
+/// cls where the outcomes are too many to list. Its statistic needs no q, so each draw is one point
+/// of the priors with its counts, and those of one channel are summed.
+class DrawnCls {
+ public:
+  explicit DrawnCls(const Joint& joint)
+      : joint_(joint), sobol_(joint.observed.size() + joint.model.parameters.size(), joint.seed) {}
+
+  /// As many as fit in 200 MB.
+  [[nodiscard]] std::uint32_t most_points() const {
+    return static_cast<std::uint32_t>(std::max<std::size_t>(400000 / joint_.observed.size(), 64));
+  }
+
+  Tally operator()(double signal, std::uint32_t points) {
+    const std::vector<double> weights = event_weights(joint_.model, signal);
+    std::vector<double> shares;
+    for (std::size_t c = 0; c < weights.size(); ++c)
+      shares.push_back(std::min(weights[c], 100.0) * nominal(joint_.model.channels[c].efficiency));
+    const auto summed =
+        static_cast<std::size_t>(std::max_element(shares.begin(), shares.end()) - shares.begin());
+    Tally tally;
+    parallel_ranges(
+        Sobol::scrambles, joint_.options.threads,
+        [&](std::size_t first, std::size_t last) {
+          for (auto i = static_cast<unsigned>(first); i < last; ++i) {
+            std::optional<Cloud>& cloud = clouds_[i];
+            if (!cloud || cloud->size() != points)
+              cloud.emplace(joint_.model, sobol_, i, weights.size(), points, joint_.options.poll);
+            tally.extreme[i] = at_most(*cloud, i, signal, weights, summed);
+            tally.total[i] = at_most(*cloud, i, 0, weights, summed);
+          }
+        },
+        joint_.options.poll);
+    return tally;
+  }
+
+ private:
+  [[nodiscard]] double at_most(const Cloud& cloud, unsigned scramble, double signal,
+                               const std::vector<double>& weights, std::size_t summed) const {
+    double sum = 0;
+    for (std::uint32_t k = 0; k < cloud.size(); ++k) {
+      if (k % 64 == 0) check_in(&joint_.options.poll);
+      double room = 0;
+      for (std::size_t c = 0; c < weights.size(); ++c) {
+        if (c != summed && weights[c] > 0)
+          room += (joint_.observed[c] -
+                   poisson_quantile(sobol_.share(scramble, k, c), cloud.mean(c, k, signal))) *
+                  weights[c];
+      }
+      sum += poisson_at_most(joint_.observed[summed] + std::floor((room / weights[summed]) + 1e-12),
+                             cloud.mean(summed, k, signal));
+    }
+    return sum;
+  }
+
+  const Joint& joint_;
+  Sobol sobol_;
+  std::array<std::optional<Cloud>, Sobol::scrambles> clouds_;
+};
+
+}  // namespace
+
+Accepted combined_ratio_interval(Joint& joint, const MethodEntry& /*method*/) {
+  return averaged(joint, [&](const Attempt& attempt) { return swept(joint, attempt, false); })
+      .value_or(Accepted{});
+}
+
+Accepted combined_cls_interval(Joint& joint, const MethodEntry& /*method*/) {
+  joint.model.require_priors();
+  DrawnCls drawn(joint);
+  const Sobol sobol(joint.model.parameters.size(), joint.seed);
+  const Cloud first(joint.model, sobol, 0, 0, 64, joint.options.poll);
+  const double guess = survey(joint, first).limit;
+  if (all_outcomes(first, joint.observed, 1.5 * guess, 7 - std::log(joint.alpha),
+                   joint.model.parameters.size() > 2 ? 5000 : 100000)) {
+    try {
+      if (auto listed =
+              averaged(joint, [&](const Attempt& attempt) { return swept(joint, attempt, true); }))
+        return *listed;
+    } catch (const AccuracyError&) {
+      // Too few points come near the counts, which the drawn statistic does not need.
+      check_in(&joint.options.poll);
+    }
+  }
+  const Estimate upper = noisy_limit(
+      std::ref(drawn), {joint.alpha, 0, guess, joint.tolerance(), 0, drawn.most_points()},
+      joint.options);
+  return {{{0, upper.value}}, {}, 0, upper.error};
+}
+
+Estimate combined_log_p_value(Joint& joint) {
+  const auto trial = [&](const Attempt& attempt) -> std::optional<Accepted> {
+    const auto [best, limit] = survey(joint, attempt.cloud);
+    const std::optional<Space> space =
+        Space::of(joint, attempt, limit, {0, 0.8 * best, best, 0.5 * (best + limit)});
+    if (!space) return std::nullopt;
+    // Outcomes that peak at zero all rank first. Among them, the nearer to rising, the more
+    // extreme.
+    const std::vector<double> logs = space->table.log_q(0);
+    const std::vector<double> above = space->table.log_q(1e-4 * limit);
+    std::vector<double> evidence = space->table.peaks();
+    for (std::size_t j = 0; j < logs.size(); ++j)
+      evidence[j] = evidence[j] - logs[j] > 1e-9 ? evidence[j] - logs[j]
+                                                 : 1e4 * std::min(above[j] - logs[j], 0.0);
+    const std::vector<double> weights = space->weights(logs);
+    const std::vector<bool> twin = twins(joint, space->table.outcomes());
+    const double own = evidence[space->observed];
+    double p = 0;
+    for (std::size_t j = 0; j < logs.size(); ++j)
+      p += evidence[j] >= own - (twin[j] ? 0.1 * std::abs(own) : 0) - 1e-8 ? weights[j] : 0;
+    return Accepted{{{0, std::max(p, 1e-300)}}};
+  };
+  const Accepted found = averaged(joint, trial).value_or(Accepted{{{0, 1}}});
+  const double p = found.segments.front().high;
+  return {std::log(std::min(p, 1.0)), found.upper_error / p};
+}
+
+}  // namespace polestat::detail

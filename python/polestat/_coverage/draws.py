@@ -1,0 +1,24 @@
+"""Random counts of a model of any number of channels."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arguments import Floats
+from .._model.combination import Combination, Model
+from .._model.options import traits_of
+
+
+def drawn_yields(
+    model: Combination, generator: np.random.Generator, size: int
+) -> tuple[Floats, Floats]:
+    """Efficiencies and backgrounds by draw and channel, from the priors. Free ones stay fixed."""
+    drawn = model._bound.drawn_yields(generator.standard_normal((size, len(model.parameters))))
+    return drawn.efficiency.reshape(size, -1), drawn.background.reshape(size, -1)
+
+
+def is_drawn(model: Model, method: str) -> bool:
+    """Whether its ensembles are drawn, rather than summed over the counts of one channel."""
+    if isinstance(model, Combination):
+        return model._single is None or is_drawn(model._single, method)
+    return traits_of(method).calibrated and model._bound.parameters() > 1

@@ -1,0 +1,157 @@
+"""Three ways to the distribution of an upper limit: sums, the fit's own expectation, and draws."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arguments import AccuracyError, Floats, Numbers, raise_first
+from .._coverage.analyst import Analyst
+from .._coverage.counts import count_weights, without_free
+from .._coverage.draws import drawn_yields
+from .._model.combination import Combination
+from .._model.experiment import Experiment
+from .._model.options import options_of
+from .._output.progress import Progress
+from .intervals import errors_of
+
+_FIRST_DRAWS = 256
+_MOST_DRAWS = 2**17
+_RESAMPLES = 40
+_STRATA = 24
+
+
+class Outcomes(NamedTuple):
+    """The upper limits in rising order, their probabilities, and that of an empty interval."""
+
+    upper: Floats
+    probability: Floats
+    empty: float
+
+    def mean(self) -> Any:
+        return np.sum(self.upper * self.probability)
+
+    def quantile(self, p: Numbers) -> Any:
+        return self.upper[np.searchsorted(np.cumsum(self.probability)[:-1], p)]
+
+
+def _outcomes(upper: Floats, weights: Floats) -> Outcomes:
+    empty = np.isnan(upper)
+    limits = np.where(empty, 0, upper)
+    order = np.argsort(limits)
+    order = order[weights[order] > 0]
+    return Outcomes(limits[order], weights[order] / weights.sum(), weights[empty].sum())
+
+
+def summed(analyst: Analyst, experiment: Experiment, signal: float) -> Outcomes:
+    experiment._bound.check_range(signal)
+    counts, weights = count_weights(without_free(experiment), np.array([signal]), analyst)
+    limits = analyst.limits(experiment._bound, counts)
+    probability = weights[:, 0]
+    analyst.check_failures(probability[limits.failed].sum(), 1e-7)
+    return _outcomes(limits.upper[~limits.failed], probability[~limits.failed])
+
+
+def drawn(analyst: Analyst, model: Combination, signal: float, tolerance: float) -> list[Outcomes]:
+    """Draws until the median is good to `tolerance`. The rest of the list resamples the first."""
+    if not 0 <= signal * model._yields[0].sum() < 1e8:
+        raise ValueError(f"signal must be 0 or more, and give fewer than 1e8 events, got {signal}")
+    generator = np.random.default_rng(analyst.seed)
+    # For each outcome: how often it was drawn, its limit, and that one's error.
+    known: dict[tuple[int, ...], list[float]] = {}
+    total = 0
+    while True:
+        efficiency, background = drawn_yields(model, generator, total or _FIRST_DRAWS)
+        counts = generator.poisson(efficiency * signal + background)
+        total += len(counts)
+        rows = list(map(tuple, counts.tolist()))
+        if new := [row for row in dict.fromkeys(rows) if row not in known]:
+            options = options_of(
+                analyst.method,
+                analyst.cl,
+                analyst.monotone,
+                # An outcome that is drawn often can decide the median alone.
+                tolerance=min(tolerance * (1 if len(new) < 100 else 2), 0.2) / 2,
+                seed=int(generator.integers(2**62)),
+            )
+            step = analyst.progress.step(len(new))
+            found = model._bound.intervals(
+                np.array(new, float), options, analyst.threads, False, step
+            )
+            raise_first(found.failures)
+            errors = np.nan_to_num(errors_of(found)[1])
+            known.update(zip(new, map(list, zip(0 * errors, found.upper, errors))))  # noqa: B905
+        for row in rows:
+            known[row][0] += 1
+        times, upper, errors = np.array(list(known.values())).T
+        runs = [_outcomes(upper, times / total)] + [
+            _outcomes(upper + errors * generator.standard_normal(upper.size), own / total)
+            for own in generator.multinomial(total, times / total, _RESAMPLES)
+        ]
+        medians = np.array([run.quantile(0.5) for run in runs])
+        # A median that sits on a step between two limits never settles.
+        if total >= _MOST_DRAWS or medians[0] in (0, math.inf):
+            return runs
+        if np.all(np.isfinite(medians)) and np.std(medians) <= tolerance * medians[0]:
+            return runs
+
+
+def _scores(p: Numbers) -> list[float]:
+    return [NormalDist().inv_cdf(x) for x in np.ravel(p).tolist()]
+
+
+@dataclass
+class AfterFit:
+    """The limits of the two CLs methods without a signal, each computed when it is asked for."""
+
+    analyst: Analyst
+    model: Combination
+    observed: list[float] | None
+    tolerance: float | None
+    empty: float = 0.0
+    # By normal score, the limit and its error.
+    _known: dict[float, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.analyst.method == "cls-asymptotic"
+
+    def at(self, scores: list[float]) -> Floats:
+        """The limits, and their errors."""
+        if new := [score for score in dict.fromkeys(scores) if score not in self._known]:
+            own = self.analyst
+            if not self.is_exact and max(map(abs, new)) > 3.1:
+                raise AccuracyError("cls-profile gives the quantiles from 0.001 to 0.999")
+            options = options_of(own.method, own.cl, tolerance=self.tolerance, seed=own.seed)
+            with Progress("limits") as progress:
+                found = self.model._bound.expected_limits(
+                    self.observed, np.array(new), options, own.threads, progress.step(len(new))
+                )
+            raise_first(found.failures)
+            self._known.update(zip(new, zip(found.values, found.errors, strict=True), strict=True))
+        return np.array([self._known[score] for score in scores]).T
+
+    def quantile(self, p: Numbers) -> Any:
+        return self.at(_scores(p))[0].reshape(np.shape(p))
+
+    def error(self, p: float) -> float:
+        return float(self.at(_scores(p))[1, 0])
+
+    def mean(self) -> Any:
+        return self.mean_with_error()[0]
+
+    def mean_with_error(self) -> tuple[float, float]:
+        if self.is_exact:
+            scores, weights = np.polynomial.hermite_e.hermegauss(12)
+            return float(self.at(scores.tolist())[0] @ weights / weights.sum()), 0.0
+        # One random quantile from each of these equal parts; neighbours tell the error.
+        places = np.arange(_STRATA) + np.random.default_rng(self.analyst.seed).random(_STRATA)
+        shares = np.clip(places / _STRATA, 0.001, 0.999)
+        limits, errors = self.at(_scores(shares))
+        scatter = np.sum(np.diff(limits)[::2] ** 2) / _STRATA**2
+        # The limits have their toys in common, so their errors do not average out.
+        return float(limits.mean()), math.sqrt(scatter + errors.mean() ** 2)

@@ -1,0 +1,4 @@
+"""Files that hold a whole model. docs/model-files.md describes what is read.
+
+`sources` tells the kinds apart; `datacard`, `workspace` and `table` each give a `Draft`.
+"""

@@ -1,0 +1,114 @@
+"""JSON documents: reading them, taking typed values from them, and patching them."""
+
+from __future__ import annotations
+
+import copy
+import hashlib
+import json
+import math
+import reprlib
+from typing import Any, TypeVar
+
+from .draft import MOST_BYTES, check_most
+
+_T = TypeVar("_T")
+_KINDS = {dict: "an object", list: "a list", str: "text", bool: "true or false", object: ""}
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        keys = [key for key, _ in pairs]
+        raise ValueError(f"the key {max(found, key=keys.count)!r} is twice in one object")
+    return found
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text.lstrip("\ufeff").rstrip("\x1a"), object_pairs_hook=_object)
+    except json.JSONDecodeError as error:
+        raise ValueError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
+    except RecursionError:
+        raise ValueError("the JSON nests too deeply") from None
+
+
+def entry(parent: Any, key: str, kind: type[_T]) -> _T:
+    if not isinstance(parent, dict) or key not in parent:
+        raise ValueError(f"expected an object with {key!r}, got {reprlib.repr(parent)}")
+    if not isinstance(value := parent[key], kind):
+        raise ValueError(f"{key!r} must be {_KINDS[kind]}, got {reprlib.repr(value)}")
+    return value
+
+
+def numbers(values: Any, what: str, size: int | None = None) -> list[float]:
+    if not isinstance(values, list) or not all(
+        type(x) in (int, float) and abs(x) < 1e300 and math.isfinite(x) for x in values
+    ):
+        raise ValueError(f"{what} must be a list of finite numbers, got {reprlib.repr(values)}")
+    if size not in (None, len(values)):
+        raise ValueError(f"{what} must hold {size} numbers, got {len(values)}")
+    return list(map(float, values))
+
+
+def by_name(items: list[Any], what: str) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for item in items:
+        if found.setdefault(entry(item, "name", str), item) is not item:
+            raise ValueError(f"two {what} are named {item['name']!r}")
+    return found
+
+
+def patches_in(patchset: Any) -> dict[str, Any]:
+    listed = entry(patchset, "patches", list)
+    named = [
+        {"name": entry(entry(one, "metadata", dict), "name", str), "patch": one.get("patch")}
+        for one in listed
+    ]
+    return {name: one["patch"] for name, one in by_name(named, "patches").items()}
+
+
+def _chosen(workspace: Any, patchset: Any, name: str | None) -> Any:
+    patches = patches_in(patchset)
+    if name is None and len(patches) == 1:
+        (name,) = patches
+    if name not in patches:
+        known = ", ".join(list(patches)[:5]) + (", ..." if len(patches) > 5 else "")
+        lead = "name one of" if name is None else f"{name!r} is not among"
+        raise ValueError(f"{lead} the {len(patches)} patches of this patchset: {known}")
+    stated = entry(entry(patchset, "metadata", dict), "digests", dict)
+    canonical = json.dumps(workspace, sort_keys=True, ensure_ascii=False).encode(errors="replace")
+    for algorithm in filter(stated.__contains__, ("sha256", "md5")):
+        kind = hashlib.sha256 if algorithm == "sha256" else hashlib.md5
+        if kind(canonical, usedforsecurity=False).hexdigest() != stated[algorithm]:
+            raise ValueError(f"the patchset is for another workspace: its {algorithm} differs")
+    return patches[name]
+
+
+def patched(workspace: Any, patch: Any, name: str | None) -> Any:
+    """`patch` is an RFC 6902 patch or a patchset. It changes `workspace`."""
+    import jsonpatch
+    import jsonpointer
+
+    if isinstance(patch, dict):
+        patch = _chosen(workspace, patch, name)
+    elif name is not None:
+        raise ValueError(f"this is a single patch, so it has none named {name!r}")
+    if not isinstance(patch, list):
+        raise ValueError("a patch must be a list of operations")
+    copied = 0
+    for count, operation in enumerate(copy.deepcopy(patch), 1):
+        try:
+            # A few copies of copies would fill any memory.
+            if entry(operation, "op", str) == "copy":
+                source = jsonpointer.resolve_pointer(workspace, entry(operation, "from", str))
+                check_most(copied := copied + len(json.dumps(source)), MOST_BYTES, "bytes")
+            workspace = jsonpatch.apply_patch(workspace, [operation], in_place=True)
+        except (
+            jsonpatch.JsonPatchException,
+            jsonpointer.JsonPointerException,
+            LookupError,
+            TypeError,
+            ValueError,
+        ) as error:
+            raise ValueError(f"operation {count} does not apply: {str(error)[:200]}") from None
+    return workspace

@@ -1,0 +1,41 @@
+"""The part of a study that names model files."""
+
+from __future__ import annotations
+
+import glob
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .._model.combination import Combination
+from .._readers.models.sources import Source, expanded, patch_choices
+from .values import SCANNED, scanned
+
+_FILES = ("model", "patch")
+_BESIDE = {"method", "ensemble", "cl", "signal", *_FILES}
+
+
+def with_files(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """With its globs and patchsets written out. Paths are relative to the study file's `folder`."""
+    if "model" not in given:
+        if keys := given.keys() & {"patch", "measurement", "expected"}:
+            raise ValueError(f"{min(keys)} is for a study with a model")
+        return dict(given)
+    if keys := given.keys() & (SCANNED.keys() - _BESIDE):
+        raise ValueError(f"a model file has its own channels and counts, so leave out {min(keys)}")
+
+    def paths(key: str) -> list[str]:
+        names = list(map(str, scanned(key, given[key])))
+        roots = (glob.escape(str(folder)) if "*" in x or "?" in x else folder for x in names)
+        return [os.path.normpath(os.path.join(*pair)) for pair in zip(roots, names, strict=True)]
+
+    found = {**given, "model": expanded(paths("model"))}
+    if "patch" in given:
+        found["patch"] = [Source("", *one).patch_label for one in patch_choices(paths("patch"))]
+    return found
+
+
+def read(model: str, patch: str | None, measurement: str | None) -> Combination:
+    (choice,) = patch_choices([patch]) if patch else [(None, None)]
+    return Source(model, *choice).read(measurement)

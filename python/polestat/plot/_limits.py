@@ -1,0 +1,60 @@
+"""The observed and the expected limits of a table."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from .._arguments import as_numbers, wrong_type
+from .._inference.batch_result import Batch
+from .._output.figures import axes_or_new, ink, literal
+from .._output.formats import percent
+from .._readers.tables.header import EXPECTED
+from ._labels import band_style, name_ticks
+
+
+def limits(result: Batch, x: str | ArrayLike | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draws each row's upper limit, over its expected bands if the table has them.
+
+    `x` is a column's name or a number for each row, such as a mass. By default the rows are drawn
+    in their order, named by their files.
+    """
+    if not isinstance(result, Batch):
+        raise wrong_type("result", result, "a Batch")
+    places = np.arange(len(result), dtype=float)
+    if x is not None:
+        places = np.ravel(as_numbers("x", result[x] if isinstance(x, str) else x))
+    if places.size != len(result) or not places.size:
+        raise ValueError(f"x must have a number for each of the {len(result)} rows")
+    order = np.argsort(places)
+    places = places[order]
+    ax = axes_or_new(ax)
+    if EXPECTED[0] in result:
+        median, *bands = (result[name].astype(float)[order] for name in EXPECTED)
+        for sigmas, low, high in ((2, bands[0], bands[3]), (1, bands[1], bands[2])):
+            if x is None:
+                ax.bar(places, high - low, 0.8, low, **band_style(sigmas))
+            else:
+                ax.fill_between(places, low, high, **band_style(sigmas))
+        style = "_" if x is None else "--"
+        ax.plot(places, median, style, color=ink(), markersize=12, label="median expected")
+    style = "o" if x is None else "o-"
+    ax.plot(places, result.upper[order], style, color=ink(), markersize=4, label="observed")
+    shown = result.upper[np.isfinite(result.upper) & (result.upper > 0)]
+    if shown.size and shown.max() > 20 * shown.min():
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(bottom=0)
+    method, cl, _ = result._defaults
+    own = "unless" in result._caption()
+    ax.set_ylabel(literal("Upper limit" if own else f"{percent(cl)} upper limit ({method})"))
+    ax.set_xlabel(literal(x) if isinstance(x, str) else "Row" if x is None else "x")
+    if x is None and "model" in result:
+        name = "patch" if "patch" in result else "model"
+        name_ticks(ax, [os.path.basename(str(cell)).rpartition("#")[2] for cell in result[name]])
+        ax.set_xlabel("")
+    ax.legend(fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False)
+    return ax
