@@ -87,10 +87,10 @@ Intervals intervals_of(const Combinations& all, const Array& counts, Options opt
 }
 
 Significances significances_of(const Combinations& all, const Array& counts, Options options,
-                               unsigned threads, py::handle progress) {
+                               unsigned threads, py::handle progress, bool rough) {
   const Table observed(counts);
   Significances found(observed.rows());
-  found.failures = solve_rows(all, options, {observed.rows(), threads, false, progress}, false,
+  found.failures = solve_rows(all, options, {observed.rows(), threads, false, progress}, rough,
                               [&](CombinedSolver& solver, std::size_t row) {
                                 found.set(row, solver.significance(observed[row]));
                               });

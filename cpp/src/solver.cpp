@@ -46,7 +46,7 @@ void check_observed(const MethodEntry& method, double observed) {
   if (method.traits.fractional) require_non_negative("observed", "", observed);
   if (!(observed > 0 && observed < infinity)) require_count("observed", "", observed);
   throw std::invalid_argument(
-      "observed must be a whole number >= 0 for this method, got " + show(observed) +
+      "observed must be a whole number >= 0, got " + show(observed) +
       "; profile and cls-asymptotic take any count, and sensitivity gives the limit to expect");
 }
 
@@ -75,10 +75,20 @@ Solver::Solver(const Experiment& experiment, const Options& options, Purpose pur
   analysis_.rough = purpose_.ensemble;
   analysis_.salt = purpose_.salt;
   if (setup_.known() || !method_.traits.integrates) return;
+  if (needs_points()) {
+    if (method_.method == Method::cls && !purpose_.ensemble) return;
+    throw AccuracyError(
+        "with an uncertainty that the efficiency shares with so large a background, only the "
+        "intervals of cls, cls-asymptotic, profile, cls-profile and fc-profile can be had");
+  }
   Integration integration(setup_, options_, precision_,
                           {first_samples, options_.seed + purpose_.salt, true});
   analysis_.use(std::move(integration.source));
   draws_ = std::move(integration.draws);
+}
+
+bool Solver::needs_points() const {
+  return method_.traits.integrates && setup_.coupled && setup_.background.mean > large_background;
 }
 
 void Solver::draw(Count samples) {
@@ -96,7 +106,7 @@ Interval Solver::interval(double observed) {
   while (true) {
     Accepted accepted;
     try {
-      accepted = method_.interval(analysis_, method_, query);
+      accepted = (needs_points() ? as_joint : method_.interval)(analysis_, method_, query);
     } catch (const TooManyStrata&) {
       // An ensemble that expects exact limits has no place for their errors.
       if (purpose_.ensemble) throw;
@@ -157,6 +167,7 @@ AcceptedCounts Solver::belt(double signal, std::optional<double> observed) {
     throw std::invalid_argument("method " + std::string(method_.name) +
                                 " needs observed: conditioning gives each count a belt of its own");
   }
+  if (needs_points()) throw AccuracyError("the background is too large for this belt");
   if (observed) check_count("observed", *observed);
   const double events = signal_events(setup_, signal);
   const Query query{floor_count(observed.value_or(0)), 1 - options_.cl};

@@ -40,6 +40,9 @@ class Solver {
   AcceptedCounts belt(double signal, std::optional<double> observed);
 
  private:
+  /// Whether tables of q would be too large, so that the tails are summed over points of the
+  /// priors.
+  [[nodiscard]] bool needs_points() const;
   /// From now on, this many quasi-random draws.
   void draw(Count samples);
   /// Returns false if more draws are needed.

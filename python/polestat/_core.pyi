@@ -126,7 +126,7 @@ class Combination:
         progress: _Progress = ...,
     ) -> Intervals: ...
     def significances(
-        self, observed: _Floats, options: Options, threads: int, progress: _Progress, /
+        self, observed: _Floats, options: Options, threads: int, progress: _Progress, rough: bool, /
     ) -> Significances: ...
     def verdicts(
         self,

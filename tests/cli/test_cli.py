@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import shutil
 import subprocess
 import sys
 
@@ -131,6 +132,8 @@ def test_bad_input(cli, line, message):
 @pytest.mark.parametrize("command", [line.split()[0] for line in COMMANDS])
 def test_the_examples_in_help_run(cli, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(DATA / "cards", "cards")
+    shutil.copy("cards/two-channels.txt", "card.txt")
     examples = cli(f"{command} --help")[1].split("examples:\n")[1].splitlines()
     assert examples
     for example in examples:

@@ -1,5 +1,5 @@
 find_package(Threads REQUIRED)
-foreach(name fast_math intervals numerics threads)
+foreach(name combinations fast_math intervals numerics threads)
   add_executable(test_${name} test_${name}.cpp)
   target_link_libraries(test_${name} PRIVATE polestat::polestat Threads::Threads)
   target_include_directories(test_${name} PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)

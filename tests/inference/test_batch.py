@@ -229,3 +229,54 @@ def test_the_command_refuses(arguments, message, tmp_path, monkeypatch, capsys):
     assert message in capsys.readouterr().err
     assert Path("in.csv").read_text() == "n\n1\n"
     assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_expected_limits_and_significances():
+    text = "z,n,b\n0.1,9,3+-1\n0.2,0,0.5\n0.3,x,1\n"
+    result = read(text, expected=True, significance="profile")
+    assert result.keys()[:3] == ["z_2", "n", "b"]
+    expected = ps.sensitivity(ps.Experiment("3+-1")).to_dict()
+    assert result["expected_limit"][0] == expected["median"]
+    assert result["expected_minus_2sigma"][0] == expected["minus_2sigma"]
+    assert result["z"][0] == ps.significance(9, ps.Experiment("3+-1"), method="profile").z
+    assert np.isnan(result["p_value"][2])
+    assert read(result.format("csv")).keys() == ["z_2", *read(text).keys()[1:]]
+
+
+@pytest.mark.parametrize("header", ["on,off,alpha", "n_on,n_off,alpha", "counts,counts_off,alpha"])
+def test_on_and_off(header):
+    result = read(f"{header}\n4,50,0.027\n4,50,0\n", significance="profile")
+    assert result["z"][0] == pytest.approx(1.8042, abs=5e-5)
+    assert result.upper[0] == upper(4, ps.Sideband(50, alpha=0.027))
+    assert "alpha" in result.errors[1]
+
+
+@pytest.mark.parametrize(
+    "text", ["on,off\n4,50\n", "on,off,alpha,b\n4,50,0.1,5\n", "n,n_off\n4,50\n"]
+)
+def test_an_off_count_is_never_ignored(text):
+    with pytest.raises(ValueError, match="background"):
+        read(text)
+
+
+def test_on_and_off_can_be_labels():
+    assert read("n,b,on,off\n3,2,yes,no\n").upper[0] == upper(3, 2)
+
+
+@pytest.mark.parametrize("delimiter", [" ", ","])
+def test_ecsv(tmp_path, delimiter):
+    from astropy.table import MaskedColumn, Table
+
+    columns = {
+        "source": ["Mrk 421", 'a "b"'],
+        "n_on": [4, 9],
+        "n_off": [50, 20],
+        "alpha": [0.027, 0.2],
+    }
+    table = Table(columns, meta={"observed": "2020"})
+    table["eff"] = MaskedColumn([80.0, 0], mask=[False, True], unit="%")
+    table.write(tmp_path / "t.ecsv", delimiter=delimiter)
+    result = ps.batch(tmp_path / "t.ecsv")
+    assert result["source"].tolist() == columns["source"]
+    assert result.upper.tolist() == ps.batch(table).upper.tolist()
+    assert result.upper[0] == upper(4, ps.Sideband(50, alpha=0.027), 0.8)

@@ -22,7 +22,7 @@ def ends(observed, *quantities, **options):
 
 @pytest.mark.parametrize(
     "row",
-    [row for row in rows_of("one-channel.csv") if row["method"] in (*ps.METHODS, "cls")],
+    rows_of("one-channel.csv"),
     ids=row_id,
 )
 def test_reference(row):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special, stats
 
 import polestat as ps
 from cases import FIVE_SIGMA
@@ -135,3 +135,47 @@ def test_cls_and_neyman(n, background):
     assert list(central) == pytest.approx(
         [stats.gamma.ppf(0.05, n), stats.gamma.ppf(0.95, n + 1)], rel=1e-8
     )
+
+
+@pytest.mark.parametrize(
+    ("n", "background", "sigma"), [(102888, 101600, 1200), (3.1e6, 3.11e6, 3e4), (1e7, 9.99e6, 2e3)]
+)
+def test_cls_with_a_gaussian_background_up_to_the_largest_counts(n, background, sigma):
+    scores = np.linspace(-9, 9, 20001)
+
+    def at_most(signal):
+        return np.exp(-(scores**2) / 2) @ special.pdtr(n, signal + background + sigma * scores)
+
+    expected = optimize.brentq(lambda s: at_most(s) / at_most(0) - 0.05, 0, 1e6)
+    found = ps.interval(
+        n, ps.Experiment(ps.Gaussian(background, sigma), 1e33), method="cls", cl=0.95
+    )
+    assert found.upper * 1e33 == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["fc", "rw", "hill"])
+def test_a_clear_excess_at_the_largest_counts_has_the_gaussian_interval(method):
+    found = ps.interval(1e7, ps.Experiment("9.9e6+-4000"), method=method)
+    half = special.ndtri(0.95) * np.sqrt(1e7 + 4000**2)
+    assert list(found) == pytest.approx([1e5 - half, 1e5 + half], abs=3)
+
+
+@pytest.mark.parametrize(
+    ("background", "efficiency", "sigma"),
+    [
+        ("(5e6+-6e4) + (4e6+-8e4) + 9e5", 1, lambda s: 1e5),
+        ("9.9e6+-1e5@x", "1+-0.05@x", lambda s: 1e5 + 0.05 * s),
+    ],
+)
+def test_compound_models_at_the_largest_counts(background, efficiency, sigma):
+    def at_most(s):
+        return special.ndtr((1e5 - s) / np.hypot(sigma(s), 1e7**0.5))
+
+    found = ps.interval(1e7, ps.Experiment(background, efficiency), method="cls")
+    expected = optimize.brentq(lambda s: at_most(s) / at_most(0) - 0.1, 0, 1e6)
+    assert found.upper == pytest.approx(expected, abs=4 * found.upper_error)
+
+
+def test_a_refusal_at_large_counts_names_other_methods():
+    with pytest.raises(ps.AccuracyError, match="cls, cls-asymptotic"):
+        ps.interval(1e7, ps.Experiment("9.9e6+-1e5@x", "1+-0.05@x"))

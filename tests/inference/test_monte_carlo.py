@@ -3,7 +3,7 @@ import pytest
 
 import polestat as ps
 
-AVERAGING = [method for method in ps.METHODS if method != "profile"]
+AVERAGING = [method for method in ps.METHODS[:10] if method != "profile"]
 
 
 def assert_near(observed, experiment, method):

@@ -13,6 +13,8 @@ SHAPES = [
     "lognormal-peak:{}+-30%",
     "gamma:{}+-30%",
 ]
+# With several uncertainties the calibrated methods need draws; test_calibrated.py has those.
+EXACT = ps.METHODS[:-3]
 EXPERIMENTS = [
     ps.Experiment(3.5),
     *(ps.Experiment(shape.format(4), shape.format(0.8)) for shape in SHAPES),
@@ -27,7 +29,7 @@ def test_probabilities_sum_to_one(experiment):
     assert q.sum(axis=1) == pytest.approx(1, abs=1e-10)
 
 
-@pytest.mark.parametrize("method", ps.METHODS)
+@pytest.mark.parametrize("method", EXACT)
 @pytest.mark.parametrize("experiment", [EXPERIMENTS[i] for i in (0, 2, 3, 5, 6)], ids=str)
 def test_intervals_nest_in_cl(experiment, method):
     levels = [0.6, 0.68, 0.9, 0.95, 0.999]
@@ -36,7 +38,7 @@ def test_intervals_nest_in_cl(experiment, method):
     assert np.all(np.diff([result.upper for result in found], axis=0) > 0)
 
 
-@pytest.mark.parametrize("method", ps.METHODS)
+@pytest.mark.parametrize("method", EXACT)
 @pytest.mark.parametrize("shape", ["{}", "{}+-10%", *SHAPES[1:]])
 def test_limits_scale_with_the_efficiency(shape, method):
     unit = ps.interval(9, ps.Experiment("2+-0.4", shape.format(1)), method=method)
@@ -69,7 +71,9 @@ def test_closed_form_matches_the_general_search(seed):
 
 @pytest.mark.parametrize("method", ps.METHODS)
 def test_belt_and_interval_agree(method):
-    experiment = ps.Experiment("2+-0.5", "lognormal:1+-0.2")
+    experiment = ps.Experiment("sideband:8/4")
+    if method in EXACT:
+        experiment = ps.Experiment("2+-0.5", "lognormal:1+-0.2")
     lower, upper = ps.interval(9, experiment, method=method)
     signals = np.array([lower * 0.999, lower * 1.001, upper * 0.999, upper * 1.001])
     belt = ps.belt(experiment, signals, method=method, observed=9)

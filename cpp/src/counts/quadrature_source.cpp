@@ -37,6 +37,10 @@ class QuadratureSource final : public Source {
     const int outer = static_cast<int>(shared_.size()) - (expansion_.correlation ? 1 : 0);
     const int inner =
         std::max(signal_.depth(), conditional_ ? conditional_->depth() : marginal_.depth());
+    // At large counts a convolution, or a second integral, takes minutes.
+    const bool simple = shared_.empty() && marginal_.depth() <= 1 &&
+                        expansion_.terms.size() <= expansion_.signal_terms + 1;
+    if (!simple && setup().background.mean > large_background) return false;
     std::size_t strata = 1;
     for (const std::size_t parameter : shared_) {
       const std::size_t kinks = expansion_.kinks(parameter).size();

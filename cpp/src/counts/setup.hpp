@@ -43,6 +43,8 @@ struct Setup {
 
 /// The supported range, beyond which the accuracy is not tested or the time not bounded.
 inline constexpr double most_events = 1e7;
+/// Above this, only a background of one distribution is integrated without random draws.
+inline constexpr double large_background = 6e4;
 /// With an uncertain efficiency, a limit is not pursued beyond this many signal events.
 inline double farthest_signal(Count observed) { return 2e5 + (3 * real(observed)); }
 /// No count above this is ever looked at.

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "numerics/quadrature.hpp"
+#include "numerics/roots.hpp"
 
 namespace polestat::detail {
 namespace {
@@ -72,7 +74,7 @@ std::optional<Cloud> Cloud::of_grid(const Model& model, double step, std::size_t
 }
 
 Cloud::Cloud(const Model& model, const Sobol& sobol, unsigned scramble, std::size_t first_dimension,
-             std::uint32_t points, const Poll& poll)
+             std::uint32_t points, const Poll& poll, const std::vector<double>& shift)
     : Cloud(model) {
   const double gain = model.gain();
   std::vector<double> scores(model.parameters.size());
@@ -80,8 +82,15 @@ Cloud::Cloud(const Model& model, const Sobol& sobol, unsigned scramble, std::siz
     check_in(&poll);
     for (std::size_t p = 0; p < scores.size(); ++p)
       scores[p] = quick_normal_quantile(sobol.share(scramble, i, first_dimension + p));
-    add(model, gain, scores, 1.0 / points);
+    double log_ratio = 0;
+    for (std::size_t p = 0; p < shift.size(); ++p) {
+      scores[p] += 2 * i >= points ? shift[p] : 0;
+      log_ratio += shift[p] * (scores[p] - (0.5 * shift[p]));
+    }
+    add(model, gain, scores, 2 / (1 + std::exp(log_ratio)));
   }
+  const double total = std::accumulate(weights_.begin(), weights_.end(), 0.0);
+  for (double& weight : weights_) weight /= total;
   outermost_.resize(points);
 }
 
@@ -113,6 +122,38 @@ Cloud::Average Cloud::at(const std::vector<double>& counts, double signal) const
     edge += outermost_[k] ? term : 0;
   }
   return {top + std::log(sum), square(sum) / squares, edge / sum};
+}
+
+std::vector<double> likeliest_scores(const Model& model, const std::vector<double>& counts) {
+  const auto loss = [&](std::vector<double> scores) {
+    double sum = 0.5 * std::inner_product(scores.begin(), scores.end(), scores.begin(), 0.0);
+    correlate(model.correlations, scores.data());
+    for (std::size_t c = 0; c < counts.size(); ++c) {
+      const double mean = at_scores(model.channels[c].background, scores.data());
+      sum += mean - (counts[c] * std::log(mean + 1e-9));
+    }
+    return sum;
+  };
+  // A few steps of steepest descent come close enough for where to draw.
+  std::vector<double> scores(model.parameters.size());
+  for (int step = 0; step < 4; ++step) {
+    const double here = loss(scores);
+    std::vector<double> descent;
+    double length = 1e-300;
+    for (double& score : scores) {
+      score += 1e-4;
+      length = std::hypot(length, descent.emplace_back(here - loss(scores)));
+      score -= 1e-4;
+    }
+    const auto moved = [&](double distance) {
+      std::vector<double> there = scores;
+      for (std::size_t p = 0; p < there.size(); ++p)
+        there[p] = std::clamp(there[p] + (distance * descent[p] / length), -8.0, 8.0);
+      return there;
+    };
+    scores = moved(least_point([&](double x) { return loss(moved(x)); }, 0, 6, 4, 8));
+  }
+  return scores;
 }
 
 }  // namespace polestat::detail

@@ -14,9 +14,10 @@ class Cloud {
  public:
   /// The trapezoid rule in every score, if it has no more than `most` points.
   static std::optional<Cloud> of_grid(const Model& model, double step, std::size_t most);
-  /// Points of one scramble. The scores are its dimensions from `first_dimension` on.
+  /// Points of one scramble. The scores are its dimensions from `first_dimension` on. With a
+  /// `shift`, half of them are moved by it, and the weights make up for that.
   Cloud(const Model& model, const Sobol& sobol, unsigned scramble, std::size_t first_dimension,
-        std::uint32_t points, const Poll& poll);
+        std::uint32_t points, const Poll& poll, const std::vector<double>& shift = {});
 
   [[nodiscard]] std::size_t size() const { return weights_.size(); }
   [[nodiscard]] std::size_t channels() const { return efficiency_.size(); }
@@ -47,5 +48,8 @@ class Cloud {
   std::vector<std::vector<double>> efficiency_;
   std::vector<std::vector<double>> background_;
 };
+
+/// About the scores at which the background alone explains the counts best.
+std::vector<double> likeliest_scores(const Model& model, const std::vector<double>& counts);
 
 }  // namespace polestat::detail

@@ -113,7 +113,7 @@ bool CombinedSolver::accepts(const std::vector<double>& observed, double signal)
 SignificanceEstimate CombinedSolver::significance(const std::vector<double>& observed) {
   const std::vector<double> counts = merged(observed, false);
   if (const auto only = single()) return polestat::significance(counts[0], *only, options_);
-  Joint joint(model_, counts, options_);
+  Joint joint(model_, counts, options_, purpose_.ensemble, purpose_.salt);
   const bool averages = options_.method == Method::fc ||
                         (options_.method == Method::fc_profile && model_.parameters.empty() &&
                          joint.profile().best().signal() > 0);

@@ -4,6 +4,7 @@
 #include <boost/math/constants/constants.hpp>
 #include <cmath>
 #include <map>
+#include <numeric>
 #include <polestat/errors.hpp>
 
 #include "numerics/roots.hpp"
@@ -103,11 +104,17 @@ std::optional<std::vector<Outcome>> all_outcomes(const Cloud& cloud, const Outco
 
 std::vector<Outcome> drawn_outcomes(const Cloud& cloud, const std::vector<double>& signals,
                                     const Sobol& sobol, unsigned scramble, std::uint32_t points) {
+  std::vector<double> below(cloud.size());
+  std::partial_sum(cloud.weights().begin(), cloud.weights().end(), below.begin());
   std::vector<Outcome> outcomes;
   for (const double signal : signals) {
     for (std::uint32_t i = 0; i < points; ++i) {
       Outcome& outcome = outcomes.emplace_back(cloud.channels());
-      const std::size_t point = (outcomes.size() - 1) % cloud.size();
+      // Each point in proportion to its weight; the golden ratio spreads the picks evenly.
+      const double share =
+          std::fmod(static_cast<double>(outcomes.size()) * boost::math::double_constants::phi, 1);
+      const auto point = static_cast<std::size_t>(
+          std::upper_bound(below.begin(), below.end() - 1, share) - below.begin());
       for (std::size_t c = 0; c < outcome.size(); ++c)
         outcome[c] = poisson_quantile(
             sobol.share(scramble, static_cast<std::uint32_t>(outcomes.size() - 1), c),

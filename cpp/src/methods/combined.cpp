@@ -105,7 +105,8 @@ Survey survey(const Joint& joint, const Cloud& cloud) {
   return {best, top};
 }
 
-std::optional<Accepted> averaged(Joint& joint, const Trial& trial) {
+std::optional<Accepted> averaged(Joint& joint, const Trial& trial,
+                                 const std::vector<double>& shift) {
   joint.model.require_priors();
   if (auto exact = on_grids(joint, trial)) return exact;
   const Sobol sobol(joint.observed.size() + joint.model.parameters.size(), joint.seed);
@@ -114,7 +115,7 @@ std::optional<Accepted> averaged(Joint& joint, const Trial& trial) {
   for (std::uint32_t draws = 128; draws <= 65536;) {
     const auto attempt = [&](unsigned scramble) {
       const Cloud cloud(joint.model, sobol, scramble, joint.observed.size(), points,
-                        joint.options.poll);
+                        joint.options.poll, shift);
       return trial({cloud, &sobol, scramble, draws});
     };
     std::array<Accepted, Sobol::scrambles> results;

@@ -25,7 +25,9 @@ using Trial = std::function<std::optional<Accepted>(const Attempt&)>;
 
 /// The result on ever finer grids if the parameters are few and `trial` can; otherwise its mean
 /// over the scrambles, with as many points as the tolerance needs. Nothing if it cannot even then.
-std::optional<Accepted> averaged(Joint& joint, const Trial& trial);
+/// Half of the random points are moved by `shift`, if there is one.
+std::optional<Accepted> averaged(Joint& joint, const Trial& trial,
+                                 const std::vector<double>& shift = {});
 
 /// Where q of the observed counts peaks, and where it has fallen as at an upper limit.
 struct Survey {

@@ -314,7 +314,10 @@ Estimate combined_log_p_value(Joint& joint) {
       p += evidence[j] >= own - (twin[j] ? 0.1 * std::abs(own) : 0) - 1e-8 ? weights[j] : 0;
     return Accepted{{{0, std::max(p, 1e-300)}}};
   };
-  const Accepted found = averaged(joint, trial).value_or(Accepted{{{0, 1}}});
+  joint.model.require_priors();
+  // A small p-value comes from the tail of the priors in which the background is high.
+  const std::vector<double> shift = likeliest_scores(joint.model, joint.observed);
+  const Accepted found = averaged(joint, trial, shift).value_or(Accepted{{{0, 1}}});
   const double p = found.segments.front().high;
   return {std::log(std::min(p, 1.0)), found.upper_error / p};
 }

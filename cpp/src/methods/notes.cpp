@@ -22,6 +22,19 @@ bool is_deficit(Analysis& analysis, Count observed) {
   return analysis.source().log_background_at_most(observed) < std::log(0.05);
 }
 
+/// Where the sums of benchmarks/least_coverage.py, and their like for Gaussians, fall below 0.88.
+bool may_undercover(const Setup& setup, Method method) {
+  const double level = nominal(setup.channel().background);
+  // Averaging over a background that cannot be negative raises it, and so lowers the limits.
+  const double raised = setup.background.mean - level;
+  if (method == Method::fc) return raised > 0.6 + (1.1 * level);
+  if (method == Method::cls) return raised > 0.35 + (0.62 * level);
+  if (method != Method::profile) return false;
+  // A count's relative width is that wide for three events or fewer.
+  const bool few = setup.background.relative_width > 0.499 && !setup.background.reaches_zero;
+  return level < 2 || few || (setup.background.deviation() < 0.25 && level <= 12);
+}
+
 }  // namespace
 
 const std::vector<NoteEntry>& notes() {
@@ -54,8 +67,8 @@ const std::vector<NoteEntry>& notes() {
        "The counts are too small for the asymptotic formulae, whose limit can then be 15 % too "
        "tight. cls-profile needs no approximation."},
       {Note::undercovers, "may undercover",
-       "With so few events and this uncertainty of the background, this method can cover more than "
-       "two points less than cl. berger-boos cannot, and fc-profile stays within about two."},
+       "With such a background this method can undercover by more than two points at 90 %. "
+       "berger-boos always covers, and fc-profile and cls-profile come close."},
   };
   return *table;
 }
@@ -79,6 +92,8 @@ void add_notes(Interval& result, Analysis& analysis, const MethodEntry& method,
           Note::efficiency_cut);
   // Cutting off 5 % raises the mean by a tenth of the width.
   note_if(setup.background.cut_share > 0.05, Note::background_cut);
+  note_if(result.lower * setup.efficiency.mean < 10 && may_undercover(setup, method.method),
+          Note::undercovers);
   // Conditioning makes the observed count the highest that the background can give.
   if (method.traits.conditioned && result.lower > 0) {
     const double fewer = query.observed > 0

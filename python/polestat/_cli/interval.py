@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
+from .._coverage.draws import is_drawn
 from .._inference.intervals import interval
 from . import inputs, options
 
@@ -72,7 +73,9 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.vary:
             plot.uncertainty(result, arguments.vary, ax=ax)
         else:
-            has_belt = not arguments.model and float(result.observed).is_integer()
+            has_belt = not (
+                arguments.model or is_drawn(model, result.method) or result.observed % 1
+            )
             getattr(plot, arguments.draw or ("belt" if has_belt else "likelihood"))(result, ax=ax)
 
     options.show(result, arguments, draw)

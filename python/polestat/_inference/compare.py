@@ -24,7 +24,7 @@ from .._arguments import (
 )
 from .._coverage.curves import GRID_ONLY, Coverage, coverage, coverage_cell, lowered
 from .._coverage.draws import is_drawn
-from .._model.combination import Counts, Model, as_model, single_of
+from .._model.combination import Counts, Model, as_combination, as_model, single_of
 from .._model.options import as_level, traits_of
 from .._output.formats import Table, percent
 from .._output.progress import Progress
@@ -33,6 +33,7 @@ from .intervals import interval, limit_cells, observed_of, rows_of
 from .sensitivity import relevant_signals, sensitivity
 
 _ALL = ["cls" if name == full_name("cls") else name for name in METHODS]
+_LEFT_OUT = "left out: slow"
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,7 @@ class ComparisonRow:
 
 @dataclass(repr=False, eq=False)
 class Comparison(Result):
-    """A `ComparisonRow` for each method. Iterate over it, or index it by position or method.
-
-    `left_out` has the methods that apply, but are slow and were not asked for by name.
-    """
+    """A `ComparisonRow` for each method. Iterate over it, or index it by position or method."""
 
     rows: tuple[ComparisonRow, ...]
     observed: Numbers | None
@@ -85,7 +83,11 @@ class Comparison(Result):
     cl: float
     signal: Floats
     _searched: bool = False
-    left_out: tuple[str, ...] = ()
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        """The methods whose rows are empty, because they are slow and were not named."""
+        return tuple(row.method for row in self.rows if row.note == _LEFT_OUT)
 
     def __iter__(self) -> Iterator[ComparisonRow]:
         return iter(self.rows)
@@ -109,7 +111,7 @@ class Comparison(Result):
 
     @property
     def _is_searched(self) -> bool:
-        if any(is_drawn(self.experiment, row.method) for row in self.rows):
+        if any(is_drawn(self.experiment, row.method) for row in self.rows if row.curve):
             return False
         return self._searched or not self.experiment._uncertain
 
@@ -235,7 +237,9 @@ def _by_cost(model: Model) -> tuple[list[str], list[str]]:
     several = [
         name for name in _ALL if full_name(name) in _core.combining and name != "berger-boos"
     ]
-    quick = [name for name in several if traits_of(name).fractional]
+    is_small = len(as_combination(model).parameters) + len(as_combination(model).channels) <= 12
+    traits = {name: traits_of(name) for name in several}
+    quick = [k for k, own in traits.items() if own.fractional or (own.calibrated and is_small)]
     return quick, [name for name in several if name not in quick]
 
 
@@ -301,5 +305,7 @@ def compare(
                 _row(name, count, experiment, signals, tolerance, searched, cl=cl, threads=threads)
             )
             progress.advance()
-    left_out = tuple(slow if methods is None else ())
-    return Comparison(tuple(rows), count, experiment, cl, signals, searched, left_out)
+    if methods is None:
+        rows += [ComparisonRow(name, note=_LEFT_OUT) for name in slow]
+        rows.sort(key=lambda row: _ALL.index(row.method))
+    return Comparison(tuple(rows), count, experiment, cl, signals, searched)

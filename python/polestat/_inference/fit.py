@@ -24,7 +24,8 @@ class FittedParameter(NamedTuple):
     pull, pull_error
         The same in units of its own measurement's error, which a free parameter lacks.
     impact
-        How far the best signal moves, to first order, if the parameter is one `error` higher.
+        How far the best signal moves, to first order, if the parameter is one `error` higher. A
+        signal at zero is taken to be free to move either way.
     """
 
     value: float

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arguments import AccuracyError, Floats
+from .._arguments import AccuracyError, Floats, as_threads, raise_first
 from .._coverage.counts import count_ranges, without_free
 from .._coverage.draws import drawn_yields
 from .._model.combination import Combination, Model, as_combination, gain_of, single_of
 from .._model.experiment import Experiment
+from .._model.options import options_of
 from .._model.quantities import mapped
+from .._output.progress import Progress
 from .probability import probability
 from .significance import significance
 
@@ -72,8 +74,9 @@ class Planner:
     threads: int | None
     seed: int
     tolerance: float | None
-    # By outcome, z and its error.
-    _known: dict[tuple[float, ...], tuple[float, float]] = field(default_factory=dict)
+    # The z of drawn outcomes, and about how far off each is.
+    _known: dict[tuple[int, ...], float] = field(default_factory=dict)
+    _doubt: float = 0.0
 
     def discoverable(self, z: float, power: float) -> tuple[int, float, float]:
         """The critical count, or 0 for several channels; the signal; and its error."""
@@ -162,12 +165,26 @@ class Planner:
         mean = efficiency[0] * signal + background[0]
         return least_count(lambda count: self.reaching(experiment, count + 1, signal)[0] <= 0, mean)
 
-    def _drawn_z(self, counts: NDArray[np.int64]) -> tuple[Floats, Floats]:
+    def _drawn_z(self, counts: NDArray[np.int64]) -> Floats:
+        """Roughly, each with other draws. The first few are also computed well, for `_doubt`."""
         rows = list(map(tuple, counts.tolist()))
         if new := [row for row in dict.fromkeys(rows) if row not in self._known]:
-            self._known.update(zip(new, zip(*self.test(new, 0.1), strict=True), strict=True))
-        z, errors = np.array([self._known[row] for row in rows]).T
-        return z, errors
+            seed = (self.seed + len(self._known)) % 2**64
+            options = options_of(self.method, tolerance=0.2, seed=seed)
+            with Progress("p-values") as progress:
+                found = as_combination(self.model)._bound.significances(
+                    np.array(new, float),
+                    options,
+                    as_threads(self.threads),
+                    progress.step(len(new)),
+                    True,
+                )
+            raise_first(found.failures)
+            if not self._known and (some := np.flatnonzero(np.isfinite(found.z))[:6]).size:
+                misses = self.test(np.take(new, some, axis=0), 0.1)[0] - found.z[some]
+                self._doubt = float(np.sqrt(np.mean(misses**2)))
+            self._known.update(zip(new, found.z.tolist(), strict=True))
+        return np.array([self._known[row] for row in rows])
 
     def drawn_median_z(self, model: Combination, signal: float) -> tuple[float, float]:
         """The tolerance is relative to z, or absolute below one sigma."""
@@ -175,8 +192,7 @@ class Planner:
 
         def more(size: int, _: float) -> tuple[Floats, float]:
             efficiency, background = drawn_yields(model, generator, size)
-            z, errors = self._drawn_z(generator.poisson(efficiency * signal + background))
-            return z, float(np.median(errors))
+            return self._drawn_z(generator.poisson(efficiency * signal + background)), self._doubt
 
         return self._quantile(more, 0.5, 1.0)
 
@@ -192,7 +208,7 @@ class Planner:
             # For each: a signal that is not found with its counts, and one that is.
             low, high = np.zeros(size), np.full(size, math.inf)
             below = generator.poisson(background)
-            above, doubt = below.copy(), 0.0
+            above = below.copy()
             while True:
                 shares = np.clip([power - 2 * spread, power + 2 * spread], 0, 1)
                 first = np.quantile(low, shares[0], method="lower")
@@ -201,7 +217,7 @@ class Planner:
                 wide = high - low > 0.004 * np.maximum(low, 0.01 * start)
                 rows = np.flatnonzero(wide & (low <= last) & (high >= first))
                 if not rows.size:
-                    return np.where(low > 0, (low + high) / 2, 0), doubt * start / max(z, 1)
+                    return np.where(low > 0, (low + high) / 2, 0), self._doubt * start / max(z, 1)
                 if low[rows].max() * gain_of(model) > _FARTHEST / 2:
                     raise AccuracyError("no signal within the supported range would be found")
                 unbounded = np.isinf(high[rows])
@@ -213,8 +229,7 @@ class Planner:
                     generator.poisson(efficiency[rows] * (middle - low[rows])[:, None]),
                     generator.binomial((above - below)[rows].clip(0), 0.5),
                 )
-                found, errors = self._drawn_z(counts)
-                passes, doubt = found >= z, float(np.median(errors))
+                passes = self._drawn_z(counts) >= z
                 high[rows[passes]], above[rows[passes]] = middle[passes], counts[passes]
                 low[rows[~passes]], below[rows[~passes]] = middle[~passes], counts[~passes]
 

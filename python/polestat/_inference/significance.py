@@ -119,7 +119,7 @@ def significance(
     with Progress("p-values") as progress:
         step = progress.step(math.prod(shape))
         if isinstance(model, Combination):
-            found = model._bound.significances(rows, options, team, step)
+            found = model._bound.significances(rows, options, team, step, False)
         else:
             found = _core.significances(model._rows(shape), rows, options, team, step)
     raise_first(found.failures, shape)

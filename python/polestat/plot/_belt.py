@@ -16,6 +16,7 @@ from .._inference.intervals import Interval, interval, span_text
 from .._inference.sensitivity import relevant_signals
 from .._model.experiment import as_experiment
 from .._model.options import traits_of
+from .._model.quantities import nominal, width
 from .._output.figures import axes_or_new, colour, literal
 from .._output.formats import percent
 from ._labels import legend_below, subtitle
@@ -69,7 +70,13 @@ def belt(result: Belt | Interval, *, ax: Axes | None = None) -> Axes:
     )
     if found is not None:
         _mark(ax, found)
-    ax.set_xlim(min([counts.low.min(), *marked]) - (1.5 if counts.low.min() else 0.5), right)
+    # At the smallest signals a belt takes in every deficit, however unlikely.
+    background = experiment._total_background
+    level = float(nominal(background))
+    left = min(
+        [max(first, math.floor(level - 4 * math.sqrt(level + width(background) ** 2))), *marked]
+    )
+    ax.set_xlim(left - (1.5 if left else 0.5), right)
     ax.set_ylim(low, high)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="Number of events", ylabel="Signal")

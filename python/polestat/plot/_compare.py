@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,6 +20,7 @@ def compare(result: Comparison, *, ax: Axes | None = None) -> Axes:
     """Draws a row for each method: its limits, and its coverage in a panel to the right."""
     if not isinstance(result, Comparison):
         raise wrong_type("result", result, "a Comparison")
+    result = replace(result, rows=tuple(x for x in result if x.method not in result.left_out))
     ax = axes_or_new(ax)
     places = np.arange(len(result))
     column = {

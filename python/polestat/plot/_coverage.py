@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from .._arguments import Floats, wrong_type
 from .._coverage.curves import Coverage
+from .._model.combination import Model
 from .._model.experiment import Experiment
 from .._model.quantities import quantity_text
 from .._output.figures import axes_or_new, ink, line_style, literal
@@ -77,6 +78,12 @@ def draw_curve(
     ax.set(xlabel="True signal", ylabel="Coverage")
 
 
+def _described(model: Model) -> dict[str, str]:
+    if not isinstance(model, Experiment):
+        return {"background": model._brief}
+    return {k: f"{k.replace('_', ' ')} {quantity_text(getattr(model, k))}" for k in model._fields}
+
+
 def _labels(curves: Sequence[Coverage]) -> list[str]:
     traits = [
         {
@@ -84,17 +91,14 @@ def _labels(curves: Sequence[Coverage]) -> list[str]:
             "ensemble": f"{curve.ensemble} ensemble",
             "toys": "toys" if curve.toys else "",
             "cl": percent(curve.cl),
-            **{
-                name: f"{name.replace('_', ' ')} {quantity_text(getattr(curve.experiment, name))}"
-                for name in Experiment._fields
-            },
-            "truth": f"truth {curve.truth}" if curve.truth else "",
+            **_described(curve.experiment),
+            "truth": f"truth {curve.truth._brief}" if curve.truth else "",
         }
         for curve in curves
     ]
-    differing = [key for key in traits[0] if len({each[key] for each in traits}) > 1]
+    differing = [key for key in traits[0] if len({each.get(key) for each in traits}) > 1]
     shown = differing or ["method", "ensemble", "toys", "truth"]
     return [
-        pretty(", ".join(each[key] for key in shown if each[key]) or curve.method)
+        pretty(", ".join(each[key] for key in shown if each.get(key)) or curve.method)
         for each, curve in zip(traits, curves, strict=True)
     ]

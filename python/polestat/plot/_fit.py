@@ -90,6 +90,7 @@ def pulls(result: Fit, *, ax: Axes | None = None) -> Axes:
     side.axvline(0, color=ink(), linewidth=0.5)
     reach = 1.1 * np.nanmax([0, *abs(impact)]) or 1
     side.set(xlabel=r"Impact on the signal of $+1\sigma$", xlim=(-reach, reach))
+    side.locator_params(axis="x", nbins=4)
     side.set(yticks=[], ylim=ax.get_ylim())
     shown = f"{len(names)} of most impact, " * (len(ranked) > len(names))
     subtitle(ax, result.experiment, shown)

@@ -101,7 +101,9 @@ def patched(workspace: Any, patch: Any, name: str | None) -> Any:
             # A few copies of copies would fill any memory.
             if entry(operation, "op", str) == "copy":
                 source = jsonpointer.resolve_pointer(workspace, entry(operation, "from", str))
-                check_most(copied := copied + len(json.dumps(source)), MOST_BYTES, "bytes")
+                check_most(
+                    copied := copied + len(json.dumps(source)), MOST_BYTES // 8, "copied bytes"
+                )
             workspace = jsonpatch.apply_patch(workspace, [operation], in_place=True)
         except (
             jsonpatch.JsonPatchException,

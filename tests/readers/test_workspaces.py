@@ -1,0 +1,163 @@
+import copy
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import polestat as ps
+from conftest import row_id, rows_of
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+BACKGROUND, SIGNALS = EXAMPLES / "background.json", EXAMPLES / "signals.json"
+
+
+def sample(name, data, *modifiers):
+    listed = [dict(zip(("name", "type", "data"), own, strict=True)) for own in modifiers]
+    return {"name": name, "data": data, "modifiers": listed}
+
+
+def workspace(observed, *samples):
+    return {
+        "channels": [{"name": "c", "samples": list(samples)}],
+        "observations": [{"name": "c", "data": observed}],
+        "measurements": [{"name": "m", "config": {"poi": "mu", "parameters": []}}],
+    }
+
+
+SIGNAL = sample("s", [20, 25], ("mu", "normfactor", None))
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(document, patch=None):
+        for name, content in (("w.json", document), ("p.json", patch)):
+            (tmp_path / name).write_text(
+                content if isinstance(content, str) else json.dumps(content)
+            )
+        return ps.read_model(tmp_path / "w.json", patch=patch and tmp_path / "p.json")
+
+    return run
+
+
+@pytest.mark.parametrize("row", rows_of("pyhf.csv"), ids=row_id)
+def test_all_modifiers_against_pyhf(row):
+    model = ps.read_model(BACKGROUND, patch=(SIGNALS, row["patch"]), measurement=row["measurement"])
+    options = {"method": "cls-asymptotic", "cl": 0.95}
+    expected = ps.sensitivity(model, observed=model.observed, **options)
+    found = [
+        ps.interval(model.observed, model, **options).upper,
+        *expected.quantile(stats.norm.cdf([-2, -1, 0, 1, 2])),
+    ]
+    assert found == pytest.approx([float(x) for x in list(row.values())[2:]], rel=1e-3)
+    toys = ps.interval(model.observed, model, method="cls-profile", cl=0.95)
+    assert toys.upper == pytest.approx(found[0], rel=0.08)
+
+
+def test_the_higher_of_two_maxima_is_found(read):
+    # Both shifts of the second bin point down, so the likelihood has a maximum on either side.
+    shift = {"lo_data": [135, 130], "hi_data": [165, 160]}
+    model = read(workspace([170, 215], SIGNAL, sample("b", [150, 220], ("x", "histosys", shift))))
+    a, s = np.linspace(-1, 1, 2001)[:, None, None], np.linspace(0, 3, 1501)[:, None]
+    up, down = np.array([15, -60]), np.array([15, 90])
+    shifts = a * (up + down) / 2 + a**2 * (15 - 10 * a**2 + 3 * a**4) * (up - down) / 16
+    means = s * [20, 25] + [150, 220] + shifts
+    cost = 2 * special.kl_div([170, 215], means).sum(axis=2) + a[..., 0] ** 2
+    found = ps.fit(model.observed, model)
+    assert found.deviance == pytest.approx(cost.min(), abs=1e-3)
+    upper = ps.interval(model.observed, model, method="profile", cl="1sigma").upper
+    assert upper == pytest.approx(s[cost.min(axis=0) < cost.min() + 1].max(), abs=3e-3)
+
+
+def test_rounded_counts_and_negative_samples(read):
+    model = read(
+        workspace([9.99999993922529e-09, 7], SIGNAL, sample("b", [4, 5]), sample("i", [-1, 1]))
+    )
+    plain = ps.Combination(ps.Experiment([3, 6], [20, 25]))
+    assert ps.interval(model.observed, model).upper == ps.interval([0, 7], plain).upper
+
+
+def test_a_single_patch(read):
+    patch = [{"op": "add", "path": "/channels/0/samples/0", "value": SIGNAL}]
+    background = sample("b", [4, 5])
+    assert read(workspace([3, 7], background), patch) == read(workspace([3, 7], SIGNAL, background))
+
+
+def test_a_table_of_channels():
+    table, card = (ps.read_model(EXAMPLES / name) for name in ("channels.csv", "card.txt"))
+    assert list(table.channels) == ["ee", "mm"]
+    assert ps.interval(table.observed, table, method="profile").upper == pytest.approx(
+        ps.interval(card.observed, card, method="profile").upper
+    )
+
+
+def test_equal_cells_of_a_table_are_independent(tmp_path):
+    path = tmp_path / "t.csv"
+    path.write_text("n,b,eff\n3,2+-1,1\n4,2+-1,0\n")
+    assert len(ps.read_model(path).parameters) == 2
+    for text, message in (("n,b\n3,x\n", "line 2"), ("n,b,cl\n3,2,0.9\n", "option of one row")):
+        path.write_text(text)
+        with pytest.raises(ValueError, match=message):
+            ps.read_model(path)
+
+
+def with_modifiers(*modifiers):
+    return workspace([3, 7], SIGNAL, sample("b", [4, 5], *modifiers))
+
+
+@pytest.mark.parametrize(
+    ("document", "patch", "message"),
+    [
+        (workspace([3, 7], sample("b", [4, 5])), None, "has no signal; add it with --patch"),
+        (workspace([3], SIGNAL), None, "observation of 'c': data must hold 2"),
+        (with_modifiers(("x", "custom", None)), None, "sample 'b': modifier 'x': the type must"),
+        (with_modifiers(("x", "normsys", {"hi": 1.1, "lo": 0})), None, "modifier 'x': .*above 0"),
+        (with_modifiers(("x", "shapesys", [1])), None, "must hold 2 numbers"),
+        (with_modifiers(("lumi", "lumi", None)), None, "must give its auxdata"),
+        (with_modifiers(("x", "normfactor", None), ("x", "shapesys", [1, 1])), None, "both"),
+        ('{"channels": [],\n "channels": []}', None, "twice"),
+        ('{\n"channels": [,]}', None, "line 2: not valid JSON"),
+        (with_modifiers(), [{"op": "remove", "path": "/nothing"}], "operation 1 does not apply"),
+        (
+            with_modifiers(),
+            [{"op": "copy", "from": "/channels", "path": "/channels/0"}] * 60,
+            "bytes",
+        ),
+        (with_modifiers(), SIGNALS.read_text(), "name one of the 4 patches"),
+        (SIGNALS.read_text(), None, "this is a patch"),
+    ],
+    ids=lambda given: given[:20] if isinstance(given, str) else "",
+)
+def test_refusals(read, document, patch, message):
+    with pytest.raises(ValueError, match=rf"w\.json: .*{message}"):
+        read(document, patch)
+
+
+def test_a_patchset_must_be_for_its_workspace(tmp_path):
+    (tmp_path / "w.json").write_text(BACKGROUND.read_text().replace("21.0", "22.0"))
+    with pytest.raises(ValueError, match="for another workspace"):
+        ps.read_model(tmp_path / "w.json", patch=(SIGNALS, "m200"))
+
+
+def places(node):
+    for key in list(node) if isinstance(node, dict) else range(len(node)):
+        yield node, key
+        if isinstance(node[key], (dict, list)):
+            yield from places(node[key])
+
+
+def test_any_damage_gives_a_model_or_a_clear_error(read):
+    whole = json.loads(BACKGROUND.read_text())
+    whole["channels"][0]["samples"].append(sample("s", [1, 2, 3], ("mu", "normfactor", None)))
+    rng, refused = np.random.default_rng(0), 0
+    for _ in range(400):
+        document = copy.deepcopy(whole)
+        listed = list(places(document))
+        node, key = listed[rng.integers(len(listed))]
+        node[key] = [None, "x", -1, 0, 1e299, 1e-299, [], {}, [[]], True][rng.integers(10)]
+        try:
+            read(document)
+        except ValueError:
+            refused += 1
+    assert 200 < refused < 400
