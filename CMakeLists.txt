@@ -7,6 +7,7 @@ project(polestat VERSION ${version} LANGUAGES CXX)
 option(POLESTAT_PYTHON "Build the Python module" OFF)
 option(POLESTAT_TESTS "Build the C++ tests" OFF)
 option(POLESTAT_INSTALL "Install the C++ library" ${PROJECT_IS_TOP_LEVEL})
+option(POLESTAT_UNITY "Compile each folder as one file, which is quicker" ON)
 option(POLESTAT_STRICT "Turn on warnings, as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

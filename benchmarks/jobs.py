@@ -14,8 +14,6 @@ import polestat as ps
 
 class Job(NamedTuple):
     call: Callable[[], object]
-    # In units of one call of TFeldmanCousins, for each of `calls`.
-    target: float = 0
     calls: int = 1
 
 
@@ -58,19 +56,24 @@ SMALL_CASES = distinct(300)
 PROFILE_CASES = distinct(5000)[0] + 1, distinct(5000)[1] + 1
 
 JOBS = {
-    "n = 10, b = 3, with its Experiment": Job(
-        lambda: [one(10, 3) for _ in range(100)], 1 / 200, 100
-    ),
-    "Table 1 cells with uncertainties, mean": Job(table_1, 1 / 50, 8),
+    "n = 10, b = 3, with its Experiment": Job(lambda: [one(10, 3) for _ in range(100)], 100),
+    "Table 1 cells with uncertainties, mean": Job(table_1, 8),
     "n = 8, all three uncertain, correlation 0.5": Job(
-        partial(one, 8, "4+-0.8", "1+-0.2", "1+-0.25", 0.5), 1
+        partial(one, 8, "4+-0.8", "1+-0.2", "1+-0.25", 0.5)
     ),
-    "Monte Carlo, 1e5 samples": Job(
-        partial(one, 11, 12, "1+-0.2", integration=ps.MonteCarlo()), 20
+    "Monte Carlo, 1e5 samples": Job(partial(one, 11, 12, "1+-0.2", integration=ps.MonteCarlo())),
+    "measured coverage, 201 signals, two threads": Job(partial(curve, 2)),
+    "n = b = 1e6": Job(partial(one, 1e6, 1e6)),
+    "n = b = 1e4, b ± 2 %, efficiency ± 10 %": Job(partial(one, 1e4, "1e4+-2%", "1+-0.1")),
+    "cls, n = 1e7, b = 9.9e6 ± 1 %, efficiency ± 10 %": Job(
+        partial(one, 1e7, "9.9e6+-1%", "1+-0.1", method="cls")
     ),
-    "measured coverage, 201 signals, two threads": Job(partial(curve, 2), 100),
-    "n = b = 1e6": Job(partial(one, 1e6, 1e6), 1),
-    "n = b = 1e4, b ± 2 %, efficiency ± 10 %": Job(partial(one, 1e4, "1e4+-2%", "1+-0.1"), 100),
+    **{
+        f"{method}, n = 3, sideband:2/0.5": Job(
+            partial(one, 3, "sideband:2/0.5", method=method, threads=1)
+        )
+        for method in ("fc-profile", "cls-profile", "berger-boos")
+    },
 }
 
 THREADED: dict[str, Callable[[int], Any]] = {

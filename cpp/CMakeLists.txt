@@ -22,10 +22,19 @@ target_compile_options(polestat PRIVATE -Wno-psabi)
 set_source_files_properties(src/numerics/kernels.cpp src/likelihood/fitter.cpp PROPERTIES
   COMPILE_OPTIONS -ffp-contract=fast)
 
+# Each folder is compiled as one file, since parsing the headers is most of the work.
+set_target_properties(polestat PROPERTIES UNITY_BUILD ${POLESTAT_UNITY} UNITY_BUILD_MODE GROUP)
+foreach(source IN LISTS sources)
+  cmake_path(GET source PARENT_PATH folder)
+  cmake_path(GET folder FILENAME folder)
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+endforeach()
+
 if(POLESTAT_PYTHON)
   find_package(pybind11 CONFIG REQUIRED)
   file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${bindings})
+  set_target_properties(_core PROPERTIES UNITY_BUILD ${POLESTAT_UNITY} UNITY_BUILD_BATCH_SIZE 0)
   target_include_directories(_core PRIVATE src)
   target_link_libraries(_core PRIVATE polestat)
   # The bindings do no arithmetic, and take a third less time to compile like this.

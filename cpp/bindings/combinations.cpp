@@ -1,5 +1,6 @@
 // Calls for several channels. Counts come as a table with a column for each channel.
 #include "joint/combined_solver.hpp"
+#include "likelihood/toys.hpp"
 #include "results.hpp"
 
 namespace polestat::python {
@@ -149,6 +150,22 @@ std::optional<std::pair<double, double>> merged_rates(const Combinations& combin
   return std::pair{detail::nominal(model.channels[0].background), model.gain()};
 }
 
+/// For the benchmarks: makes 16 times `points` pseudo-experiments, and gives their mean statistic.
+double mean_statistic(const Combinations& combination, const std::vector<double>& observed,
+                      double signal, std::uint32_t points) {
+  const detail::Model model(*combination.at(0));
+  if (observed.size() != model.channels.size() || points % 4 != 0)
+    throw std::invalid_argument("give a count for each channel, and points in fours");
+  const Options options;
+  detail::Joint joint(model, observed, options);
+  const detail::Sobol sobol(detail::Toys::dimensions(model), 0);
+  const detail::Toys toys(joint, sobol, {joint.profile().at(signal * model.gain())}, false);
+  double sum = 0;
+  for (unsigned i = 0; i < detail::Sobol::scrambles; ++i)
+    toys.run(i, points, 0, [&](const detail::Toys::Toy& toy) { sum += toy.statistic; });
+  return sum / detail::Sobol::scrambles / points;
+}
+
 void bind_fits(py::module_& module) {
   py::class_<FittedParameter>(module, "FittedParameter")
       .def_readonly("name", &FittedParameter::name)
@@ -197,6 +214,7 @@ void bind_combinations(py::module_& module) {
       .def("intervals", intervals_of, "observed"_a, "options"_a, "threads"_a,
            "keep_going"_a = false, "progress"_a = py::none())
       .def("significances", significances_of)
+      .def("mean_statistic", mean_statistic)
       .def("verdicts", verdicts)
       .def("expected_limits", expected_limits)
       .def("fit",

@@ -130,12 +130,12 @@ double normal_quantile(double p) {
 
 double quick_normal_quantile(double p) {
   constexpr std::size_t cells = 256;
-  struct Knot {
+  struct Node {
     double z;
     double rise;
   };
   static const auto knots = [] {
-    std::array<Knot, cells> made{};
+    std::array<Node, cells> made{};
     for (std::size_t i = 1; i < cells; ++i) {
       const double z = normal_quantile(static_cast<double>(i) / cells);
       made[i] = {z, std::exp((0.5 * z * z) + log_root_two_pi) / cells};

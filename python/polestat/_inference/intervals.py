@@ -1,4 +1,4 @@
-"""Confidence intervals. docs/methods.md says which method to use when."""
+"""Confidence intervals. docs/choosing.md says which method to use when."""
 
 from __future__ import annotations
 

@@ -145,7 +145,7 @@ class _Body:
         if isinstance(self._factors[i][0], Sideband):
             raise ValueError(f"{where} has a gmN already")
         # As much as Combine allows for rounding.
-        if abs(value - column.rate) > max(0.05 * max(value, column.rate), float(sideband.alpha)):
+        if abs(value - column.rate) > max(0.05 * max(column.rate, 1), float(sideband.alpha)):
             raise ValueError(
                 f"N times alpha is {value:g}, but the rate of {where} is {column.rate:g}"
             )
