@@ -277,3 +277,21 @@ def test_an_unnamed_distribution_belongs_to_one_channel():
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("first", [0, 2])
+def test_cls_far_below_the_background(first):
+    # Only the first channel has so small a weight that its events can be traded for no others.
+    backgrounds = [f"sideband:{m}/4" for m in (80, 20, 24, 16, 28)]
+    model = ps.Combination(
+        [ps.Experiment(b, e) for b, e in zip(backgrounds, [0.1, 1, 2, 1, 2], strict=True)]
+    )
+
+    def at_most(s):
+        counts = np.arange(first + 1)
+        own = stats.nbinom.pmf(counts, 81, 0.8) @ stats.poisson.cdf(first - counts, 0.1 * s)
+        return own * np.exp(-6 * s)
+
+    found = ps.interval([first, 0, 0, 0, 0], model, method="cls")
+    expected = optimize.brentq(lambda s: at_most(s) / at_most(0) - 0.1, 0, 5)
+    assert found.upper == pytest.approx(expected, abs=4 * found.upper_error + 1e-4)

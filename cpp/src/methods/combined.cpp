@@ -144,7 +144,9 @@ std::optional<Accepted> averaged(Joint& joint, const Trial& trial,
     draws *= excess > 1.6 ? 4 : 2;
     if (!known) points = std::min(2 * points, 65536U);
   }
-  throw AccuracyError("the error from random draws stays above the tolerance; allow a larger one");
+  throw AccuracyError(
+      "the error from random draws stays above the tolerance; allow a larger one, or use "
+      "fc-profile");
 }
 
 Accepted combined_bayes_interval(Joint& joint, const MethodEntry& method) {

@@ -241,20 +241,47 @@ class DrawnCls {
  private:
   [[nodiscard]] double at_most(const Cloud& cloud, unsigned scramble, double signal,
                                const std::vector<double>& weights, std::size_t summed) const {
+    const std::vector<double>& observed = joint_.observed;
+    const double statistic =
+        std::inner_product(weights.begin(), weights.end(), observed.begin(), 0.0);
+    std::vector<double> means(weights.size());
     double sum = 0;
     for (std::uint32_t k = 0; k < cloud.size(); ++k) {
       if (k % 64 == 0) check_in(&joint_.options.poll);
+      for (std::size_t c = 0; c < means.size(); ++c) means[c] = cloud.mean(c, k, signal);
+      const double damping = damping_towards(statistic, weights, means);
       double room = 0;
+      double log_weight = 0;
       for (std::size_t c = 0; c < weights.size(); ++c) {
-        if (c != summed && weights[c] > 0)
-          room += (joint_.observed[c] -
-                   poisson_quantile(sobol_.share(scramble, k, c), cloud.mean(c, k, signal))) *
-                  weights[c];
+        if (c == summed || weights[c] == 0) continue;
+        const double damped = means[c] * std::exp(-damping * weights[c]);
+        const double count = poisson_quantile(sobol_.share(scramble, k, c), damped);
+        room += (observed[c] - count) * weights[c];
+        log_weight += damped - means[c] + (damping * weights[c] * count);
       }
-      sum += poisson_at_most(joint_.observed[summed] + std::floor((room / weights[summed]) + 1e-12),
-                             cloud.mean(summed, k, signal));
+      const double most = observed[summed] + std::floor((room / weights[summed]) + 1e-12);
+      if (most >= 0) sum += std::exp(log_weight + log_gamma_upper(most + 1, means[summed]));
     }
     return sum;
+  }
+
+  /// Few draws would reach a deficit, so each mean is lowered by exp(-damping weight), until they
+  /// give about the observed statistic. Newton's steps in its logarithm never go too far.
+  static double damping_towards(double statistic, const std::vector<double>& weights,
+                                const std::vector<double>& means) {
+    double damping = 0;
+    for (int step = 0; step < 3; ++step) {
+      double mean = 0;
+      double variance = 0;
+      for (std::size_t c = 0; c < weights.size(); ++c) {
+        const double term = weights[c] * means[c] * std::exp(-damping * weights[c]);
+        mean += term;
+        variance += weights[c] * term;
+      }
+      if (!(mean > 1.01 * statistic && variance > 0)) break;
+      damping += mean / variance * std::log(mean / std::max(statistic, 0.1 * mean));
+    }
+    return damping;
   }
 
   const Joint& joint_;

@@ -40,7 +40,7 @@ def normal_scores(shares: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Outcomes:
-    """The joint outcomes of the counted measurements: a row of scores and a probability for each."""
+    """The joint outcomes of the counted measurements: their scores and probabilities."""
 
     scores: Floats
     probabilities: Floats

@@ -82,7 +82,7 @@ Quantity: TypeAlias = Numbers | Uncertain
 
 
 class Distribution(Uncertain):
-    """The base of all shapes. A subclass says how it is written, and has the C++ struct's fields."""
+    """The base of all shapes. A subclass has its notation, and the C++ struct's fields."""
 
     # In the notation: its prefixes, the pattern of its numbers unless they are a value and widths,
     # and for the help an example with its meaning.
@@ -312,7 +312,7 @@ def product_of(factors: Iterable[Quantity]) -> Quantity:
 
 
 def check_distinct(places: Iterable[tuple[str, Quantity]]) -> None:
-    """Refuses an unnamed distribution that is in two of the quantities, each given with its place."""
+    """Refuses an unnamed distribution that is in two quantities, each given with its place."""
     seen: dict[object, str] = {}
     for place, quantity in places:
         own = {
