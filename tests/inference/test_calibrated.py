@@ -182,3 +182,11 @@ def test_the_note_on_undercoverage_is_where_that_is(method, background):
     least = ps.coverage(np.arange(101) / 10, experiment, method=method).value.min()
     notes = ps.interval(3, experiment, method=method).notes
     assert any("berger-boos always covers" in note for note in notes) == (least < 0.88)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_cls_profile_far_below_the_background(seed):
+    exact = ps.interval(3, ps.Experiment("sideband:120/4"), method="cls-profile").upper
+    nearly = ps.Experiment("sideband:120/4", "lnN:1.0001")
+    found = ps.interval(3, nearly, method="cls-profile", seed=seed)
+    assert found.upper == pytest.approx(exact, abs=4 * found.upper_error)

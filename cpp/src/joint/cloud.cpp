@@ -125,6 +125,7 @@ Cloud::Average Cloud::at(const std::vector<double>& counts, double signal) const
 }
 
 std::vector<double> likeliest_scores(const Model& model, const std::vector<double>& counts) {
+  model.require_priors();
   const auto loss = [&](std::vector<double> scores) {
     double sum = 0.5 * std::inner_product(scores.begin(), scores.end(), scores.begin(), 0.0);
     correlate(model.correlations, scores.data());

@@ -87,10 +87,29 @@ class Calibration {
     const Fit& best = joint_.profile().best();
     const double signal = sources[0].signal();
     if (cls_) sources.push_back(null());
+    if (cls_ && is_deficit()) sources.push_back(like_the_data());
     if (statistic < 4.5 || (cls_ && 2 * (null().misfit - best.misfit) < 1)) return;
     sources.push_back(best);
     const double mirror = (2 * signal) - best.signal();
     if (!cls_ && signal > 0) sources.push_back(joint_.profile().at(std::max(mirror, 0.0)));
+  }
+
+  /// Whether even the fit without a signal expects clearly more events than there are.
+  bool is_deficit() {
+    const double fitted = std::accumulate(null().means.begin(), null().means.end(), 0.0);
+    const double events = std::accumulate(joint_.observed.begin(), joint_.observed.end(), 0.0);
+    return events < fitted - (1.5 * std::sqrt(fitted));
+  }
+
+  /// No fit gives outcomes like a deficit, but means near the data themselves do.
+  Fit like_the_data() {
+    Fit source = null();
+    const Data& data = joint_.profile().data();
+    for (std::size_t c = 0; c < data.counts.size(); ++c)
+      source.means[c] += 0.9 * (data.counts[c] - source.means[c]);
+    for (std::size_t p = 0; p < data.auxiliary.size(); ++p)
+      source.parameters[p] += 0.9 * (data.auxiliary[p] - source.parameters[p]);
+    return source;
   }
 
   /// Both weights of the most extreme toys that hold this share of the second.

@@ -67,11 +67,12 @@ Accepted mean_of(const std::array<Accepted, Sobol::scrambles>& results) {
 }
 
 /// The number of points at which enough of them carry the observed counts.
-std::uint32_t enough_points(Joint& joint, const Sobol& sobol) {
+std::uint32_t enough_points(Joint& joint, const Sobol& sobol, const std::vector<double>& shift) {
   // With fewer, the bias from the logarithm of a noisy sum rivals the error.
   const double needed = joint.rough ? 20 : 50;
   for (std::uint32_t points = joint.rough ? 128 : 256; points <= 32768; points *= 2) {
-    const Cloud cloud(joint.model, sobol, 0, joint.observed.size(), points, joint.options.poll);
+    const Cloud cloud(joint.model, sobol, 0, joint.observed.size(), points, joint.options.poll,
+                      shift);
     const Survey found = survey(joint, cloud);
     const double least = std::min(cloud.at(joint.observed, found.best).effective,
                                   cloud.at(joint.observed, found.limit).effective);
@@ -105,13 +106,21 @@ Survey survey(const Joint& joint, const Cloud& cloud) {
   return {best, top};
 }
 
+std::vector<double> shift_for_deficit(const Joint& joint) {
+  double background = 0;
+  for (const Channel& channel : joint.model.channels) background += nominal(channel.background);
+  const double events = std::accumulate(joint.observed.begin(), joint.observed.end(), 0.0);
+  if (events > background - std::sqrt(background)) return {};
+  return likeliest_scores(joint.model, joint.observed);
+}
+
 std::optional<Accepted> averaged(Joint& joint, const Trial& trial,
                                  const std::vector<double>& shift) {
   joint.model.require_priors();
   if (auto exact = on_grids(joint, trial)) return exact;
   const Sobol sobol(joint.observed.size() + joint.model.parameters.size(), joint.seed);
   const bool known = joint.model.parameters.empty();
-  std::uint32_t points = known ? 1 : enough_points(joint, sobol);
+  std::uint32_t points = known ? 1 : enough_points(joint, sobol, shift);
   for (std::uint32_t draws = 128; draws <= 65536;) {
     const auto attempt = [&](unsigned scramble) {
       const Cloud cloud(joint.model, sobol, scramble, joint.observed.size(), points,
@@ -163,18 +172,21 @@ Accepted combined_bayes_interval(Joint& joint, const MethodEntry& method) {
     }
     score = 0;
   }
-  const auto found = averaged(joint, [&](const Attempt& attempt) {
-    const auto [best, limit] = survey(joint, attempt.cloud);
-    const double width = (limit - best) / two_sided_z(joint.alpha);
-    const auto log_density = [&](double signal) {
-      check_in(&joint.options.poll);
-      return attempt.cloud.at(joint.observed, signal).log_q;
-    };
-    const Integral integral(log_density, best, width,
-                            (attempt.sobol != nullptr ? 1e-4 : 1e-7) * joint.alpha);
-    return integrated_interval(integral, {nullptr, {0, square(width)}, floor_count(best)},
-                               joint.alpha, method.traits.upper_only, false);
-  });
+  const auto found = averaged(
+      joint,
+      [&](const Attempt& attempt) {
+        const auto [best, limit] = survey(joint, attempt.cloud);
+        const double width = (limit - best) / two_sided_z(joint.alpha);
+        const auto log_density = [&](double signal) {
+          check_in(&joint.options.poll);
+          return attempt.cloud.at(joint.observed, signal).log_q;
+        };
+        const Integral integral(log_density, best, width,
+                                (attempt.sobol != nullptr ? 1e-4 : 1e-7) * joint.alpha);
+        return integrated_interval(integral, {nullptr, {0, square(width)}, floor_count(best)},
+                                   joint.alpha, method.traits.upper_only, false);
+      },
+      shift_for_deficit(joint));
   return found.value_or(Accepted{});
 }
 

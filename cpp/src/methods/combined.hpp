@@ -27,7 +27,9 @@ using Trial = std::function<std::optional<Accepted>(const Attempt&)>;
 /// over the scrambles, with as many points as the tolerance needs. Nothing if it cannot even then.
 /// Half of the random points are moved by `shift`, if there is one.
 std::optional<Accepted> averaged(Joint& joint, const Trial& trial,
-                                 const std::vector<double>& shift = {});
+                                 const std::vector<double>& shift);
+/// Towards a low background if the counts are more than a sigma below it, and otherwise none.
+std::vector<double> shift_for_deficit(const Joint& joint);
 
 /// Where q of the observed counts peaks, and where it has fallen as at an upper limit.
 struct Survey {

@@ -208,7 +208,9 @@ std::optional<Accepted> swept(const Joint& joint, const Attempt& attempt, bool c
 class DrawnCls {
  public:
   explicit DrawnCls(const Joint& joint)
-      : joint_(joint), sobol_(joint.observed.size() + joint.model.parameters.size(), joint.seed) {}
+      : joint_(joint),
+        sobol_(joint.observed.size() + joint.model.parameters.size(), joint.seed),
+        shift_(shift_for_deficit(joint)) {}
 
   /// As many as fit in 200 MB.
   [[nodiscard]] std::uint32_t most_points() const {
@@ -229,7 +231,8 @@ class DrawnCls {
           for (auto i = static_cast<unsigned>(first); i < last; ++i) {
             std::optional<Cloud>& cloud = clouds_[i];
             if (!cloud || cloud->size() != points)
-              cloud.emplace(joint_.model, sobol_, i, weights.size(), points, joint_.options.poll);
+              cloud.emplace(joint_.model, sobol_, i, weights.size(), points, joint_.options.poll,
+                            shift_);
             tally.extreme[i] = at_most(*cloud, i, signal, weights, summed);
             tally.total[i] = at_most(*cloud, i, 0, weights, summed);
           }
@@ -260,7 +263,8 @@ class DrawnCls {
         log_weight += damped - means[c] + (damping * weights[c] * count);
       }
       const double most = observed[summed] + std::floor((room / weights[summed]) + 1e-12);
-      if (most >= 0) sum += std::exp(log_weight + log_gamma_upper(most + 1, means[summed]));
+      if (most >= 0)
+        sum += cloud.weights()[k] * std::exp(log_weight + log_gamma_upper(most + 1, means[summed]));
     }
     return sum;
   }
@@ -270,15 +274,18 @@ class DrawnCls {
   static double damping_towards(double statistic, const std::vector<double>& weights,
                                 const std::vector<double>& means) {
     double damping = 0;
-    for (int step = 0; step < 3; ++step) {
+    for (int step = 0; step < 40; ++step) {
       double mean = 0;
       double variance = 0;
+      double events = 0;
       for (std::size_t c = 0; c < weights.size(); ++c) {
-        const double term = weights[c] * means[c] * std::exp(-damping * weights[c]);
-        mean += term;
-        variance += weights[c] * term;
+        const double own = weights[c] > 0 ? means[c] * std::exp(-damping * weights[c]) : 0;
+        events += own;
+        mean += weights[c] * own;
+        variance += square(weights[c]) * own;
       }
-      if (!(mean > 1.01 * statistic && variance > 0)) break;
+      const bool near = mean - statistic < 0.3 * std::sqrt(variance) && mean < 2 * statistic;
+      if (near || events < 0.1) break;
       damping += mean / variance * std::log(mean / std::max(statistic, 0.1 * mean));
     }
     return damping;
@@ -286,13 +293,16 @@ class DrawnCls {
 
   const Joint& joint_;
   Sobol sobol_;
+  std::vector<double> shift_;
   std::array<std::optional<Cloud>, Sobol::scrambles> clouds_;
 };
 
 }  // namespace
 
 Accepted combined_ratio_interval(Joint& joint, const MethodEntry& /*method*/) {
-  return averaged(joint, [&](const Attempt& attempt) { return swept(joint, attempt, false); })
+  return averaged(
+             joint, [&](const Attempt& attempt) { return swept(joint, attempt, false); },
+             shift_for_deficit(joint))
       .value_or(Accepted{});
 }
 
@@ -305,8 +315,9 @@ Accepted combined_cls_interval(Joint& joint, const MethodEntry& /*method*/) {
   if (all_outcomes(first, joint.observed, 1.5 * guess, 7 - std::log(joint.alpha),
                    joint.model.parameters.size() > 2 ? 5000 : 100000)) {
     try {
-      if (auto listed =
-              averaged(joint, [&](const Attempt& attempt) { return swept(joint, attempt, true); }))
+      if (auto listed = averaged(
+              joint, [&](const Attempt& attempt) { return swept(joint, attempt, true); },
+              shift_for_deficit(joint)))
         return *listed;
     } catch (const AccuracyError&) {
       // Too few points come near the counts, which the drawn statistic does not need.
@@ -341,7 +352,6 @@ Estimate combined_log_p_value(Joint& joint) {
       p += evidence[j] >= own - (twin[j] ? 0.1 * std::abs(own) : 0) - 1e-8 ? weights[j] : 0;
     return Accepted{{{0, std::max(p, 1e-300)}}};
   };
-  joint.model.require_priors();
   // A small p-value comes from the tail of the priors in which the background is high.
   const std::vector<double> shift = likeliest_scores(joint.model, joint.observed);
   const Accepted found = averaged(joint, trial, shift).value_or(Accepted{{{0, 1}}});

@@ -81,7 +81,9 @@ class Side {
   [[nodiscard]] Point at(double distance) const {
     const Estimate log_p = sample_(signal(distance), points_).log_ratio();
     const double excess = log_p.value - std::log(approach_.alpha);
-    return excess > -5 ? Point{distance, excess, log_p.error} : Point{distance, -5, 1};
+    // What happens in fewer than one of the draws shows in no scatter.
+    const double error = std::hypot(log_p.error, 1.0 / Sobol::scrambles / points_);
+    return excess > -5 ? Point{distance, excess, error} : Point{distance, -5, 1};
   }
 
   /// The slope is that over the first bracket, which is wide enough for noise to leave it alone.
@@ -94,7 +96,11 @@ class Side {
           std::max((near.error + (share * (far.error - near.error))) / slope, 1e-6 * scale(root));
       const double miss = std::min(near.excess, -far.excess) / slope;
       const bool hopeless = error > 2 * approach_.tolerance * scale(root) && span < 20 * error;
-      if (hopeless || span < error || (step > 0 && miss < 0.5 * error)) return {root, error};
+      if (hopeless || span < error || (step > 0 && miss < 0.5 * error)) {
+        // If a few draws carry the p-value, its steepness is theirs, and says nothing of the error.
+        const bool sparse = near.error > 0.3 || (far.error > 0.3 && far.excess > -5);
+        return {root, std::max(error, sparse ? 2 * approach_.tolerance * scale(root) : 0)};
+      }
       // A p-value can jump, so every other step halves the bracket.
       const Point middle =
           at(near.distance + ((step % 2 == 0 ? std::clamp(share, 0.05, 0.95) : 0.5) * span));
@@ -121,7 +127,10 @@ Estimate Tally::log_ratio() const {
   std::array<double, Sobol::scrambles> shifts{};
   for (std::size_t i = 0; i < shifts.size(); ++i)
     shifts[i] = Sobol::scrambles * ((extreme[i] / above) - (total[i] / below));
-  return {std::log(above / below), estimate(shifts).error + (0.5 * sum(undecided) / above)};
+  // The same few draws in both sums would cancel in that, and so hide how little they tell.
+  const double sparse = Sobol::scrambles * estimate(total).error / below;
+  const double error = std::max(estimate(shifts).error, sparse > 0.3 ? sparse : 0);
+  return {std::log(above / below), error + (0.5 * sum(undecided) / above)};
 }
 
 Estimate noisy_limit(const Sampler& sample, const Approach& approach, const Options& options) {
