@@ -295,3 +295,27 @@ def test_cls_far_below_the_background(first):
     found = ps.interval([first, 0, 0, 0, 0], model, method="cls")
     expected = optimize.brentq(lambda s: at_most(s) / at_most(0) - 0.1, 0, 5)
     assert found.upper == pytest.approx(expected, abs=4 * found.upper_error + 1e-4)
+
+
+@pytest.mark.parametrize("method", ["fc", "profile", "fc-profile"])
+def test_an_event_where_no_background_can_be(method):
+    model = combination([("0", "lnN:1.1"), ("1+-0.3", "1")])
+    assert ps.significance([1, 0], model, method=method).z == np.inf
+    assert 2 < ps.significance([0, 5], model, method=method).z < 3
+
+
+def test_two_parameters_need_no_draws():
+    model = combination([("0.8 * lnN:1.3@b", "lnN:1.2@e"), ("2.5 * lnN:0.9@b", "0.6 * lnN:1.1@e")])
+    plain = LogLinear(
+        [1, 0.6], [0.8, 2.5], np.log([[1.2, 1], [1.1, 1]]), np.log([[1, 1.3], [1, 0.9]])
+    )
+    counts = np.indices((30, 30)).transpose(1, 2, 0)
+
+    def cls(signal):
+        statistic = counts @ np.log1p(signal * plain.e / plain.b)
+        own, null = plain.averaged(30, [signal, 0], 24)[:, statistic <= statistic[2, 3]].sum(axis=1)
+        return own / null
+
+    found = ps.interval([2, 3], model, method="cls")
+    assert found.upper_error is None
+    assert cls(found.upper * (1 - 1e-5)) > 0.1 > cls(found.upper * (1 + 1e-5))

@@ -1,3 +1,4 @@
+import pickle
 import shutil
 import subprocess
 
@@ -46,6 +47,12 @@ def test_to_pandas_has_a_row_for_each_element():
     assert frame["upper"].dtype == np.float64
     assert frame["upper"].tolist() == found.upper.ravel().tolist()
     assert frame[["observed", "background"]].to_numpy()[4].tolist() == [5, 2]
+
+
+def test_every_result_pickles():
+    fitted = ps.sensitivity(MODEL, method="cls-asymptotic", observed=[1, 2])
+    for result in (fitted, *(result for result, _ in results())):
+        assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")

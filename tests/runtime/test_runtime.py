@@ -13,14 +13,19 @@ import numpy as np
 import pytest
 
 import polestat as ps
-from conftest import run_python
+from conftest import DATA, run_python
 from polestat._output import progress
 
+MANY = "[9] * 40, ps.Combination(ps.Experiment(ps.Gaussian(np.arange(40) / 9 + 7, 2)))"
 HOURS_OF_WORK = {
     "array": "ps.interval(np.full(10**6, 9000), ps.Experiment(0, '1+-0.3'), threads=2)",
     "one thread": "ps.interval(np.full(10**6, 9000), ps.Experiment(0, '1+-0.3'), threads=1)",
     "scalar": "ps.interval(9, ps.Experiment(0, 'gamma:1+-0.3'), integration=ps.MonteCarlo(10**8))",
     "coverage": "ps.coverage(np.arange(50), ps.Experiment('9+-2', '1+-0.2'), toys=10**9)",
+    "calibrated": f"ps.interval({MANY}, cl=0.9999, tolerance=1e-4, threads=2)",
+    "averaged": f"ps.interval({MANY}, method='cls', tolerance=1e-4)",
+    "berger-boos": "ps.interval(9000, ps.Experiment('9000+-9%', '1+-0.1'), method='berger-boos')",
+    "files": f"ps.batch_models([{str(DATA / 'cards/ten-bins.txt')!r}] * 9, tolerance=1e-4)",
 }
 
 

@@ -17,6 +17,14 @@ namespace {
 /// Beyond this, rounding in the misfit would show in the limits.
 constexpr double most_in_channel = 1e8;
 
+/// Whether there is an event where no background can be.
+bool needs_signal(const Joint& joint) {
+  for (std::size_t c = 0; c < joint.observed.size(); ++c) {
+    if (joint.observed[c] > 0 && joint.model.channels[c].background.empty()) return true;
+  }
+  return false;
+}
+
 }  // namespace
 
 CombinedSolver::CombinedSolver(const Combination& combination, const Options& options,
@@ -114,6 +122,7 @@ SignificanceEstimate CombinedSolver::significance(const std::vector<double>& obs
   const std::vector<double> counts = merged(observed, false);
   if (const auto only = single()) return polestat::significance(counts[0], *only, options_);
   Joint joint(model_, counts, options_, purpose_.ensemble, purpose_.salt);
+  if (needs_signal(joint)) return {{0, infinity}};
   const bool averages = options_.method == Method::fc ||
                         (options_.method == Method::fc_profile && model_.parameters.empty() &&
                          joint.profile().best().signal() > 0);
@@ -178,6 +187,7 @@ SignificanceEstimate from_log_p_value(const Estimate& log_p) {
 }
 
 SignificanceEstimate likelihood_significance(Joint& joint) {
+  if (needs_signal(joint)) return {{0, infinity}};
   if (joint.options.method == Method::fc_profile)
     return from_log_p_value(calibrated_log_p_value(joint));
   if (joint.options.method != Method::profile) {
@@ -187,10 +197,6 @@ SignificanceEstimate likelihood_significance(Joint& joint) {
   }
   Profile& profile = joint.profile();
   const Fit null = profile.at(0);
-  // An event where no background can be is infinitely significant.
-  for (std::size_t c = 0; c < null.means.size(); ++c) {
-    if (joint.observed[c] > 0 && null.means[c] < 1e-50) return {{0, infinity}};
-  }
   const Fit best = null.slope > 0 && profile.best().signal() == 0 ? profile.within({-infinity, 0})
                                                                   : profile.best();
   const double z =

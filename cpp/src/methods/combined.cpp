@@ -117,7 +117,12 @@ std::vector<double> shift_for_deficit(const Joint& joint) {
 std::optional<Accepted> averaged(Joint& joint, const Trial& trial,
                                  const std::vector<double>& shift) {
   joint.model.require_priors();
-  if (auto exact = on_grids(joint, trial)) return exact;
+  try {
+    if (auto exact = on_grids(joint, trial)) return exact;
+  } catch (const AccuracyError&) {
+    // Draws ask for less accuracy, and refuse for themselves what is hopeless.
+    check_in(&joint.options.poll);
+  }
   const Sobol sobol(joint.observed.size() + joint.model.parameters.size(), joint.seed);
   const bool known = joint.model.parameters.empty();
   std::uint32_t points = known ? 1 : enough_points(joint, sobol, shift);

@@ -25,7 +25,9 @@ class Space {
                                  const std::vector<double>& around) {
     const bool exact = attempt.sobol == nullptr;
     const double depth = (exact ? 15 : 7) - std::log(joint.alpha);
-    const std::size_t most = exact ? std::min<std::size_t>(200000, 30000000 / attempt.cloud.size())
+    const std::size_t most = exact
+                                 ? std::min<std::size_t>(attempt.cloud.size() == 1 ? 200000 : 20000,
+                                                         30000000 / attempt.cloud.size())
                              : around.empty() ? 20000
                                               : 2000 + (4 * attempt.draws);
     std::optional<std::vector<Outcome>> outcomes =
@@ -313,7 +315,7 @@ Accepted combined_cls_interval(Joint& joint, const MethodEntry& /*method*/) {
   const Cloud first(joint.model, sobol, 0, 0, 64, joint.options.poll);
   const double guess = survey(joint, first).limit;
   if (all_outcomes(first, joint.observed, 1.5 * guess, 7 - std::log(joint.alpha),
-                   joint.model.parameters.size() > 2 ? 5000 : 100000)) {
+                   joint.model.parameters.empty() ? 100000 : 5000)) {
     try {
       if (auto listed = averaged(
               joint, [&](const Attempt& attempt) { return swept(joint, attempt, true); },

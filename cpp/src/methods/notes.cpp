@@ -64,8 +64,8 @@ const std::vector<NoteEntry>& notes() {
        "The lower limit is above zero only because of the conditioning, and is no evidence "
        "of a signal: the background alone gives this count too often. See the significance."},
       {Note::few_events, "too few events for the formulae",
-       "The counts are too small for the asymptotic formulae, whose limit can then be 15 % too "
-       "tight. cls-profile needs no approximation."},
+       "The counts are too small for the asymptotic formulae, whose limit can then be too tight "
+       "by 15 % or more. cls-profile needs no approximation."},
       {Note::undercovers, "may undercover",
        "With such a background this method can undercover by more than two points at 90 %. "
        "berger-boos always covers, and fc-profile and cls-profile come close."},

@@ -296,13 +296,26 @@ def compare(
         signal = relevant_signals(experiment, cl, count, *drawn[:1])
     signals = np.ravel(as_numbers("signal", signal))
     single = single_of(model)
+    allowed = dict.fromkeys(names, tolerance)
     if tolerance is None and (single is None or single._bound.parameters() > 1):
-        tolerance = min(max(0.1 * (1 - cl), 2e-3), 0.02)
+        usual = min(max(0.1 * (1 - cl), 2e-3), 0.02)
+        # A pseudo-experiment of the asymptotic methods is only a few fits.
+        cheap = [name for name in names if single is None and traits_of(name).fractional]
+        allowed = {name: usual / 2.5 if name in cheap else usual for name in names}
     rows = []
     with Progress("methods", len(names)) as progress:
         for name in names:
             rows.append(
-                _row(name, count, experiment, signals, tolerance, searched, cl=cl, threads=threads)
+                _row(
+                    name,
+                    count,
+                    experiment,
+                    signals,
+                    allowed[name],
+                    searched,
+                    cl=cl,
+                    threads=threads,
+                )
             )
             progress.advance()
     if methods is None:

@@ -138,11 +138,12 @@ class Combination(Frozen):
         """With the channels along the last axis."""
         if observed is None:
             raise ValueError(f"no observed counts are given for {self._brief}")
-        if hasattr(observed, "keys"):
-            given = list(observed.keys())
-            if set(given) != set(self.channels):
-                odd = [f"{name!r} is no channel" for name in given if name not in self.channels]
-                odd += [f"{name!r} is missing" for name in self.channels if name not in given]
+        # A pandas Series or DataFrame goes by its labels, if they are names.
+        labels = list(observed.keys()) if hasattr(observed, "keys") else []
+        if isinstance(observed, Mapping) or any(isinstance(label, str) for label in labels):
+            if set(labels) != set(self.channels):
+                odd = [f"{name!r} is no channel" for name in labels if name not in self.channels]
+                odd += [f"{name!r} is missing" for name in self.channels if name not in labels]
                 raise ValueError(f"observed must name each channel: {', '.join(odd[:5])}")
             parts = [as_numbers(f"observed[{name!r}]", observed[name]) for name in self.channels]
             common_shape(**dict(zip(self.channels, map(np.shape, parts), strict=True)))
