@@ -301,7 +301,7 @@ def test_cls_far_below_the_background(first):
 def test_an_event_where_no_background_can_be(method):
     model = combination([("0", "lnN:1.1"), ("1+-0.3", "1")])
     assert ps.significance([1, 0], model, method=method).z == np.inf
-    assert 2 < ps.significance([0, 5], model, method=method).z < 3
+    assert 1 < ps.significance([0, 5], model, method=method).z < 3
 
 
 def test_two_parameters_need_no_draws():

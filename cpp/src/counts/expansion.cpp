@@ -128,10 +128,12 @@ void merge_exponentials(Expansion& expansion) {
   }
   if (!any) return;
   for (Monomial& term : expansion.terms) {
-    const auto kept = [&](const auto& entry) { return slopes.count(entry.first) == 0; };
-    const auto end = std::stable_partition(term.priors.begin(), term.priors.end(), kept);
-    for (auto at = end; at != term.priors.end(); ++at) term.coefficient *= at->second->at_score(0);
-    term.priors.erase(end, term.priors.end());
+    const auto rotated = [&](const auto& entry) { return slopes.count(entry.first) > 0; };
+    for (const auto& entry : term.priors) {
+      if (rotated(entry)) term.coefficient *= entry.second->at_score(0);
+    }
+    term.priors.erase(std::remove_if(term.priors.begin(), term.priors.end(), rotated),
+                      term.priors.end());
   }
   for (const auto& [parameter, by_term] : slopes) {
     for (const auto& [term, slope] : by_term)

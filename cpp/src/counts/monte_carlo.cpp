@@ -34,8 +34,9 @@ class GroupStrata {
 std::vector<double> scores_by_rank(const std::vector<Draw>& draws) {
   std::vector<std::size_t> order(draws.size());
   std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(),
-                   [&](std::size_t a, std::size_t b) { return draws[a].x < draws[b].x; });
+  std::sort(order.begin(), order.end(), [&](std::size_t a, std::size_t b) {
+    return std::pair(draws[a].x, a) < std::pair(draws[b].x, b);
+  });
   std::vector<double> scores(draws.size());
   for (std::size_t rank = 0; rank < order.size(); ++rank) {
     scores[order[rank]] =

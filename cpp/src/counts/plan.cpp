@@ -98,14 +98,17 @@ std::vector<Plan::Indices> Plan::independent_groups(const Indices& settled) cons
     for (std::size_t& member : members) member = parts_[member].term;
     groups.push_back(std::move(members));
   }
-  std::stable_partition(groups.begin(), groups.end(), [&](const Indices& group) {
+  const auto is_free = [&](const Indices& group) {
     return std::none_of(group.begin(), group.end(), [&](std::size_t term) {
       return std::any_of(settled.begin(), settled.end(), [&](std::size_t p) {
         return expansion_.terms[term].prior_of(p) != nullptr;
       });
     });
-  });
-  return groups;
+  };
+  std::vector<Indices> ordered;
+  std::copy_if(groups.begin(), groups.end(), std::back_inserter(ordered), is_free);
+  std::remove_copy_if(groups.begin(), groups.end(), std::back_inserter(ordered), is_free);
+  return ordered;
 }
 
 /// The parameter in most terms, since settling it splits them. Among equals the one that needs the

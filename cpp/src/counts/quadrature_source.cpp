@@ -102,10 +102,10 @@ class QuadratureSource final : public Source {
       Level level{parameter, expansion.kinks(parameter)};
       for (std::size_t t = 0; t < expansion.terms.size(); ++t) {
         const bool signal = t < expansion.signal_terms;
-        const bool follows =
-            !signal && expansion.correlation && expansion.correlation->first == parameter;
-        if (const Prior* prior =
-                expansion.terms[t].prior_of(follows ? expansion.correlation->second : parameter)) {
+        std::size_t acting = parameter;
+        if (!signal && expansion.correlation && expansion.correlation->first == parameter)
+          acting = expansion.correlation->second;
+        if (const Prior* prior = expansion.terms[t].prior_of(acting)) {
           double& width = level.widths[signal ? 0 : 1];
           width = std::max(width, prior->spread().relative_width);
         }

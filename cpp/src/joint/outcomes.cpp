@@ -81,8 +81,9 @@ std::optional<std::vector<Outcome>> all_outcomes(const Cloud& cloud, const Outco
   Choices choices(cloud.channels());
   double box = 1;
   for (std::size_t c = 0; c < cloud.channels(); ++c) {
-    for (const double step : {-1.0, 1.0}) {
-      for (double n = observed[c] + std::max(step, 0.0); n >= 0; n += step) {
+    for (const Count step : {-1, 1}) {
+      for (Count k = floor_count(observed[c]) + std::max<Count>(step, 0); k >= 0; k += step) {
+        const double n = real(k);
         const double cost = surprise(cloud, c, n, top);
         if (cost > depth && (step > 0 ? n > cloud.mean(c, cloud.size() / 2, top)
                                       : n < cloud.mean(c, cloud.size() / 2, 0)))

@@ -166,9 +166,10 @@ class Descent {
         s_.open_high[p][lane] = is_open(range.high) ? 1 : 0;
       }
       const Vec inside = smaller(each(1e-3), (s_.high[p] - s_.low[p]) / 2);
-      f_.parameters[p] += (s_.open_low[p] > 0.0) & (f_.parameters[p] == s_.low[p]) ? inside : Vec{};
+      f_.parameters[p] +=
+          ((s_.open_low[p] > 0.0) & (f_.parameters[p] == s_.low[p])) ? inside : Vec{};
       f_.parameters[p] -=
-          (s_.open_high[p] > 0.0) & (f_.parameters[p] == s_.high[p]) ? inside : Vec{};
+          ((s_.open_high[p] > 0.0) & (f_.parameters[p] == s_.high[p])) ? inside : Vec{};
     }
   }
 
@@ -317,7 +318,7 @@ class Descent {
       s_.fisher[p] += information * s_.jacobian[i] * s_.jacobian[i];
     }
     const Vec deviance = (mean - n) + (n * logarithm(empty ? each(1) : ratio));
-    return deviance + (~empty & (mean == least_mean) ? each(impossible) : Vec{});
+    return deviance + ((~empty & (mean == least_mean)) ? each(impossible) : Vec{});
   }
 
   /// The penalty of the second pull, given the first.

@@ -36,7 +36,7 @@ class Arena {
 /// One thread at a time. It refers to the likelihood.
 class Fitter {
  public:
-  explicit Fitter(const Likelihood& likelihood, const Poll* poll = nullptr);
+  explicit Fitter(const Likelihood& own, const Poll* poll = nullptr);
 
   /// Moves `parameters` to a minimum for `counts` and `auxiliary`, with the signal in this range.
   /// It stops when the next step would gain less than `tolerance`.

@@ -92,9 +92,12 @@ Survey survey(const Joint& joint, const Cloud& cloud) {
   const double fall = 0.5 * square(two_sided_z(joint.alpha)) + 1;
   const double events = 1 + std::accumulate(joint.observed.begin(), joint.observed.end(), 0.0);
   double top = std::sqrt(events);
-  for (double highest = log_q(0), here = 0; (here = log_q(top)) > highest - fall; top *= 2) {
-    highest = std::max(highest, here);
+  double highest = log_q(0);
+  double here = log_q(top);
+  while (here > highest - fall) {
     if (top > 1e5 * events) refuse_far_limit();
+    highest = std::max(highest, here);
+    here = log_q(top *= 2);
   }
   const double best = least_point([&](double signal) { return -log_q(signal); }, 0, top, 4, 8);
   const auto excess = [&, level = log_q(best) - fall](double signal) {

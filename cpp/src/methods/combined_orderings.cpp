@@ -190,7 +190,8 @@ Ranker by_events(const Joint& joint, const Space& space) {
 std::optional<Accepted> swept(const Joint& joint, const Attempt& attempt, bool cls) {
   const auto [best, limit] = survey(joint, attempt.cloud);
   const double width = (limit - best) / two_sided_z(joint.alpha);
-  for (double top = limit + width; top < 1e3 * limit; top *= 2) {
+  for (int doublings = 0; doublings < 10; ++doublings) {
+    const double top = std::ldexp(limit + width, doublings);
     std::vector<double> around{std::max(0.0, best - (limit - best)), best, 0.8 * limit,
                                0.5 * (limit + top)};
     const std::optional<Space> space =
@@ -221,9 +222,9 @@ class DrawnCls {
 
   Tally operator()(double signal, std::uint32_t points) {
     const std::vector<double> weights = event_weights(joint_.model, signal);
-    std::vector<double> shares;
+    std::vector<double> shares(weights.size());
     for (std::size_t c = 0; c < weights.size(); ++c)
-      shares.push_back(std::min(weights[c], 100.0) * nominal(joint_.model.channels[c].efficiency));
+      shares[c] = std::min(weights[c], 100.0) * nominal(joint_.model.channels[c].efficiency);
     const auto summed =
         static_cast<std::size_t>(std::max_element(shares.begin(), shares.end()) - shares.begin());
     Tally tally;

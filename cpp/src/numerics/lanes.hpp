@@ -51,7 +51,8 @@ POLESTAT_INLINE Vec larger(const Vec& a, const Vec& b) { return a > b ? a : b; }
 POLESTAT_INLINE Vec smaller(const Vec& a, const Vec& b) { return a < b ? a : b; }
 POLESTAT_INLINE Vec magnitude(const Vec& x) { return larger(x, -x); }
 POLESTAT_INLINE bool any(const Mask& mask) {
-  return ((mask[0] | mask[1]) | (mask[2] | mask[3])) != 0;
+  const auto bits = reinterpret_cast<Bits>(mask);
+  return ((bits[0] | bits[1]) | (bits[2] | bits[3])) != 0;
 }
 
 /// log(x) for normal x > 0, to 3e-16.

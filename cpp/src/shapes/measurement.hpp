@@ -18,8 +18,8 @@ class Counts {
   Counts(Count mode, Count most, const Ratio& ratio) : first_(mode) {
     constexpr double negligible = 1e-18;
     probabilities_.reserve(64);
-    for (double p = 1; first_ > 0 && p > negligible; probabilities_.push_back(p))
-      p /= ratio(--first_);
+    double p = 1;
+    while (first_ > 0 && p > negligible) probabilities_.push_back(p /= ratio(--first_));
     std::reverse(probabilities_.begin(), probabilities_.end());
     probabilities_.push_back(1);
     for (Count k = mode; k < most && probabilities_.back() > negligible; ++k) {
