@@ -87,7 +87,11 @@ SignificanceEstimate significance(double observed, const Experiment& experiment,
   const double log_below = source->log_background_at_most(floor_count(observed) - 1);
   // Down to here the complement keeps eight digits, and is much quicker than a long tail.
   if (-std::expm1(log_below) > 1e-3) return from_tail({log_below, 0}, false);
-  return from_tail({log_from(*source->background(), floor_count(observed), precision), 0}, true);
+  const Count n = floor_count(observed);
+  return from_tail({source->has_wide_background() ? source->wide_background().log_above(n - 1)
+                                                  : log_from(*source->background(), n, precision),
+                    0},
+                   true);
 }
 
 Significance significance(double observed, const Experiment& experiment) {

@@ -168,14 +168,81 @@ def test_a_clear_excess_at_the_largest_counts_has_the_gaussian_interval(method):
     ],
 )
 def test_compound_models_at_the_largest_counts(background, efficiency, sigma):
+    scores = np.linspace(-9, 9, 20001)
+
     def at_most(s):
-        return special.ndtr((1e5 - s) / np.hypot(sigma(s), 1e7**0.5))
+        return np.exp(-(scores**2) / 2) @ special.pdtr(1e7, s + 9.9e6 + sigma(s) * scores)
 
     found = ps.interval(1e7, ps.Experiment(background, efficiency), method="cls")
     expected = optimize.brentq(lambda s: at_most(s) / at_most(0) - 0.1, 0, 1e6)
-    assert found.upper == pytest.approx(expected, abs=4 * found.upper_error)
+    assert found.upper == pytest.approx(expected, rel=1e-6, abs=4 * (found.upper_error or 0))
 
 
 def test_a_refusal_at_large_counts_names_other_methods():
     with pytest.raises(ps.AccuracyError, match="cls, cls-asymptotic"):
         ps.interval(1e7, ps.Experiment("9.9e6+-1e5@x", "1+-0.05@x"))
+
+
+class Gammas:
+    """A gamma background and a gamma efficiency of 10 %: every term of two negative binomials."""
+
+    def __init__(self, background, sigma):
+        self.level = background
+        self.law = stats.nbinom((background / sigma) ** 2, background / (background + sigma**2))
+        self.background = self.law.pmf(np.arange(4 * background))
+
+    def events(self, signal):
+        k = np.arange(int(0.35 * signal), int(2 * signal) + 60)
+        log = special.gammaln(k + 100) - special.gammaln(k + 1) - special.gammaln(100)
+        return k, np.exp(log + special.xlogy(k, signal / 100) - (k + 100) * np.log1p(signal / 100))
+
+    def convolved(self, table, n, signal):
+        k, weights = self.events(signal)
+        return weights[k <= n] @ table[n - k[k <= n]]
+
+    def at_most(self, n, signal):
+        return self.convolved(np.cumsum(self.background), n, signal)
+
+    def rank(self, n, signal):
+        def q(s):
+            return self.convolved(self.background, n, s)
+
+        top = 1.2 * max(n - self.level, 0) + 3000
+        best = optimize.minimize_scalar(lambda s: -q(s), bounds=(0, top), options={"xatol": 0.1})
+        return q(signal) / max(-best.fun, q(0))
+
+    def accepts(self, n, signal):
+        own, low, high = self.rank(n, signal), int(self.level + signal), int(1.4 * self.level)
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if self.rank(middle, signal) > own else (low, middle)
+        return self.at_most(low, signal) - self.at_most(n, signal) < 0.9
+
+
+# Gammas of one scale add up to a gamma.
+WIDE = ["gamma:2.5e5+-7500", "(gamma:9e4+-4500) + (gamma:1.6e5+-6000)"]
+
+
+@pytest.mark.parametrize("n", [220_000, 250_000, 280_000])
+def test_a_wide_background_against_every_term(n):
+    plain = Gammas(250_000, 7500)
+    models = [ps.Experiment(background, "gamma:1+-0.1") for background in WIDE]
+    whole, parts = (ps.interval(n, model).upper for model in models)
+    assert parts == pytest.approx(whole, rel=1e-6)
+    assert plain.accepts(n, whole * (1 - 1e-6))
+    assert not plain.accepts(n, whole * (1 + 1e-6))
+    for model in models:
+        for cl in (0.9, FIVE_SIGMA):
+            upper = ps.interval(n, model, method="cls", cl=cl).upper
+            assert plain.at_most(n, upper) / plain.at_most(n, 0) == pytest.approx(1 - cl, rel=1e-6)
+        if n > 250_000:
+            p_value = ps.significance(n, model).p_value
+            assert p_value == pytest.approx(plain.law.sf(n - 1), rel=1e-6)
+
+
+def test_a_signal_of_millions_with_an_uncertain_efficiency():
+    n = 3_000_000
+    upper = ps.interval(n, ps.Experiment(1e6, "1+-0.05")).upper
+    model = Smeared(1e6, stats.norm(1, 0.05))
+    assert model.accepts(n, upper * (1 - 1e-6), 0.9)
+    assert not model.accepts(n, upper * (1 + 1e-6), 0.9)

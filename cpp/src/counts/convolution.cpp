@@ -5,13 +5,6 @@
 #include <numeric>
 
 namespace polestat::detail {
-namespace {
-
-/// Smaller signals are treated as this one. Every value then equals its limit at zero, while the
-/// slopes, which divide by the signal, stay exact.
-constexpr double least_signal = 1e-100;
-
-}  // namespace
 
 Convolution::Convolution(Mixture& efficiency, double gain, double signal, Background& background,
                          const Precision& precision)

@@ -7,6 +7,10 @@
 
 namespace polestat::detail {
 
+/// Smaller signals are treated as this one. Every value then equals its limit at zero, while the
+/// slopes, which divide by the signal, stay exact.
+inline constexpr double least_signal = 1e-100;
+
 /// The sum of a signal count and an independent background count, at one signal.
 ///
 /// Slopes come from the same sums: with S and B the two distributions and

@@ -44,6 +44,8 @@ struct Outline {
   bool plateau = false;
   /// Whether q carries the ripples of Monte Carlo integration.
   bool sampled = false;
+  /// The signal from which the counts spread so widely that q is interpolated between them.
+  double wide_from = infinity;
 
   [[nodiscard]] double mean(double signal) const { return background + signal; }
   [[nodiscard]] double width(double signal) const {

@@ -39,6 +39,9 @@ class CountTable {
   /// Near enough to the mean to lie in the bulk, and not below the mode.
   [[nodiscard]] double mean() const { return mean_; }
 
+  /// If the count is the sum of two independent ones: those.
+  std::array<std::shared_ptr<CountTable>, 2> parts;
+
  private:
   double mean_;
   std::function<Block(Count)> compute_;

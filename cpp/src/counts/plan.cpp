@@ -137,6 +137,12 @@ void Plan::choose_parameter() {
   }
 }
 
+bool Plan::averages_a_sum() const {
+  return std::any_of(children_.begin(), children_.end(), [&](const Plan& child) {
+    return child.averages_a_sum() || (children_.size() == 1 && child.children_.size() == 2);
+  });
+}
+
 double Plan::mean(const Given& given) const {
   double sum = 0;
   for (const Part& part : parts_) sum += given.coefficients[part.term] * part.mean;
@@ -176,9 +182,10 @@ std::shared_ptr<CountTable> Plan::table(const Given& given) {
   constexpr std::size_t most_tables = 5000;
   if (tables_.size() > most_tables) tables_.clear();
   auto& table = tables_[std::move(key)];
-  if (!table)
-    table = std::make_shared<CountTable>(
-        mean(given), [this, given](Count first) { return block(given, first); });
+  if (table) return table;
+  table = std::make_shared<CountTable>(mean(given),
+                                       [this, given](Count first) { return block(given, first); });
+  if (children_.size() == 2) table->parts = {children_[0].table(given), children_[1].table(given)};
   return table;
 }
 

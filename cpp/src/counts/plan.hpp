@@ -51,6 +51,8 @@ class Plan {
 
   /// How many integrals are nested.
   [[nodiscard]] int depth() const { return depth_; }
+  /// Whether a convolution lies within one of them.
+  [[nodiscard]] bool averages_a_sum() const;
   /// For one term with at most one prior left: that prior, or null.
   [[nodiscard]] std::optional<const Prior*> single() const { return single_; }
 

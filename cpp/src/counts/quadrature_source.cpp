@@ -37,9 +37,8 @@ class QuadratureSource final : public Source {
     const int outer = static_cast<int>(shared_.size()) - (expansion_.correlation ? 1 : 0);
     const int inner =
         std::max(signal_.depth(), conditional_ ? conditional_->depth() : marginal_.depth());
-    // At large counts a convolution, or a second integral, takes minutes.
-    const bool simple = shared_.empty() && marginal_.depth() <= 1 &&
-                        expansion_.terms.size() <= expansion_.signal_terms + 1;
+    // At large counts, only the outermost convolutions can skip counts. Others take minutes.
+    const bool simple = shared_.empty() && marginal_.depth() <= 2 && !marginal_.averages_a_sum();
     if (!simple && setup().background.mean > large_background) return false;
     std::size_t strata = 1;
     for (const std::size_t parameter : shared_) {

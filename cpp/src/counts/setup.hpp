@@ -43,7 +43,7 @@ struct Setup {
 
 /// The supported range, beyond which the accuracy is not tested or the time not bounded.
 inline constexpr double most_events = 1e7;
-/// Above this, only a background of one distribution is integrated without random draws.
+/// Above this, a background is integrated without random draws only if its terms are independent.
 inline constexpr double large_background = 6e4;
 /// With an uncertain efficiency, a limit is not pursued beyond this many signal events.
 inline double farthest_signal(Count observed) { return 2e5 + (3 * real(observed)); }

@@ -58,8 +58,8 @@ class ConvolvedSlice final : public Slice {
 
 class ConvolvedModel final : public CountModel {
  public:
-  ConvolvedModel(std::shared_ptr<Mixture> efficiency, Background background, const Outline& outline,
-                 const Precision& precision)
+  ConvolvedModel(std::shared_ptr<Mixture> efficiency, BackgroundCounts background,
+                 const Outline& outline, const Precision& precision)
       : CountModel(outline),
         efficiency_(std::move(efficiency)),
         background_(std::move(background)),
@@ -67,13 +67,16 @@ class ConvolvedModel final : public CountModel {
 
   std::unique_ptr<Slice> at(double signal) override {
     precision_.check_in();
-    return std::make_unique<ConvolvedSlice>(
-        Convolution(*efficiency_, 1, signal, background_, precision_));
+    if (background_.laid_out && signal < outline().wide_from) {
+      return std::make_unique<ConvolvedSlice>(
+          Convolution(*efficiency_, 1, signal, *background_.laid_out, precision_));
+    }
+    return wide_slice(*efficiency_, signal, background_.wide(), background_.cap, precision_);
   }
 
  private:
   std::shared_ptr<Mixture> efficiency_;
-  Background background_;
+  BackgroundCounts background_;
   const Precision& precision_;
 };
 
@@ -84,7 +87,7 @@ std::unique_ptr<CountModel> poisson_model(double background) {
 }
 
 std::unique_ptr<CountModel> convolved_model(std::shared_ptr<Mixture> efficiency,
-                                            Background background, const Outline& outline,
+                                            BackgroundCounts background, const Outline& outline,
                                             const Precision& precision) {
   return std::make_unique<ConvolvedModel>(std::move(efficiency), std::move(background), outline,
                                           precision);

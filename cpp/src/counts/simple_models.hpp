@@ -5,14 +5,23 @@
 
 #include "counts/background.hpp"
 #include "counts/count_model.hpp"
+#include "counts/wide.hpp"
 
 namespace polestat::detail {
+
+/// A background's counts, given that they are at most `cap`, for signals on either side of the
+/// outline's `wide_from`.
+struct BackgroundCounts {
+  std::optional<Background> laid_out;
+  std::function<WideCounts&()> wide;
+  std::optional<Count> cap;
+};
 
 /// Nothing uncertain and no conditioning.
 std::unique_ptr<CountModel> poisson_model(double background);
 
 std::unique_ptr<CountModel> convolved_model(std::shared_ptr<Mixture> efficiency,
-                                            Background background, const Outline& outline,
+                                            BackgroundCounts background, const Outline& outline,
                                             const Precision& precision);
 
 }  // namespace polestat::detail

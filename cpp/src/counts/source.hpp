@@ -8,6 +8,7 @@
 #include "counts/background.hpp"
 #include "counts/count_model.hpp"
 #include "counts/setup.hpp"
+#include "counts/wide.hpp"
 
 namespace polestat::detail {
 
@@ -35,6 +36,9 @@ class Source {
   std::shared_ptr<CountTable> background();
   /// log P(at most n events) without a signal.
   double log_background_at_most(Count n);
+  /// Whether that count is to be interpolated, and the same count if so.
+  bool has_wide_background();
+  WideCounts& wide_background();
 
   [[nodiscard]] const Setup& setup() const { return setup_; }
   [[nodiscard]] const Precision& precision() const { return precision_; }
@@ -53,6 +57,7 @@ class Source {
   const Setup& setup_;
   const Precision& precision_;
   std::shared_ptr<CountTable> background_;
+  std::unique_ptr<WideCounts> wide_;
   std::shared_ptr<Mixture> efficiency_;
 };
 

@@ -154,6 +154,11 @@ class Sawtooth {
   }
 
   void settle(Probe& a, Probe& b) {
+    // Interpolated ranks are too coarse for single swaps, whose teeth are then below the accuracy.
+    if (b.signal() >= outline_.wide_from && b.signal() - a.signal() < 3e-7 * b.signal()) {
+      if (a.accepted()) accepted_.add(a.signal(), b.signal());
+      return;
+    }
     if (a.outranking == b.outranking) {
       smooth(a.outranking, knot(a.ranking, a.outranking), knot(b.ranking, a.outranking));
       return;
