@@ -178,6 +178,7 @@ void bind_fits(py::module_& module) {
       .def_readonly("signal", &BestFit::signal)
       .def_readonly("minus", &BestFit::minus)
       .def_readonly("plus", &BestFit::plus)
+      .def_readonly("is_unique", &BestFit::is_unique)
       .def_readonly("deviance", &BestFit::deviance)
       .def_readonly("backgrounds", &BestFit::backgrounds)
       .def_readonly("signals", &BestFit::signals)

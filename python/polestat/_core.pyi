@@ -99,6 +99,7 @@ class BestFit:
     signal: float
     minus: float
     plus: float
+    is_unique: bool
     deviance: float
     backgrounds: list[float]
     signals: list[float]

@@ -190,3 +190,35 @@ def test_cls_profile_far_below_the_background(seed):
     nearly = ps.Experiment("sideband:120/4", "lnN:1.0001")
     found = ps.interval(3, nearly, method="cls-profile", seed=seed)
     assert found.upper == pytest.approx(exact, abs=4 * found.upper_error)
+
+
+def on_and_off(m, tau):
+    """A sideband written as a channel of its own, which needs toys."""
+    rate = ps.Free(max(m, 1)).named("rate")
+    return ps.Combination([ps.Experiment(rate * (1 / tau)), ps.Experiment.control(rate)])
+
+
+@pytest.mark.parametrize(
+    ("method", "n", "m", "tau", "cl"),
+    [
+        # The last accepted signals are islands.
+        ("fc-profile", 0, 35, 5, 0.9),
+        ("fc-profile", 0, 70, 10, 0.9),
+        # The best fit expects nothing in the control region.
+        ("fc-profile", 3, 0, 1, "3sigma"),
+        # The control region hides the deficit from the total count.
+        ("cls-profile", 0, 35, 5, 0.9),
+    ],
+)
+def test_toys_of_a_control_region_against_the_sums_of_a_sideband(method, n, m, tau, cl):
+    exact = ps.interval(n, ps.Experiment(ps.Sideband(m, tau)), method=method, cl=cl).upper
+    for seed in range(3):
+        found = ps.interval([n, m], on_and_off(m, tau), method=method, cl=cl, seed=seed)
+        assert found.upper == pytest.approx(exact, abs=4 * found.upper_error + 1e-4 * exact)
+
+
+@pytest.mark.parametrize(("n", "tau"), [(8, 2), (15, 1), (5, 10)])
+def test_significance_with_an_empty_control_region(n, tau):
+    found = ps.significance([n, 0], on_and_off(0, tau), method="fc-profile")
+    exact = OnOff(tau).p_value("fc-profile", n, 0, 0, 0.9)
+    assert found.p_value == pytest.approx(exact, abs=4 * found.p_value_error)

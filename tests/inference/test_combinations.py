@@ -319,3 +319,60 @@ def test_two_parameters_need_no_draws():
     found = ps.interval([2, 3], model, method="cls")
     assert found.upper_error is None
     assert cls(found.upper * (1 - 1e-5)) > 0.1 > cls(found.upper * (1 + 1e-5))
+
+
+def poisson_profile(n, background, level):
+    """The signal events at which a known background's likelihood has fallen by this much."""
+
+    def excess(mean):
+        return 2 * (mean - n + n * np.log(n / mean)) - level
+
+    return [optimize.brentq(excess, *ends) - background for ends in ((1e-9, n), (n, 9 * n))]
+
+
+@pytest.mark.parametrize(("n", "width"), [(50, 0.3), (1000, 0.05), (1000, 0.5)])
+def test_a_likelihood_with_a_flat_top(n, width):
+    extremes = [1 + width, 1 - width]
+    expected = np.divide(poisson_profile(n, 2, stats.chi2.ppf(0.9, 1)), extremes)
+    half = ps.Experiment(1, ps.Flat(0.5, width / 2).named("e"))
+    split = ps.interval([n / 2, n / 2], ps.Combination([half, half]), method="profile")
+    assert list(split) == pytest.approx(expected, rel=1e-6)
+    free = ps.Experiment(2, f"free:1[{1 - width}:{1 + width}]")
+    assert list(ps.interval(n, free, method="profile")) == pytest.approx(expected, rel=1e-6)
+    best = ps.fit(n, free)
+    ends = [best.signal - best.minus, best.signal + best.plus]
+    assert ends == pytest.approx(np.divide(poisson_profile(n, 2, 1), extremes), rel=1e-6)
+    assert "equally well" in repr(best)
+    assert "equally well" not in repr(ps.fit(n, ps.Experiment(2, ps.Gaussian(1, width))))
+
+
+@pytest.mark.parametrize("counts", [[1, 5, 6, 5], [6, 5, 2, 20], [3, 0, 6, 20]])
+def test_abcd_fits_converge(counts):
+    b, c, d = (ps.Free(5).named(name) for name in "bcd")
+    regions = [ps.Experiment.control(rate) for rate in (b * d, c * d, d)]
+    model = ps.Combination([ps.Experiment(b * c * d), *regions])
+    upper = ps.interval(counts, model, method="profile").upper
+
+    def deviance(signal):
+        def of(logs):
+            b, c, d = np.exp(logs)
+            means = np.array([signal + b * c * d, b * d, c * d, d])
+            return 2 * special.kl_div(counts, means).sum()
+
+        return optimize.minimize(of, [0, 0, 2], tol=1e-12).fun
+
+    best = optimize.minimize_scalar(deviance, bounds=(0, 10), options={"xatol": 1e-8}).fun
+    assert deviance(upper) - best == pytest.approx(stats.chi2.ppf(0.9, 1), abs=1e-5)
+
+
+def test_nothing_observed_has_a_p_value_of_one():
+    found = ps.significance([0, 0, 0], ps.read_model(DATA / "cards/three-bins.txt"))
+    assert (found.p_value, found.z) == (1, -np.inf)
+
+
+@pytest.mark.parametrize("method", ["cls-asymptotic", "profile", "cls"])
+def test_a_deficit_in_several_channels_has_its_note(method):
+    model = ps.Combination([ps.Experiment("20+-2"), ps.Experiment("30+-2")])
+    (low,), usual = (ps.interval(n, model, method=method).notes for n in ([12, 18], [19, 29]))
+    assert (low,) == ps.interval(5, ps.Experiment(20), method="cls").notes
+    assert usual == ()

@@ -27,8 +27,9 @@ SignificanceEstimate significance(const std::vector<double>& observed,
 
 struct FittedParameter {
   std::string name;
-  /// The parameter itself: a pull, the mean of a count, or a free value. With its error from the
-  /// likelihood's curvature, which is NaN at a bound or where the data do not determine it.
+  /// The parameter itself: a pull, the mean of a count, a free value, or the place within a flat
+  /// range from -1 to 1. With its error from the likelihood's curvature, which is NaN at a bound or
+  /// where the data do not determine it.
   double value;
   double error;
   /// The same in units of its own measurement's error; NaN if it has none.
@@ -49,6 +50,8 @@ struct BestFit {
   std::vector<double> backgrounds;
   std::vector<double> signals;
   std::vector<FittedParameter> parameters;
+  /// False if a flat or a free parameter lets a whole range of signals fit as well as this one.
+  bool is_unique = true;
 };
 
 /// Uses the poll of `options`. A fit that does not converge throws `AccuracyError`.

@@ -95,6 +95,12 @@ BestFit fit(const std::vector<double>& observed, const Combination& combination,
                 {},
                 {},
                 {}};
+  // A hundredth of the error away, a parabola has risen by 5e-5.
+  const double nudge = 0.01 * std::min(ends.high - ends.low, 1 + best.signal());
+  for (const double other : {best.signal() - nudge, best.signal() + nudge}) {
+    if (other > 0 && joint.profile().at(other).misfit < best.misfit + 1e-11 + (1e-15 * other))
+      found.is_unique = false;
+  }
 
   Fitter& fitter = joint.fitter();
   const std::size_t signal = fitter.likelihood.signal();

@@ -104,7 +104,7 @@ Interval CombinedSolver::interval(const std::vector<double>& observed) {
     throw std::invalid_argument("monotone and MonteCarlo integration take one channel only");
   Joint joint(model_, counts, options_, purpose_.ensemble, purpose_.salt);
   Interval result = to_interval(method_.combined(joint, method_), model_.gain());
-  add_notes(result);
+  if (!purpose_.ensemble) add_notes(result, joint);
   return result;
 }
 

@@ -194,8 +194,11 @@ class Descent {
       const Vec promised = take_step(done);
       const Vec reached = evaluate();
       const Mask failed = ~(reached <= misfit + rounding);
-      const Mask poor =
-          failed | ((misfit - reached < 0.25 * promised) & (promised > 100.0 * rounding));
+      // Where rounding hides the change of the misfit, the slopes at both ends of the step tell it.
+      const Mask hidden = ~done & (promised < 100.0 * rounding);
+      Vec gained = misfit - reached;
+      if (any(hidden)) gained = hidden ? promised + expected_gain() : gained;
+      const Mask poor = failed | (gained < 0.25 * promised);
       damping = done             ? damping
                 : poor           ? larger(8.0 * damping, each(0.05))
                 : damping > 1e-4 ? damping / 6

@@ -44,17 +44,24 @@ Sloped Asymptotic::separation(double signal) {
   return root_of({2 * std::max(fit.misfit, 0.0), 2 * fit.slope});
 }
 
-Sloped Asymptotic::log_cls(double signal) {
+Sloped Asymptotic::shortfall(double signal, const Sloped& a) {
   const Sloped q = joint_.profile().statistic(joint_.profile().at(signal), true);
-  const Sloped a = separation(signal);
-  if (a.value == 0) return {0, 0};
   if (q.value <= square(a.value)) {
     const Sloped root = root_of(q);
-    return log_cls_at({root.value - a.value, root.slope - a.slope}, a);
+    return {root.value - a.value, root.slope - a.slope};
   }
   const double ratio = q.value / a.value;
-  return log_cls_at(
-      {0.5 * (ratio - a.value), 0.5 * (((q.slope - (ratio * a.slope)) / a.value) - a.slope)}, a);
+  return {0.5 * (ratio - a.value), 0.5 * (((q.slope - (ratio * a.slope)) / a.value) - a.slope)};
+}
+
+Sloped Asymptotic::log_cls(double signal) {
+  const Sloped a = separation(signal);
+  return a.value > 0 ? log_cls_at(shortfall(signal, a), a) : Sloped{0, 0};
+}
+
+double Asymptotic::shortfall(double signal) {
+  const Sloped a = separation(signal);
+  return a.value > 0 ? shortfall(signal, a).value : 0;
 }
 
 Sloped Asymptotic::log_expected_cls(double signal, double score) {

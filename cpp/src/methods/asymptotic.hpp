@@ -14,6 +14,8 @@ class Asymptotic {
   Sloped log_cls(double signal);
   /// For the background-only outcome whose limit is this many standard deviations above the median.
   Sloped log_expected_cls(double signal, double score);
+  /// By how many standard deviations the counts are below the background, as this signal sees it.
+  double shortfall(double signal);
   double limit();
   double expected_limit(double score);
   /// Whether the counts that decide a limit at this signal are too small for the formulae.
@@ -22,6 +24,8 @@ class Asymptotic {
  private:
   /// The root of q-tilde on the Asimov data.
   Sloped separation(double signal);
+  /// `a` is that separation.
+  Sloped shortfall(double signal, const Sloped& a);
   [[nodiscard]] double solve(const std::function<Sloped(double)>& log_cls, double from) const;
 
   Joint& joint_;

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "likelihood/toys.hpp"
 #include "methods/asymptotic.hpp"
@@ -87,18 +86,47 @@ class Calibration {
     const Fit& best = joint_.profile().best();
     const double signal = sources[0].signal();
     if (cls_) sources.push_back(null());
-    if (cls_ && is_deficit()) sources.push_back(like_the_data());
+    if (cls_ && is_deficit(sources[0])) sources.push_back(like_the_data());
     if (statistic < 4.5 || (cls_ && 2 * (null().misfit - best.misfit) < 1)) return;
-    sources.push_back(best);
+    const Fit tested = sources[0];
+    add_source(sources, best, tested);
     const double mirror = (2 * signal) - best.signal();
-    if (!cls_ && signal > 0) sources.push_back(joint_.profile().at(std::max(mirror, 0.0)));
+    if (!cls_ && signal > 0)
+      add_source(sources, joint_.profile().at(std::max(mirror, 0.0)), tested);
   }
 
-  /// Whether even the fit without a signal expects clearly more events than there are.
-  bool is_deficit() {
-    const double fitted = std::accumulate(null().means.begin(), null().means.end(), 0.0);
-    const double events = std::accumulate(joint_.observed.begin(), joint_.observed.end(), 0.0);
-    return events < fitted - (1.5 * std::sqrt(fitted));
+  /// Where a fit expects hardly any events, it never draws the outcomes with one or two of them.
+  /// A second source, on the way to the tested fit, then does.
+  void add_source(std::vector<Fit>& sources, const Fit& fit, const Fit& tested) {
+    sources.push_back(fit);
+    Fit between = fit;
+    bool is_needed = false;
+    const auto move = [&](double& own, double goal, bool counted) {
+      is_needed = is_needed || (counted && own < 0.3 * std::min(goal, 4.0));
+      own += 0.25 * (goal - own);
+    };
+    for (std::size_t c = 0; c < fit.means.size(); ++c)
+      move(between.means[c], tested.means[c], true);
+    for (std::size_t p = 0; p < joint_.model.parameters.size(); ++p) {
+      const Measurement* measurement = joint_.model.parameters[p].shape.measurement;
+      move(between.parameters[p], tested.parameters[p],
+           measurement != nullptr && measurement->counted());
+    }
+    if (is_needed) sources.push_back(std::move(between));
+  }
+
+  /// Whether even the fit without a signal expects clearly more events than there are, in the
+  /// channels that tell it from the tested one.
+  bool is_deficit(const Fit& tested) {
+    double surplus = 0;
+    double variance = 0;
+    for (std::size_t c = 0; c < tested.means.size(); ++c) {
+      const double mean = null().means[c];
+      const double weight = std::log(tested.means[c] / mean);
+      surplus += weight * (joint_.observed[c] - mean);
+      variance += square(weight) * mean;
+    }
+    return surplus < -1.5 * std::sqrt(variance);
   }
 
   /// No fit gives outcomes like a deficit, but means near the data themselves do.

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 #include <polestat/errors.hpp>
+#include <stdexcept>
 
 #include "methods/method.hpp"
 #include "methods/posterior.hpp"
@@ -166,6 +167,11 @@ std::optional<Accepted> averaged(Joint& joint, const Trial& trial,
       "fc-profile");
 }
 
+Accepted certain(const std::optional<Accepted>& result) {
+  if (!result) throw std::logic_error("a trial with random draws gave no result");
+  return *result;
+}
+
 Accepted combined_bayes_interval(Joint& joint, const MethodEntry& method) {
   // Draws cannot show a posterior that is improper, so that is told from the priors.
   joint.model.require_priors();
@@ -195,7 +201,7 @@ Accepted combined_bayes_interval(Joint& joint, const MethodEntry& method) {
                                    joint.alpha, method.traits.upper_only, false);
       },
       shift_for_deficit(joint));
-  return found.value_or(Accepted{});
+  return certain(found);
 }
 
 }  // namespace polestat::detail

@@ -28,6 +28,8 @@ using Trial = std::function<std::optional<Accepted>(const Attempt&)>;
 /// Half of the random points are moved by `shift`, if there is one.
 std::optional<Accepted> averaged(Joint& joint, const Trial& trial,
                                  const std::vector<double>& shift);
+/// For a trial that always can with random draws.
+Accepted certain(const std::optional<Accepted>& result);
 /// Towards a low background if the counts are more than a sigma below it, and otherwise none.
 std::vector<double> shift_for_deficit(const Joint& joint);
 

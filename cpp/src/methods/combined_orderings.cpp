@@ -303,10 +303,8 @@ class DrawnCls {
 }  // namespace
 
 Accepted combined_ratio_interval(Joint& joint, const MethodEntry& /*method*/) {
-  return averaged(
-             joint, [&](const Attempt& attempt) { return swept(joint, attempt, false); },
-             shift_for_deficit(joint))
-      .value_or(Accepted{});
+  const auto trial = [&](const Attempt& attempt) { return swept(joint, attempt, false); };
+  return certain(averaged(joint, trial, shift_for_deficit(joint)));
 }
 
 Accepted combined_cls_interval(Joint& joint, const MethodEntry& /*method*/) {
@@ -351,13 +349,15 @@ Estimate combined_log_p_value(Joint& joint) {
     const std::vector<bool> twin = twins(joint, space->table.outcomes());
     const double own = evidence[space->observed];
     double p = 0;
+    double rest = 0;
     for (std::size_t j = 0; j < logs.size(); ++j)
-      p += evidence[j] >= own - (twin[j] ? 0.1 * std::abs(own) : 0) - 1e-8 ? weights[j] : 0;
-    return Accepted{{{0, std::max(p, 1e-300)}}};
+      (evidence[j] >= own - (twin[j] ? 0.1 * std::abs(own) : 0) - 1e-8 ? p : rest) += weights[j];
+    // The outcomes that are left out of the sums have more events, and so are extreme.
+    return Accepted{{{0, std::max(rest < 0.1 ? 1 - rest : p, 1e-300)}}};
   };
   // A small p-value comes from the tail of the priors in which the background is high.
   const std::vector<double> shift = likeliest_scores(joint.model, joint.observed);
-  const Accepted found = averaged(joint, trial, shift).value_or(Accepted{{{0, 1}}});
+  const Accepted found = certain(averaged(joint, trial, shift));
   const double p = found.segments.front().high;
   return {std::log(std::min(p, 1.0)), found.upper_error / p};
 }

@@ -3,9 +3,18 @@
 #include <algorithm>
 #include <cmath>
 
+#include "methods/asymptotic.hpp"
+
 namespace polestat {
 namespace detail {
 namespace {
+
+/// Those that the limits alone call for.
+void add_limit_notes(Interval& result) {
+  if (result.is_empty()) result.notes.push_back(Note::empty);
+  if (!result.gaps.empty()) result.notes.push_back(Note::gaps);
+  if (result.upper == infinity) result.notes.push_back(Note::unbounded);
+}
 
 /// Whether the background alone gives so few events less than 5 % of the time.
 bool is_deficit(Analysis& analysis, Count observed) {
@@ -20,6 +29,16 @@ bool is_deficit(Analysis& analysis, Count observed) {
   // A likelihood method can take experiments that are too much for the quadrature.
   if (!analysis.has_source()) return shortfall > 1.645;
   return analysis.source().log_background_at_most(observed) < std::log(0.05);
+}
+
+/// The same for several channels, by the asymptotic distribution of their likelihood ratio.
+bool is_deficit(Joint& joint, double signal) {
+  try {
+    return joint.profile().best().signal() == 0 && Asymptotic(joint).shortfall(signal) > 1.645;
+  } catch (const AccuracyError&) {
+    // An averaging method can take models that have no likelihood.
+    return false;
+  }
 }
 
 /// Where the sums of benchmarks/least_coverage.py, and their like for Gaussians, fall below 0.88.
@@ -73,10 +92,11 @@ const std::vector<NoteEntry>& notes() {
   return *table;
 }
 
-void add_notes(Interval& result) {
-  if (result.is_empty()) result.notes.push_back(Note::empty);
-  if (!result.gaps.empty()) result.notes.push_back(Note::gaps);
-  if (result.upper == infinity) result.notes.push_back(Note::unbounded);
+void add_notes(Interval& result, Joint& joint) {
+  add_limit_notes(result);
+  const double events = result.upper * joint.model.gain();
+  if (is_deficit(joint, events > 1 && events < infinity ? events : 1))
+    result.notes.push_back(Note::deficit);
 }
 
 void add_notes(Interval& result, Analysis& analysis, const MethodEntry& method,
@@ -85,7 +105,7 @@ void add_notes(Interval& result, Analysis& analysis, const MethodEntry& method,
   const auto note_if = [&](bool holds, Note note) {
     if (holds) result.notes.push_back(note);
   };
-  add_notes(result);
+  add_limit_notes(result);
   note_if(is_deficit(analysis, query.observed), Note::deficit);
   // Efficiencies near zero fit any signal, so they use up a part of the 1 - cl that may be lost.
   note_if(setup.efficiency.reaches_zero && setup.efficiency.cut_share > 0.05 * query.alpha,

@@ -19,9 +19,8 @@ struct NoteEntry {
 /// In the order of `Note`.
 const std::vector<NoteEntry>& notes();
 
-/// Adds the notes that the limits alone call for.
-void add_notes(Interval& result);
-/// Adds those, and all others that hold for this result of one channel.
+/// Adds the notes that hold for this result of several channels, or of one.
+void add_notes(Interval& result, Joint& joint);
 void add_notes(Interval& result, Analysis& analysis, const MethodEntry& method, const Query& query);
 
 }  // namespace polestat::detail

@@ -33,7 +33,8 @@ Accepted rise(const Misfit& misfit, const Unbounded& unbounded, const Valley& va
   const auto excess = [&](double signal) {
     const Sloped there = misfit(signal);
     const double root = std::sqrt(2 * std::max(there.value - valley.least, 0.0));
-    return Sloped{root - z, there.slope / root};
+    // A flat or a free parameter can make a whole range of signals fit equally well.
+    return Sloped{root - z, root > 1e-4 ? there.slope / root : 0};
   };
   const auto knot = [&](double signal) {
     const Sloped there = excess(signal);
@@ -78,7 +79,8 @@ Accepted likelihood_interval(Profile& profile, double alpha) {
   const std::vector<double>& counts = profile.data().counts;
   const double events = 1 + std::accumulate(counts.begin(), counts.end(), 0.0);
   const auto misfit = [&](double signal) {
-    const Fit fit = profile.at(signal);
+    // A free efficiency lets every signal fit but zero itself, which is then still the limit.
+    const Fit fit = profile.at(std::max(signal, 1e-9 * best.signal()));
     // This refuses a fit that is better than the best.
     profile.statistic(fit, false);
     return Sloped{fit.misfit, fit.slope};

@@ -54,10 +54,12 @@ double sloped_root(const Function& function, Knot a, Knot b, bool falls) {
     const double x = a.x + (t * (b.x - a.x));
     const Sloped f = function(x);
     if (f.value == 0) return x;
-    ((f.value > 0) == falls ? a : b) = {x, f.value, f.slope};
+    const Knot before = std::exchange((f.value > 0) == falls ? a : b, {x, f.value, f.slope});
     const double newton = x - (f.value / f.slope);
     const double step = std::abs(newton - x);
-    if (step < 1e-6 * x && newton >= a.x && newton <= b.x) return newton;
+    // On a plateau a slope can be all rounding, so the value itself must have come nearer to zero.
+    const bool nearer = std::abs(f.value) < 0.9 * std::abs(before.value);
+    if (nearer && step < 1e-6 * x && newton >= a.x && newton <= b.x) return newton;
     if (b.x - a.x < 1e-10 * b.x) return x;
     stalled = !stalled && !(step < 0.5 * last_step);
     last_step = step;

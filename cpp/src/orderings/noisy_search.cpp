@@ -6,6 +6,7 @@
 #include <polestat/errors.hpp>
 
 #include "counts/setup.hpp"
+#include "numerics/special.hpp"
 
 namespace polestat::detail {
 namespace {
@@ -60,34 +61,88 @@ class Side {
       near = at(std::max(near.distance - (reach *= 2), 0.25 * near.distance));
     }
     Point far = outer ? *outer : at(std::min(guess + reach, farthest_));
-    while (far.excess > 0 && far.distance < farthest_) {
-      if (far.distance > 1e4 * (approach_.guess + 1)) refuse_far_limit();
-      near = far;
-      far = at(std::min(far.distance + (reach *= 2), farthest_));
+    while (true) {
+      while (far.excess > 0 && far.distance < farthest_) {
+        if (far.distance > 1e4 * (approach_.guess + 1)) refuse_far_limit();
+        // No draw is as extreme as the data, so more are needed to see where the limit lies.
+        if (far.error >= Tally::unknown) return {guess, guess};
+        near = far;
+        far = at(std::min(far.distance + (reach *= 2), farthest_));
+      }
+      const double slope = std::abs(near.excess - far.excess) / (far.distance - near.distance);
+      if (far.excess > 0) return {farthest_, far.excess > 3 * far.error ? 0 : far.error / slope};
+      Estimate found = narrow(near, far, slope);
+      if (found.error > approach_.tolerance * scale(found.value)) return found;
+      const std::optional<Point> island = look_around(found, near, slope);
+      if (!island) return found;
+      far = *island;
+      reach = approach_.tolerance * scale(far.distance);
     }
-    const double slope = std::abs(near.excess - far.excess) / (far.distance - near.distance);
-    if (far.excess > 0) return {farthest_, far.excess > 3 * far.error ? 0 : far.error / slope};
-    return narrow(near, far, slope);
   }
 
  private:
   /// The logarithm of the p-value over alpha.
   struct Point {
+    /// That the excess has the other sign. The error is itself an estimate, so it is widened.
+    [[nodiscard]] double doubt() const { return normal_cdf(-std::abs(excess) / (1.5 * error)); }
+
     double distance;
     double excess;
     double error;
   };
 
-  [[nodiscard]] Point at(double distance) const {
-    const Estimate log_p = sample_(signal(distance), points_).log_ratio();
+  [[nodiscard]] Point at(double distance, std::uint32_t fraction = 1) const {
+    const std::uint32_t points = std::max(points_ / fraction, first_points);
+    const Estimate log_p = sample_(signal(distance), points).log_ratio();
     const double excess = log_p.value - std::log(approach_.alpha);
     // What happens in fewer than one of the draws shows in no scatter.
-    const double error = std::hypot(log_p.error, 1.0 / Sobol::scrambles / points_);
+    const double error = std::hypot(log_p.error, 1.0 / Sobol::scrambles / points);
     return excess > -5 ? Point{distance, excess, error} : Point{distance, -5, 1};
   }
 
+  /// With as few points as tell the sign of the excess, but for the doubt that is `allowed`.
+  [[nodiscard]] Point glance(double distance, double allowed) const {
+    for (std::uint32_t fraction = points_ / first_points; fraction > 2; fraction /= 8) {
+      const Point rough = at(distance, fraction);
+      if (rough.excess == -5 || rough.doubt() < allowed) return rough;
+    }
+    return at(distance);
+  }
+
+  /// With few events the p-value is a sawtooth. It can run along alpha, and return to it beyond a
+  /// crossing. So this raises the error to what the chance of a limit elsewhere calls for, or
+  /// returns a signal farther out that is accepted. `inner` is the last one that was.
+  std::optional<Point> look_around(Estimate& found, Point inner, double slope) const {
+    const double least = approach_.tolerance * scale(found.value);
+    const auto widen = [&](double distance, double chance) {
+      found.error = std::max(found.error, std::abs(distance - found.value) * std::sqrt(chance));
+    };
+    const auto look = [&](double distance) {
+      return glance(distance, 1e-3 * std::min(square(10 * least / (distance - found.value)), 1.0));
+    };
+    // No tooth is much steeper than the fall of the p-value from 1, so no step can skip one.
+    const double steepest = std::max(slope, -1.5 * std::log(approach_.alpha) / found.value);
+    for (Point outer{found.value, 0, 0}; outer.excess > -1.2 && outer.distance < farthest_;) {
+      const double step = std::max(least, -outer.excess / steepest);
+      outer = look(std::min(outer.distance + step, farthest_));
+      if (outer.excess > 0) return outer;
+      if (outer.excess > -5) widen(outer.distance, outer.doubt());
+      if (found.error > least) return std::nullopt;
+      if (outer.distance > 3 * (found.value + scale(found.value))) break;
+    }
+    // The limit lies farther in only if every signal on the way is in truth rejected.
+    double chance = inner.doubt();
+    for (double step = least; chance > 1e-3 && step < found.value && found.error <= least;
+         step *= 1.5) {
+      inner = look(found.value - step);
+      if (inner.excess > 0) chance = std::min(chance, inner.doubt());
+      widen(inner.distance, chance);
+    }
+    return std::nullopt;
+  }
+
   /// The slope is that over the first bracket, which is wide enough for noise to leave it alone.
-  [[nodiscard]] Estimate narrow(Point near, Point far, double slope) const {
+  [[nodiscard]] Estimate narrow(Point& near, Point& far, double slope) const {
     for (int step = 0;; ++step) {
       const double span = far.distance - near.distance;
       const double share = near.excess / (near.excess - far.excess);
@@ -123,7 +178,7 @@ Estimate Tally::log_ratio() const {
   };
   const double above = sum(extreme);
   const double below = sum(total);
-  if (!(above > 0 && below > 0)) return {below > 0 ? -infinity : 0, below > 0 ? 1 : 10.0};
+  if (!(above > 0 && below > 0)) return {below > 0 ? -infinity : 0, below > 0 ? 1 : unknown};
   std::array<double, Sobol::scrambles> shifts{};
   for (std::size_t i = 0; i < shifts.size(); ++i)
     shifts[i] = Sobol::scrambles * ((extreme[i] / above) - (total[i] / below));

@@ -11,6 +11,9 @@ namespace polestat::detail {
 
 /// For each scramble, the weight of the draws that are at least as extreme as the data.
 struct Tally {
+  /// The error where no draw tells anything.
+  static constexpr double unknown = 10;
+
   /// The logarithm of the p-value, or of CLs, and its error.
   [[nodiscard]] Estimate log_ratio() const;
 
@@ -35,7 +38,8 @@ struct Approach {
   std::uint32_t most_points = 1U << 24U;
 };
 
-/// Where the p-value falls to alpha, or 0 if it is above alpha all the way down.
+/// The farthest signal at which the p-value falls to alpha, or 0 if it is above alpha all the way
+/// down.
 Estimate noisy_limit(const Sampler& sample, const Approach& approach, const Options& options);
 
 /// The logarithm of the p-value at one signal, with an error of at most `tolerance`.

@@ -20,7 +20,8 @@ class FittedParameter(NamedTuple):
     Attributes
     ----------
     value, error
-        A pull, the mean of a count, or a free value. It has no error at a bound.
+        A pull, the mean of a count, a free value, or a place in a flat range from -1 to 1. It has
+        no error at a bound.
     pull, pull_error
         The same in units of its own measurement's error, which a free parameter lacks.
     impact
@@ -50,6 +51,8 @@ class Fit(Result):
         The fitted events in each channel.
     deviance
         -2 ln of the likelihood over that of a perfect fit.
+    is_unique
+        False if other signals fit equally well, as with a flat or a free efficiency.
     observed, experiment
         The inputs.
     """
@@ -63,15 +66,20 @@ class Fit(Result):
     deviance: float
     observed: Floats
     experiment: Model
+    is_unique: bool
 
     def _caption(self) -> str:
         errors = f"+{rounded(self.plus)} -{rounded(self.minus)}"
         return f"signal {rounded(self.signal)} {errors}, the best fit for {self.experiment._brief}"
 
     def _remarks(self) -> Sequence[str]:
-        if self.signal > self.minus:
-            return ()
-        return ["The errors reach the bound at zero, so they are no confidence interval."]
+        remarks = {
+            "A range of signals fits equally well, and this is one of them.": not self.is_unique,
+            "The errors reach the bound at zero, so they are no confidence interval.": (
+                self.signal <= self.minus
+            ),
+        }
+        return [remark for remark, holds in remarks.items() if holds]
 
     def _columns(self, rows: slice) -> dict[str, Sequence[Any]]:
         signal = FittedParameter(self.signal, (self.plus + self.minus) / 2, *[np.nan] * 3)
@@ -84,7 +92,7 @@ class Fit(Result):
         return f"{self._caption()}\n{rest.text() if rest.rows else ''}"
 
     def _values(self) -> dict[str, Any]:
-        own = ("signal", "minus", "plus", "deviance", "backgrounds", "signals")
+        own = ("signal", "minus", "plus", "is_unique", "deviance", "backgrounds", "signals")
         return {
             **{name: getattr(self, name) for name in own},
             "parameters": {name: one._asdict() for name, one in self.parameters.items()},
@@ -115,6 +123,5 @@ def fit(observed: Counts | None, experiment: Model) -> Fit:
         for one in best.parameters
     }
     events = np.array(best.backgrounds), np.array(best.signals)
-    return Fit(
-        best.signal, best.minus, best.plus, parameters, *events, best.deviance, counts, experiment
-    )
+    signal = best.signal, best.minus, best.plus
+    return Fit(*signal, parameters, *events, best.deviance, counts, experiment, best.is_unique)
