@@ -25,6 +25,12 @@ def wrong_type(name: str, value: object, allowed: str) -> TypeError:
     return TypeError(f"{name} must be {allowed}, got {type(value).__name__} {reprlib.repr(value)}")
 
 
+def unit_of(value: Any) -> str | None:
+    """That of astropy's quantities and columns. Only percent changes what a number means."""
+    unit = getattr(value, "unit", None)
+    return str(unit.to_string()) if unit is not None and hasattr(unit, "to_string") else None
+
+
 def as_numbers(name: str, value: Any, allowed: str = "a number or an array of numbers") -> Numbers:
     """A float, or a read-only copy as an array of floats."""
     if type(value) is float:
@@ -36,6 +42,8 @@ def as_numbers(name: str, value: Any, allowed: str = "a number or an array of nu
             raise ValueError(f"{name} must be finite, got {reprlib.repr(value)}") from None
     if hasattr(value, "mask") and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked elements; fill or remove them")
+    if unit_of(value) == "%":
+        value = value.value / 100
     try:
         array = np.asarray(value)
     except ValueError:

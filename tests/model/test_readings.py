@@ -129,6 +129,8 @@ def test_an_error_value_is_a_bad_row_in_its_place(value):
         ("n,b\n3,1\n% 4,2\n", 3),
         ("n b\n3 1\n# 4 2\n", 3),
         ("n,b\n3,1\n#n/a,2\n", 3),
+        ("n,b,name\n#4,2\n3,1,x\n", 2),
+        ("# %ECSV 1.0\n# ---\n# datatype: [{name: n}, {name: b}]\nn b\n#4 2\n3 1\n# end\n", 5),
         ("n,b\n-,-\n3,1\n", 2),
         ("4,2\nn,b\n3,1\n", 1),
         ("n\n\n3\n\n", 2),
@@ -206,3 +208,13 @@ def test_astropy_tables():
         assert ps.batch(table).upper.tolist() == expected
     masked = Table({"n": MaskedColumn([3, 4], mask=[False, True])})
     assert list(ps.batch(masked).errors) == [1]
+
+
+def test_astropy_percentages_outside_tables():
+    from astropy import units
+
+    found = ps.Experiment(3, ps.Gaussian(80 * units.percent, [5] * units.percent))
+    assert found == ps.Experiment(3, ps.Gaussian(0.8, [0.05]))
+    assert ps.interval(3, ps.Experiment(3, 80 * units.percent), cl=95 * units.percent).upper == (
+        ps.interval(3, ps.Experiment(3, 0.8), cl=0.95).upper
+    )

@@ -29,6 +29,8 @@ UNSUPPORTED = (
     "dFD2",
 )
 _TYPES = {*CONSTRAINED, *LABELS, *UNSUPPORTED, "rateParam"}
+# A title may have these as its second word.
+_COMMON_WORDS = {"group", "shape", "edit", "discrete"}
 NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,4})?"
 _NUMBER = re.compile(NUMBER)
 _WHOLE = re.compile(r"[-+]?[0-9]{1,9}")
@@ -41,11 +43,18 @@ class Line(NamedTuple):
 
 
 def lines_of(text: str) -> Iterator[Line]:
-    """Without comments and empty lines."""
+    """Without comments, rules and empty lines."""
     for count, line in enumerate(re.split(r"\r\n|\r|\n", text.translate(_INVISIBLE)), 1):
         words = line.partition("#")[0].split()
         if words and not words[0].startswith("--"):
             yield Line(f"line {count}", words)
+        elif (kind := next((x for x in words[1:3] if x in _TYPES - _COMMON_WORDS), None)) and any(
+            map(_NUMBER.match, words[2:])
+        ):
+            raise ValueError(
+                f"line {count}: a rule of dashes runs into a {kind} line; break the line, or put "
+                "a # before it"
+            )
 
 
 def number(word: str, what: str, least: float = -math.inf) -> float:
@@ -89,13 +98,15 @@ def read_head(lines: Iterator[Line]) -> Head:
         key, *rest = line.words
         key = "observation" if key == "Observation" else key
         with at(line.place):
-            if key == "shapes":
+            if key == "shapes" or (key.lower() == "shapes" and ".root" in "".join(rest)):
                 check_shapes(line.words)
             elif key in ("imax", "jmax", "kmax", "bin", "observation", "process", "rate"):
                 found.setdefault(key, []).append(line)
                 if len(found[key]) > (2 if key in ("bin", "process") else 1):
                     raise ValueError(f"there is one {key} line too many")
-            elif rest and rest[0] in _TYPES - {"group", "shape", "edit", "discrete"}:
+            elif line.words[:2] == ["nuisance", "edit"]:
+                raise ValueError("nuisance edit is not supported")
+            elif rest and rest[0] in _TYPES - _COMMON_WORDS:
                 raise ValueError(f"this {rest[0]} line must come after the rate line")
             if key.endswith("max") and key in found and rest[:1] != ["*"]:
                 if not rest or not _WHOLE.fullmatch(rest[0]):

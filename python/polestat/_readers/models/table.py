@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 
 from ..tables.header import find_inputs
@@ -10,6 +11,9 @@ from ..tables.sheet import Sheet, quoted
 from .draft import MOST_CHANNELS, Draft, at, check_most
 
 _NAMES = ("channel", "bin", "region", "name", "label")
+_SIGNAL = re.compile(
+    r"(n|exp|expected)?[ _]?(s|sig|signal)[ _]?(events|yield|rate)?", re.IGNORECASE
+)
 
 
 def read_channels(sheet: Sheet, keep: Collection[str]) -> Draft:
@@ -30,6 +34,12 @@ def read_channels(sheet: Sheet, keep: Collection[str]) -> Draft:
     columns = {name.strip().lower(): i for i, name in enumerate(sheet.header)}
     naming = next((columns[name] for name in _NAMES if name in columns), None)
     unread = [x for i, x in enumerate(sheet.header) if i != naming and i not in inputs.values()]
+    for column in unread:
+        if "efficiency" not in inputs and column not in keep and _SIGNAL.fullmatch(column):
+            raise ValueError(
+                f"column {quoted(column)} is not an input; if it holds each channel's signal "
+                "events, name it efficiency, and otherwise pass it by with --keep (keep= in Python)"
+            )
     if unread:
         draft.notes.append(f"Not used: {', '.join(map(quoted, unread[:20]))}.")
     for row, count in enumerate(searches.observed.tolist()):

@@ -7,8 +7,8 @@ import itertools
 import re
 from collections import defaultdict
 
-from .header import in_percent
-from .rows import assemble
+from .header import in_percent, is_error_value
+from .rows import COMMENT, Skipped, assemble, could_be_row
 from .sheet import MOST_COLUMNS, MOST_ROWS, Sheet, check_size
 
 _MOST_HEADER_LINES = 20_000
@@ -35,20 +35,24 @@ def read_ecsv(text: str) -> Sheet:
         raise ValueError("the ECSV header is damaged: it must list each column's name") from None
     check_size(len(names), MOST_COLUMNS, "columns")
     records = []
-    for number, line in enumerate(lines, 1):
-        if line.strip() and not line.startswith("#"):
-            reader = csv.reader(
-                [line.strip()], delimiter=delimiter, skipinitialspace=True, strict=True
-            )
-            try:
-                records.append((number, next(reader), ""))
-            except csv.Error:
-                records.append((number, [line], "a quote is not closed"))
+    skipped: Skipped = defaultdict(list)
+    for number, line in enumerate(lines[len(comments) :], len(comments) + 1):
+        is_comment = line.startswith("#") and not is_error_value(line.split(delimiter)[0])
+        text = (line.lstrip("#") if is_comment else line).strip()
+        try:
+            reader = csv.reader([text], delimiter=delimiter, skipinitialspace=True, strict=True)
+            cells, fault = next(reader), ""
+        except csv.Error:
+            cells, fault = [line], "a quote is not closed"
+        if text and not is_comment:
+            records.append((number, cells, fault))
+        elif could_be_row(cells, names):
+            skipped[COMMENT].append(number)
     if not records or records[0][1] != names:
         raise ValueError("the first line below the ECSV header must repeat its column names")
     # Of the units only percent changes what a number means.
     for i, unit in enumerate(units):
         names[i] += " (%)" * (unit == "%" and not in_percent(names[i]))
-    sheet = assemble(names, iter(records[1:]), "line", defaultdict(list))
+    sheet = assemble(names, iter(records[1:]), "line", skipped)
     sheet.separator, sheet.untyped = ",", True
     return sheet

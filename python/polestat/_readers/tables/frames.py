@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arguments import wrong_type
+from ..._arguments import unit_of, wrong_type
 from ..._model.quantities import Uncertain, element
 from .header import in_percent
 from .sheet import Sheet, check_shape, quoted
@@ -58,10 +58,10 @@ def _cells(values: Any) -> list[Any]:
 
 
 def _without_unit(name: str, values: Any) -> tuple[str, Any]:
-    """A column of astropy's as plain numbers. Of its units only percent changes what they mean."""
-    if (unit := getattr(values, "unit", None)) is None or not hasattr(unit, "to_string"):
+    """A column of astropy's as plain numbers."""
+    if (unit := unit_of(values)) is None:
         return name, values
-    percent = unit.to_string() == "%" and not in_percent(name)
+    percent = unit == "%" and not in_percent(name)
     return f"{name} (%)" if percent else name, values.value
 
 

@@ -63,7 +63,7 @@ _ON_OFF = {
     **dict.fromkeys(_joined(("", "n", "counts"), ("on",), ("", "counts")), "observed"),
     **dict.fromkeys(_joined(("", "n", "counts"), ("off",), ("", "counts")), "off"),
     "counts": "observed",
-    "alpha": "alpha",
+    **dict.fromkeys(("alpha", "α"), "alpha"),
 }
 _UP = ("up", "upper", "plus", "hi", "high", "pos", "p")
 _DOWN = ("down", "dn", "lower", "minus", "lo", "low", "neg", "m", "n")
@@ -218,6 +218,8 @@ def _resembled(name: str, cells: Sequence[Any], given: Collection[str]) -> str |
         return quantity
     if not numeric:
         return None
+    if "alpha" in given and mended & {"alpha", "α"} and mended & (_WIDTH_WORDS | _WIDTH_QUALIFIERS):
+        return "an uncertainty of alpha, which needs a background such as sideband:50/37 * lnN:1.1"
     # Even beside an efficiency, it is a factor of the number of events per unit of signal.
     if mended & _ACCEPTANCE:
         return f"{'background_' * bool(background)}efficiency, or a factor of it"

@@ -26,7 +26,9 @@ def filled(cells: list[Any]) -> int:
 
 def could_be_row(cells: list[Any], header: list[str]) -> bool:
     """Whether a line has the cells of a row, with a number for one of the inputs."""
-    fits = filled(cells) <= len(header) and len(cells) >= filled(header)
+    # A row may lack its last cells, but words that only begin with a number are no row.
+    short = all(cell == "" or is_numeric(cell) for cell in cells) and filled(cells) > 1
+    fits = filled(cells) <= len(header) and (short or len(cells) >= filled(header))
     pairs = zip(cells, roles_in(header), strict=False)
     return fits and any(role and (is_numeric(cell) or is_error_value(cell)) for cell, role in pairs)
 
