@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import runpy
 
 import numpy as np
@@ -26,6 +27,12 @@ def assert_holds(found, stored):
         assert found == (pytest.approx(stored, abs=1e-8) if type(stored) is float else stored)
 
 
+def printed(value):
+    """Numbers with all their digits are split off, since the last depend on the processor."""
+    parts = re.split(r"(\d+\.\d{12,})", repr(value))
+    return [float(part) if i % 2 else part for i, part in enumerate(parts)]
+
+
 @pytest.fixture(scope="module")
 def fresh():
     return runpy.run_path(FOLDER / "make.py")["samples"]()
@@ -36,7 +43,7 @@ def test_a_release_opens_whole(release, fresh):
     values = pickle.loads((FOLDER / f"{release}.pickle").read_bytes())
     for name, stored in json.loads((FOLDER / f"{release}.json").read_text()).items():
         assert_holds(values[name].to_dict(), stored)
-        assert repr(values[name]) == repr(fresh[name])
+        assert_holds(printed(values[name]), printed(fresh[name]))
     for name in ("shapes", "experiment", "experiments", "integration"):
         assert values[name] == fresh[name]
     assert isinstance(values["error"], ps.AccuracyError)

@@ -18,7 +18,20 @@ def samples():
     several = ps.Experiment(ps.Gamma([1.0, 4.0], 0.5), [[1], [2]])
     measured = ps.coverage([0.5, 2, 4], ps.Experiment("3+-1"), truth=ps.Experiment("3+-1.5"))
     comparison = ps.compare(2, ps.Experiment(1), methods=["fc", "cls"], signal=[0, 1, 2])
+    lumi = ps.LnN(1.1).named("lumi")
+    rate = ps.Free(4).named("rate")
+    compound = ps.Experiment(ps.Asymmetric(3, plus=1, minus=0.5) + 2 * lumi, ps.Binomial(8, 10))
+    regions = {"a": ps.Experiment(rate * 0.5, lumi), "b": ps.Experiment.control(rate)}
+    combination = ps.Combination(regions)
     return {
+        "compound": compound,
+        "combination": combination,
+        "card": ps.read_model(Path(__file__).parents[1] / "cards/two-channels.txt").channels["ee"],
+        "combined interval": ps.interval([6, 5], combination, method="profile"),
+        "fit": ps.fit([6, 5], combination),
+        "expectation": ps.sensitivity(combination, method="cls-asymptotic"),
+        "discovery": ps.discovery(ps.Experiment("3+-0.5")),
+        "expected significance": ps.expected_significance(4, ps.Experiment(3)),
         "shapes": [
             ps.Gaussian(3, 1),
             ps.Flat(1, minus=0.1, plus=0.2),
