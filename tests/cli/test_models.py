@@ -29,6 +29,11 @@ def files(tmp_path, monkeypatch):
         ("interval -n 3 --cl 3sigma", "99.7300204 %"),
         ("interval -n 6 -b 12 --eff 1 +- 0.4 --method rw", "[0, 5.107]"),
         ("interval -n 6 -b 12 --eff 1± 0.4 --method rw", "[0, 5.107]"),
+        ("interval -n 3 -b 3.2 +0.5 -0.3 --cl 95 %", "95 % interval (fc) for 3 observed"),
+        ("interval -n 3 -b 3.2 +0.5-0.3", "background 3.2+0.5-0.3"),
+        ("coverage -b 1 -s 1 +2", "     2 "),
+        ("interval -n 3 --cl 3sigma --format latex", "$0.997300204$"),
+        ("interval --model card.txt --model channels.csv --method profile", "card.txt"),
         ("significance --on 4 --off 50 --alpha 0.027 --method profile", "1.804"),
         ("sensitivity --model card.txt --method cls-asymptotic", "after the fit"),
         ("discovery -b 3+-0.5 --z 5 --power 50%", "17   13.67"),
@@ -48,6 +53,7 @@ def test_output(cli, line, printed):
     [
         ("interval -n 3 --effi 2", "did you mean --efficiency?\nTry 'polestat interval --help'"),
         ("interval -n 3 -b 2 * lnN:1.1", "needs quotes"),
+        ("interval --model card.txt -n 1 3", "-n 1,3"),
         ("interval --model card.txt -b 3", "leave out --background"),
         ("interval -n 3 --off 5", "go together"),
         ("interval -n 3 --patch signals.json", "needs --model"),
@@ -162,3 +168,31 @@ def test_studies_of_patches_and_of_coverage():
     assert found.columns["coverage"].tolist() == direct.value.tolist()
     with pytest.raises(ValueError, match="leave out background"):
         ps.run_study({"model": "card.txt", "background": 3})
+
+
+def test_a_channel_by_itself_keeps_the_control_regions():
+    from matplotlib.figure import Figure
+
+    rate = ps.Free(10).named("rate")
+    regions = [ps.Experiment(rate * 0.5), ps.Experiment(2), ps.Experiment.control(rate)]
+    found = ps.interval([4, 1, 10], ps.Combination(regions), method="profile")
+    first = ps.plot.channels(found, ax=Figure().subplots()).patches[0]
+    alone = ps.interval(4, ps.Experiment("sideband:10/2"), method="profile")
+    assert first.get_width() == pytest.approx(alone.upper, rel=1e-6)
+
+
+def test_a_study_draws_its_expected_limits():
+    files = {"model": "background.json", "patch": "signals.json"}
+    found = ps.run_study({**files, "method": "cls-asymptotic", "expected": True})
+    ax = found.plot(y="upper").axes[0]
+    tops = [bar.get_y() + bar.get_height() for bar in ax.containers[0]]
+    assert tops == pytest.approx(found.columns["expected_plus_2sigma"])
+    assert ax.lines[1].get_ydata() == pytest.approx(found.columns["expected_limit"])
+
+
+@pytest.mark.parametrize("name", ["signal", "s", "n_sig"])
+def test_a_column_of_signals_is_not_ignored(name):
+    Path("t.csv").write_text(f"n,b,{name}\n3,2,0.5\n1,1,4\n")
+    with pytest.raises(ValueError, match="name it efficiency"):
+        ps.read_model("t.csv")
+    assert len(ps.read_model("t.csv", keep=[name]).channels) == 2

@@ -243,7 +243,7 @@ def test_expected_limits_and_significances():
     assert read(result.format("csv")).keys() == ["z_2", *read(text).keys()[1:]]
 
 
-@pytest.mark.parametrize("header", ["on,off,alpha", "n_on,n_off,alpha", "counts,counts_off,alpha"])
+@pytest.mark.parametrize("header", ["on,off,alpha", "n_on,n_off,α", "counts,counts_off,alpha"])
 def test_on_and_off(header):
     result = read(f"{header}\n4,50,0.027\n4,50,0\n", significance="profile")
     assert result["z"][0] == pytest.approx(1.8042, abs=5e-5)
@@ -252,7 +252,14 @@ def test_on_and_off(header):
 
 
 @pytest.mark.parametrize(
-    "text", ["on,off\n4,50\n", "on,off,alpha,b\n4,50,0.1,5\n", "n,n_off\n4,50\n"]
+    "text",
+    [
+        "on,off\n4,50\n",
+        "on,off,alpha,alpha_err\n4,5,1,1\n",
+        "on,off,α,Δα\n4,5,1,1\n",
+        "on,off,alpha,b\n4,50,0.1,5\n",
+        "n,n_off\n4,50\n",
+    ],
 )
 def test_an_off_count_is_never_ignored(text):
     with pytest.raises(ValueError, match="background"):
@@ -280,3 +287,9 @@ def test_ecsv(tmp_path, delimiter):
     assert result["source"].tolist() == columns["source"]
     assert result.upper.tolist() == ps.batch(table).upper.tolist()
     assert result.upper[0] == upper(4, ps.Sideband(50, alpha=0.027), 0.8)
+
+
+def test_the_significance_of_a_count_that_is_not_whole():
+    options = {"method": "cls-asymptotic"}
+    assert "only by profile" in read("n,b\n2.5,2\n", significance=True, **options).errors[0]
+    assert not read("n,b\n2.5,2\n", significance="profile", **options).errors

@@ -119,3 +119,13 @@ def test_refusals(options, message):
 def test_a_free_background_puts_every_signal_out_of_reach():
     with pytest.raises(ps.AccuracyError, match="within the supported range"):
         ps.discovery(ps.Experiment("free:3"), method="profile")
+
+
+def test_the_asimov_data_of_no_background_are_refused():
+    with pytest.raises(ps.AccuracyError, match="use fc"):
+        ps.discovery(ps.Experiment(0), method="profile")
+
+
+def test_shares_may_be_percentages():
+    found = ps.discovery(ps.Experiment(1.23), p_value="5%", power="50%")
+    assert found.signal == pytest.approx(2.44206, abs=1e-5)

@@ -1,6 +1,7 @@
 """Sensitivity, and the comparison of methods."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -95,3 +96,24 @@ def test_a_method_that_does_not_apply_says_why():
 def test_compare_refuses_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         ps.compare(**{"observed": 2, "experiment": ps.Experiment(1), **arguments})
+
+
+@pytest.mark.parametrize("method", ["cls", "neyman-upper", "profile"])
+def test_sensitivity_at_large_counts_is_the_sum_over_all_of_them(method):
+    experiment = ps.Experiment("gamma:6e4+-600")
+    counts = np.arange(56_000, 64_200)
+    weights = stats.nbinom.pmf(counts, 1e4, 1 / 7)
+    upper = ps.interval(counts, experiment, method=method).upper
+    found = ps.sensitivity(experiment, method=method)
+    assert found.empty_probability == pytest.approx(weights[np.isnan(upper)].sum(), abs=1e-7)
+    assert found.mean == pytest.approx(weights @ np.nan_to_num(upper), rel=1e-5)
+    shares = [0.025, 0.5, 0.84]
+    at = np.searchsorted(np.cumsum(weights), shares)
+    assert found.quantile(shares) == pytest.approx(np.nan_to_num(upper[at]), rel=1e-6)
+    assert pickle.loads(pickle.dumps(found)).median == found.median
+
+
+def test_the_asymptotic_expectation_says_when_events_are_few():
+    few, many = (ps.sensitivity(ps.Experiment(b), method="cls-asymptotic") for b in (2, 200))
+    assert "too small for the asymptotic" in repr(few)
+    assert "Note" not in repr(many)

@@ -60,12 +60,15 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _rejoined(words: Sequence[str]) -> list[str]:
-    """The shell splits 3.2 +- 0.4 into three."""
+    """The shell splits 3.2 +- 0.4, 3.2 +0.5 -0.3 and 95 %."""
     joined: list[str] = []
-    for word in words:
+    for word, following in zip(words, [*words[1:], ""], strict=False):
         before = joined[-1] if joined else ""
-        opens = re.search(r"[0-9.%)]$", before) and re.match(_PLUS_MINUS, word)
-        if opens or (re.search(f"{_PLUS_MINUS}$", before) and re.match(r"\.?[0-9]", word)):
+        sided = re.match(r"\+[0-9.]+%?-\.?[0-9]", word + following)
+        opens = re.search(r"[0-9.%)]$", before) and (sided or re.match(f"{_PLUS_MINUS}|%$", word))
+        lower = re.search(r"[0-9.%]\+[0-9.]+%?$", before) and re.match(r"-\.?[0-9]", word)
+        closes = re.search(f"{_PLUS_MINUS}$", before) and re.match(r"\.?[0-9]", word)
+        if opens or lower or closes:
             joined[-1] += word
         else:
             joined.append(word)
@@ -81,7 +84,7 @@ def _refuse_unknown(parser: argparse.ArgumentParser, unknown: list[str]) -> None
     )
     hint = f"; did you mean {' or '.join(near)}?" if near and first.startswith("--") else ""
     if not first.startswith("-"):
-        hint = "; a value with spaces needs quotes"
+        hint = "; a value with spaces needs quotes, and counts go together, as in -n 1,3"
     parser.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
 
 

@@ -54,12 +54,14 @@ def add_experiment(parser: argparse.ArgumentParser, *, models: bool = True) -> N
     group.add_argument(
         "--model",
         nargs="+",
+        action="extend",
         metavar="FILE",
         help="a Combine datacard, a pyhf workspace, or a table with a row for each channel",
     )
     group.add_argument(
         "--patch",
         nargs="+",
+        action="extend",
         default=[],
         metavar="FILE",
         help="for a workspace: a JSON patch, a whole patchset, or PATCHSET#NAME",

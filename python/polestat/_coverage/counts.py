@@ -52,7 +52,10 @@ def count_ranges(source: Experiment, signals: Floats) -> tuple[Integers, Integer
     low = np.maximum(least - _REACH * np.sqrt(least), 0)
     high = most + _REACH * np.sqrt(most) + 8
     if np.max(high - low, initial=0) > _MOST_COUNTS:
-        raise AccuracyError("the counts spread too widely to be summed; use narrower uncertainties")
+        raise AccuracyError(
+            "the counts spread too widely to be summed; use narrower uncertainties, or "
+            "cls-asymptotic for an expected limit"
+        )
     return low.astype(np.int64), high.astype(np.int64)
 
 

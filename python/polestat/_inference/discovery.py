@@ -23,12 +23,17 @@ from .._arguments import (
     shaped,
 )
 from .._model.combination import Model, as_model, single_of
+from .._model.notation import parse_number
 from .._model.options import options_of
 from .._output.formats import percent
 from .._output.progress import counted
 from .._output.result import Result, cells, experiment_columns, given
 from .planning import Planner
 from .significance import TESTS
+
+
+def _as_share(name: str, value: Any) -> float:
+    return parse_number(value, name) if isinstance(value, str) else as_number(name, value)
 
 
 def _p_value(z: Any) -> Any:
@@ -135,8 +140,8 @@ def discovery(
     experiment: Model,
     *,
     z: float = 5,
-    p_value: float | None = None,
-    power: float = 0.5,
+    p_value: float | str | None = None,
+    power: float | str = 0.5,
     method: str = "fc",
     threads: int | None = None,
     tolerance: float | None = None,
@@ -164,11 +169,11 @@ def discovery(
     (17, 13.673)
     """
     model, method = as_model(experiment), as_choice("method", method, TESTS)
-    z, power = as_number("z", z), as_number("power", power)
+    z, power = as_number("z", z), _as_share("power", power)
     if p_value is not None:
         if z != 5:
             raise ValueError("give the threshold as either z or p_value")
-        if not 1e-23 <= (p_value := as_number("p_value", p_value)) < 0.5:
+        if not 1e-23 <= (p_value := _as_share("p_value", p_value)) < 0.5:
             raise ValueError(f"p_value must be from 1e-23 to below 0.5, got {p_value:g}")
         z = -NormalDist().inv_cdf(p_value)
     if not 0 < z <= 10:

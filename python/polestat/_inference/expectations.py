@@ -1,9 +1,10 @@
-"""Three ways to the distribution of an upper limit: sums, the fit's own expectation, and draws."""
+"""The distribution of an upper limit: by sums, quantiles of the count, draws, or the fit."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -16,8 +17,11 @@ from .._coverage.draws import drawn_yields
 from .._model.combination import Combination
 from .._model.experiment import Experiment
 from .._model.options import options_of
+from .._model.quantities import nominal
 from .._output.progress import Progress
-from .intervals import errors_of
+from .intervals import errors_of, interval
+from .planning import Planner, least_count
+from .probability import probability
 
 _FIRST_DRAWS = 256
 _MOST_DRAWS = 2**17
@@ -51,9 +55,9 @@ def summed(analyst: Analyst, experiment: Experiment, signal: float) -> Outcomes:
     experiment._bound.check_range(signal)
     counts, weights = count_weights(without_free(experiment), np.array([signal]), analyst)
     limits = analyst.limits(experiment._bound, counts)
-    probability = weights[:, 0]
-    analyst.check_failures(probability[limits.failed].sum(), 1e-7)
-    return _outcomes(limits.upper[~limits.failed], probability[~limits.failed])
+    shares = weights[:, 0]
+    analyst.check_failures(shares[limits.failed].sum(), 1e-7)
+    return _outcomes(limits.upper[~limits.failed], shares[~limits.failed])
 
 
 def drawn(analyst: Analyst, model: Combination, signal: float, tolerance: float) -> list[Outcomes]:
@@ -105,6 +109,60 @@ def _scores(p: Numbers) -> list[float]:
 
 
 @dataclass
+class ByCount:
+    """For counts that are too many to sum. The limit rises with them, so it has their quantiles."""
+
+    analyst: Analyst
+    experiment: Experiment
+    signal: float
+
+    @staticmethod
+    def suits(experiment: Experiment, signal: float) -> bool:
+        true = without_free(experiment)
+        ends = true._bound.likely_yields()
+        spread = np.ptp(ends.background) + signal * np.ptp(ends.efficiency)
+        events = nominal(true._total_background) + signal * nominal(true.efficiency)
+        return bool(events > 5e4 and spread > 5e3)
+
+    def _limits(self, counts: Any) -> Any:
+        own = self.analyst
+        settings: dict[str, Any] = {"cl": own.cl, "monotone": own.monotone}
+        settings["threads"] = own.threads or None
+        return interval(counts, self.experiment, method=own.method, **settings).upper
+
+    @cached_property
+    def _planner(self) -> Planner:
+        return Planner(self.experiment, "fc", self.analyst.threads or None, 0, None)
+
+    def _count(self, score: float) -> int:
+        return self._planner.count_at(self.experiment, self.signal, score)
+
+    @cached_property
+    def empty(self) -> float:
+        if not math.isnan(self._limits(lowest := self._count(-6))):
+            return 0.0
+        first = least_count(lambda count: not math.isnan(self._limits(count)), lowest)
+        return NormalDist().cdf(-self._planner.reaching(self.experiment, first, self.signal)[0])
+
+    def quantile(self, p: Numbers) -> Any:
+        counts = list(map(self._count, _scores(p)))
+        return np.nan_to_num(self._limits(counts), posinf=math.inf).reshape(np.shape(p))
+
+    def mean(self) -> Any:
+        """From ever more counts at equal strides, until it has settled to 1e-5."""
+        low, high = self._count(-5.5), self._count(5.5)
+        stride = 2 ** max(int(math.log2((high - low) / 16)), 1)
+        counts, sums, means = np.arange(low, high, stride), np.zeros(2), []
+        while True:
+            weights = probability(counts, self.signal, without_free(self.experiment))
+            sums += weights @ np.nan_to_num(self._limits(counts), posinf=math.inf), weights.sum()
+            means.append(sums[0] / sums[1])
+            if stride == 1 or (means[2:] and np.allclose(means[-3:-1], means[-1], 1e-5, 0)):
+                return means[-1]
+            counts, stride = np.arange(low + stride // 2, high, stride), stride // 2
+
+
+@dataclass
 class AfterFit:
     """The limits of the two CLs methods without a signal, each computed when it is asked for."""
 
@@ -119,6 +177,15 @@ class AfterFit:
     @property
     def is_exact(self) -> bool:
         return self.analyst.method == "cls-asymptotic"
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Whether the counts are too small for the asymptotic formulae."""
+        if not self.is_exact:
+            return []
+        counts = self.model._bound.asimov_counts(0) if self.observed is None else self.observed
+        found = interval(counts, self.model, method=self.analyst.method, cl=self.analyst.cl)
+        return [note for note in found.notes if "asymptotic formulae" in note]
 
     def at(self, scores: list[float]) -> Floats:
         """The limits, and their errors."""

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from .._arguments import as_choice, as_flag
 from .._model.combination import Model
 from .._readers.tables.header import EXPECTED
@@ -31,6 +33,8 @@ def expected_columns(observed: Any, model: Model, /, **options: Any) -> dict[str
 
 
 def significance_columns(observed: Any, model: Model, **options: Any) -> dict[str, float]:
+    if options["method"] != "profile" and np.any(np.mod(observed, 1)):
+        raise ValueError("a count that is not whole has a significance only by profile")
     found = significance(observed, model, **options)
     return {"p_value": found.p_value, "z": found.z} | (
         {"z_error": found.z_error} if found.z_error else {}

@@ -202,7 +202,7 @@ class Interval(Result):
             "observed": observed_column(self.observed, self.experiment, shape, rows),
             **experiment_columns(self.experiment, shape, rows, always=True),
             "method": [self.method] * len(limits),
-            "cl": [Shown(self.cl, str(self.cl))] * len(limits),
+            "cl": [Shown(self.cl, f"{self.cl:.9g}")] * len(limits),
             "lower": [lower for lower, _ in limits],
             "upper": [upper for _, upper in limits],
         }

@@ -96,7 +96,7 @@ class Planner:
         if self.method == "profile":
             return self.asimov_z(signal), 0.0
         if single := single_of(self.model):
-            return replace(self, model=single).test(self.median_count(single, signal))
+            return replace(self, model=single).test(self.count_at(single, signal))
         return self.drawn_median_z(as_combination(self.model), signal)
 
     def test(self, observed: Any, tolerance: float | None = None) -> tuple[Any, Any]:
@@ -109,7 +109,13 @@ class Planner:
     def asimov_z(self, signal: float) -> float:
         model = as_combination(self.model)
         counts = model._bound.asimov_counts(signal)
-        return float(significance(counts, model, method="profile").z) if signal else 0.0
+        z = float(significance(counts, model, method="profile").z) if signal else 0.0
+        if z == math.inf:
+            raise AccuracyError(
+                "with no background in a channel, the Asimov data make any signal certain; use fc, "
+                "which takes whole events"
+            )
+        return z
 
     def asimov_signal(self, z: float) -> float:
         gain, background = gain_of(self.model), as_combination(self.model)._yields[1].sum()
@@ -160,10 +166,14 @@ class Planner:
             return signal, 0.0
         return signal, error * 0.2 * signal / (excess(1.1 * signal) - excess(0.9 * signal))
 
-    def median_count(self, experiment: Experiment, signal: float) -> int:
+    def count_at(self, experiment: Experiment, signal: float, score: float = 0) -> int:
+        """The quantile of the count at this normal score."""
+
+        def holds(count: int) -> bool:
+            return self.reaching(experiment, count + 1, signal)[0] <= -score
+
         efficiency, background = as_combination(experiment)._yields
-        mean = efficiency[0] * signal + background[0]
-        return least_count(lambda count: self.reaching(experiment, count + 1, signal)[0] <= 0, mean)
+        return least_count(holds, efficiency[0] * signal + background[0])
 
     def _drawn_z(self, counts: NDArray[np.int64]) -> Floats:
         """Roughly, each with other draws. The first few are also computed well, for `_doubt`."""

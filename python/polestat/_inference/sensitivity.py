@@ -35,7 +35,7 @@ from .._model.ranges import round_range
 from .._output.formats import percent
 from .._output.progress import Progress
 from .._output.result import Result, cells, experiment_columns, given, whole
-from .expectations import AfterFit, Outcomes, drawn, summed
+from .expectations import AfterFit, ByCount, Outcomes, drawn, summed
 from .intervals import interval, observed_of, rows_of
 
 # The methods that have an expectation of their own.
@@ -69,7 +69,7 @@ class Sensitivity(Result):
         The inputs.
     """
 
-    _outcomes: list[Outcomes | AfterFit]
+    _outcomes: list[Outcomes | ByCount | AfterFit]
     _shape: ArrayShape
     experiment: Model
     signal: Numbers
@@ -140,9 +140,11 @@ class Sensitivity(Result):
         return {**figures, **bands, **errors, "band_error": widest}
 
     def _remarks(self) -> Sequence[str]:
+        fitted = (each for each in self._outcomes if isinstance(each, AfterFit))
+        notes = next((each.notes for each in fitted if each.notes), [])
         empty = np.max(self.empty_probability, initial=0)
         if empty < 1e-3:
-            return ()
+            return notes
         often = f"{'up to ' if self._shape else ''}{100 * empty:.2g} %"
         return [f"The interval is empty {often} of the time, which counts as a limit of zero."]
 
@@ -218,7 +220,7 @@ def sensitivity(
     if count is not None:
         rows = rows_of(count, model)[1].reshape(*counted, -1)
         data = np.broadcast_to(rows, (*shape, rows.shape[-1])).reshape(len(data), -1).tolist()
-    outcomes: list[Outcomes | AfterFit] = []
+    outcomes: list[Outcomes | ByCount | AfterFit] = []
     repeats = []
     with Progress("intervals") as progress:
         analyst = Analyst(method, cl, monotone, as_threads(threads), progress, seed=as_seed(seed))
@@ -226,16 +228,18 @@ def sensitivity(
         cases = zip(models, cells(signals, shape, slice(None)), data, strict=True)
         for one, true, own in cases:
             others: list[Outcomes] = []
+            idle = replace(analyst, progress=Progress(""))
             if method in FITTED and true == 0:
-                idle = replace(analyst, progress=Progress(""))
                 outcomes.append(AfterFit(idle, as_combination(one), own, tolerance))
             elif is_drawn(one, method):
                 first, *others = drawn(analyst, as_combination(one), true, tolerance or 0.03)
                 outcomes.append(first)
             else:
                 only = as_experiment(single_of(one))
-                outcomes.append(summed(analyst, only, true))
-                if analyst.needs_draws(only) or without_free(only)._bound.needs_draws():
+                noisy = analyst.needs_draws(only) or without_free(only)._bound.needs_draws()
+                wide = not noisy and ByCount.suits(only, true)
+                outcomes.append(ByCount(idle, only, true) if wide else summed(analyst, only, true))
+                if noisy:
                     others = [summed(other, only, true) for other in analyst.again()]
             repeats.append(others)
     inputs = (model, signals, method, cl, monotone)

@@ -17,7 +17,8 @@ from matplotlib.ticker import MaxNLocator
 from .._arguments import Floats
 from .._output.figures import ink, line_style, literal, new_figure
 from .._output.formats import percent
-from ..plot._labels import pretty
+from .._readers.tables.header import EXPECTED
+from ..plot._labels import band_style, pretty
 from .labels import constants, key_label, label, value_label
 from .plots import SUMMARIES, Plot, Scan, along_of, axis_of
 from .values import Value
@@ -38,9 +39,9 @@ _MOST_MARKED = 25
 
 @dataclass
 class _Line:
-    """Rows of x, y, and a second number: the lower limit, or the error from toys."""
+    """Rows of x, y, a second number (the lower limit, or the error from toys), and `EXPECTED`."""
 
-    points: list[tuple[float, Any, Any]] = field(default_factory=list)
+    points: list[tuple[Any, ...]] = field(default_factory=list)
     levels: set[float] = field(default_factory=set)
 
     def arrays(self) -> Floats:
@@ -137,12 +138,28 @@ def _lines(plot: Plot, scan: Scan, curves: Curves) -> dict[tuple[Any, ...], _Lin
         else:
             wanted = shown.get(axis, {None})
             samples = [sample for sample in _samples(plot, scan, curve) if sample[0] in wanted]
+        bands = [curve["points"].get(name, [None])[0] for name in EXPECTED]
         for along, y, second in samples:
             at[axis] = along
             line = lines[tuple(key and at[key] for key in (plot.rows, plot.columns, *plot.curves))]
-            line.points.append((along if steps else positions[at[plot.x]], y, second))
+            line.points.append((along if steps else positions[at[plot.x]], y, second, *bands))
             line.levels.add(at["cl"])
     return lines
+
+
+def _draw_expected(
+    ax: Axes, x: Floats, expected: list[Floats], colour: Any, *, joined: bool, bands: bool
+) -> None:
+    """Bands of several curves would hide each other, so only the first has them."""
+    median, *ends = expected
+    for sigmas in (2, 1) if bands else ():
+        low, high = ends[2 - sigmas], ends[1 + sigmas]
+        if joined:
+            ax.fill_between(x, low, high, **band_style(sigmas))
+        else:
+            ax.bar(x, high - low, 0.8, low, **band_style(sigmas))
+    name = "median expected" if bands else None
+    ax.plot(x, median, ":" if joined else "_", color=colour, markersize=14, label=name)
 
 
 def _draw_panel(
@@ -155,7 +172,7 @@ def _draw_panel(
         if not line.points:
             continue
         levels |= line.levels
-        x, y, second = line.arrays()
+        x, y, second, *expected = line.arrays()
         name = pretty(", ".join(map(label, plot.curves, values)))
         style = {"linewidth": 1.2, "markersize": 3.5, **line_style(index)}
         has_errors = plot.y != "limits" and not np.isnan(second).all()
@@ -168,6 +185,8 @@ def _draw_panel(
             ax.errorbar(x, y, second, label=name, **style)
         else:
             ax.plot(x, y, label=name, **style)
+        if plot.y in ("limits", "upper") and not np.isnan(expected).all():
+            _draw_expected(ax, x, expected, style["color"], joined=not unjoined, bands=not index)
         if plot.y == "limits" and np.any(second > 0):
             ax.plot(x, second, **{**style, "fillstyle": "none"})
     if plot.y in ("coverage", *SUMMARIES):

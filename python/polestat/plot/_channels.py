@@ -77,8 +77,7 @@ def counts(result: Combination | Fit, signal: float = 1.0, *, ax: Axes | None = 
 def channels(result: Interval, *, ax: Axes | None = None) -> Axes:
     """Draws the interval that each channel gives by itself, and the combined one.
 
-    Of many channels it shows the 25 most sensitive. Control regions are left out of all but the
-    combined interval.
+    Of many channels it shows the 25 most sensitive. Each comes with all control regions.
     """
     if not isinstance(result, Interval) or np.ndim(result.upper):
         raise wrong_type("result", result, "one Interval")
@@ -87,12 +86,13 @@ def channels(result: Interval, *, ax: Axes | None = None) -> Axes:
     best = np.argsort(-efficiency / np.sqrt(1 + background), kind="stable")[:_MOST_ROWS]
     options: dict[str, Any] = {"method": result.method, "cl": result.cl, "seed": result.seed}
     rows = []
-    for i, (name, one) in enumerate(model.channels.items()):
+    named, observed = list(model.channels.items()), np.ravel(result.observed)
+    for i, (name, _) in enumerate(named):
         if efficiency[i] > 0 and i in best:
+            kept = [i, *np.flatnonzero(efficiency == 0)]
+            alone = Combination(dict(named[k] for k in kept))
             try:
-                rows.append(
-                    (name, *interval(np.ravel(result.observed)[i], Combination([one]), **options))
-                )
+                rows.append((name, *interval(observed[kept], alone, **options)))
             except AccuracyError:
                 rows.append((name, math.nan, math.nan))
     names, lower, upper = zip(*rows, ("combined", *result), strict=True)

@@ -48,7 +48,7 @@ def likelihood(result: Interval | Fit, *, ax: Axes | None = None) -> Axes:
         for sigmas in (2, 1):
             ax.fill_between(signals, *expected[[2 - sigmas, 2 + sigmas]], **band_style(sigmas))
         ax.plot(signals, expected[2], "--", color=ink(), label="median expected")
-        ax.plot(signals, [point.cls for point in points], color=ink(), label="observed")
+        ax.plot(signals, [point.cls for point in points], color=ink(), label="observed, asymptotic")
         ax.axhline(1 - cl, color=ink(), linewidth=0.6)
         ax.axvline(high, color=colour(1), label=label)
         ax.set(ylabel="CLs (asymptotic)", ylim=(0, 1))
