@@ -65,9 +65,12 @@ JOBS = {
     "measured coverage, 201 signals, two threads": Job(partial(curve, 2)),
     "n = b = 1e6": Job(partial(one, 1e6, 1e6)),
     "n = b = 1e4, b ± 2 %, efficiency ± 10 %": Job(partial(one, 1e4, "1e4+-2%", "1+-0.1")),
-    "cls, n = 1e7, b = 9.9e6 ± 1 %, efficiency ± 10 %": Job(
-        partial(one, 1e7, "9.9e6+-1%", "1+-0.1", method="cls")
-    ),
+    **{
+        f"{method}, n = 1e7, b = 9.9e6 ± 1 %, efficiency ± 10 %": Job(
+            partial(one, 1e7, "9.9e6+-1%", "1+-0.1", method=method)
+        )
+        for method in ("fc", "cls")
+    },
     **{
         f"{method}, n = 3, sideband:2/0.5": Job(
             partial(one, 3, "sideband:2/0.5", method=method, threads=1)

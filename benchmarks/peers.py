@@ -37,10 +37,11 @@ def for_pyhf(model: ps.Combination) -> tuple[Any, list[float]]:
 
 
 def pyhf_limit(model: ps.Combination) -> Callable[[], object]:
-    from pyhf.infer.intervals.upper_limits import upper_limit
+    from pyhf.infer.intervals.upper_limits import toms748_scan
 
     built, data = for_pyhf(model)
-    return lambda: upper_limit(data, built)
+    # Its upper_limit is this from a signal of zero, where CLs can be 0 / 0.
+    return lambda: toms748_scan(data, built, 0.05, 10)
 
 
 def pyhf_toys(model: ps.Combination, toys: int) -> Callable[[], object]:
