@@ -10,7 +10,7 @@ namespace polestat::detail {
 namespace {
 
 /// Stands for no end to a sum, whose terms have died away long before.
-constexpr Count far_count = Count{1} << 50U;
+constexpr Count far_count = power_of_two(50);
 
 double log_difference(double log_larger, double log_smaller) {
   return log_smaller < log_larger ? log_larger + std::log(-std::expm1(log_smaller - log_larger))

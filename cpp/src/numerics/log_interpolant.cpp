@@ -14,7 +14,7 @@ double LogInterpolant::operator()(Count k) {
   if (k < shortest) return known(k);
   const int octave = std::ilogb(real(k));
   std::unique_ptr<Piece>* place = &octaves_[index(octave)];
-  for (Count length = Count{1} << index(octave), first = length; length >= shortest;) {
+  for (Count length = power_of_two(index(octave)), first = length; length >= shortest;) {
     if (!*place) *place = piece(first, length);
     Piece& own = **place;
     if (own.fits) {

@@ -7,11 +7,16 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <vector>
 
 #include "numerics/quadrature.hpp"
 
 namespace polestat::detail {
+
+constexpr Count power_of_two(std::size_t exponent) {
+  return static_cast<Count>(std::uint64_t{1} << exponent);
+}
 
 /// The logarithm of a Poisson probability near `n` is rounded by about 1e-16 n, so no more than
 /// this relative accuracy is asked of what is made from it.
@@ -53,7 +58,7 @@ class SmoothSum {
 
  private:
   static constexpr std::size_t orders = 5;
-  static constexpr Count cells = 1 << (orders - 1);
+  static constexpr Count cells = power_of_two(orders - 1);
 
   struct Panel {
     Count first;
@@ -83,13 +88,13 @@ class SmoothSum {
       const Scaled<N>& own = terms[index(i)];
       const double weight =
           std::exp(own.log_scale - top) * real(stride) * (i % cells == 0 ? 0.5 : 1);
-      for (std::size_t order = 0; order < orders && i % (Count{1} << order) == 0; ++order) {
+      for (std::size_t order = 0; order < orders && i % power_of_two(order) == 0; ++order) {
         for (std::size_t k = 0; k < N; ++k)
-          sums[order][k] += real(Count{1} << order) * weight * own.values[k];
+          sums[order][k] += real(power_of_two(order)) * weight * own.values[k];
       }
     }
     // Neville's scheme, in the square of each sum's stride over the finest.
-    const auto place = [](std::size_t order) { return real(Count{1} << (2 * order)); };
+    const auto place = [](std::size_t order) { return real(power_of_two(2 * order)); };
     const double goal = 1 / square(real(stride));
     double before = 0;
     for (std::size_t span = 1; span < orders; ++span) {
@@ -106,7 +111,8 @@ class SmoothSum {
   Scaled<N> refined(double tolerance) {
     constexpr std::size_t most_panels = 5000;
     while (panels_.size() < most_panels) {
-      Scaled<N> total = exact_;
+      Scaled<N> total;
+      total.add(exact_);
       for (const Panel& panel : panels_) total.add(panel.sum);
       const auto rough = std::partition(panels_.begin(), panels_.end(), [&](const Panel& panel) {
         return panel.error * std::exp(panel.sum.log_scale - total.log_scale) <=

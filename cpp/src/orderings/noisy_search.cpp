@@ -132,11 +132,12 @@ class Side {
     }
     // The limit lies farther in only if every signal on the way is in truth rejected.
     double chance = inner.doubt();
-    for (double step = least; chance > 1e-3 && step < found.value && found.error <= least;
-         step *= 1.5) {
+    double step = least;
+    while (chance > 1e-3 && step < found.value && found.error <= least) {
       inner = look(found.value - step);
       if (inner.excess > 0) chance = std::min(chance, inner.doubt());
       widen(inner.distance, chance);
+      step *= 1.5;
     }
     return std::nullopt;
   }
