@@ -243,7 +243,9 @@ def test_expected_limits_and_significances():
     assert read(result.format("csv")).keys() == ["z_2", *read(text).keys()[1:]]
 
 
-@pytest.mark.parametrize("header", ["on,off,alpha", "n_on,n_off,α", "counts,counts_off,alpha"])
+@pytest.mark.parametrize(
+    "header", ["on,off,alpha", "n_on,n_off,alpha", "n_on,n_off,α", "counts,counts_off,alpha"]
+)
 def test_on_and_off(header):
     result = read(f"{header}\n4,50,0.027\n4,50,0\n", significance="profile")
     assert result["z"][0] == pytest.approx(1.8042, abs=5e-5)

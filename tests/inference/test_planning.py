@@ -117,3 +117,10 @@ def test_the_asymptotic_expectation_says_when_events_are_few():
     few, many = (ps.sensitivity(ps.Experiment(b), method="cls-asymptotic") for b in (2, 200))
     assert "too small for the asymptotic" in repr(few)
     assert "Note" not in repr(many)
+
+
+@pytest.mark.parametrize("background", ["3+-1", "101600+-1200"])
+@pytest.mark.parametrize(("signal", "message"), [(-50, "signal must be"), (1e9, "signal times")])
+def test_a_bad_signal_is_named_at_any_count(background, signal, message):
+    with pytest.raises(ValueError, match=message):
+        ps.sensitivity(ps.Experiment(background, "1+-0.1"), signal=signal)

@@ -52,7 +52,6 @@ def _outcomes(upper: Floats, weights: Floats) -> Outcomes:
 
 
 def summed(analyst: Analyst, experiment: Experiment, signal: float) -> Outcomes:
-    experiment._bound.check_range(signal)
     counts, weights = count_weights(without_free(experiment), np.array([signal]), analyst)
     limits = analyst.limits(experiment._bound, counts)
     shares = weights[:, 0]

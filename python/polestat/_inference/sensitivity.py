@@ -236,6 +236,7 @@ def sensitivity(
                 outcomes.append(first)
             else:
                 only = as_experiment(single_of(one))
+                only._bound.check_range(true)
                 noisy = analyst.needs_draws(only) or without_free(only)._bound.needs_draws()
                 wide = not noisy and ByCount.suits(only, true)
                 outcomes.append(ByCount(idle, only, true) if wide else summed(analyst, only, true))
