@@ -224,11 +224,11 @@ def sensitivity(
     repeats = []
     with Progress("intervals") as progress:
         analyst = Analyst(method, cl, monotone, as_threads(threads), progress, seed=as_seed(seed))
+        idle = replace(analyst, progress=Progress(""))
         models: Sequence[Model] = model._broadcast(shape)
         cases = zip(models, cells(signals, shape, slice(None)), data, strict=True)
         for one, true, own in cases:
             others: list[Outcomes] = []
-            idle = replace(analyst, progress=Progress(""))
             if method in FITTED and true == 0:
                 outcomes.append(AfterFit(idle, as_combination(one), own, tolerance))
             elif is_drawn(one, method):

@@ -18,7 +18,7 @@ from .._arguments import Floats
 from .._output.figures import ink, line_style, literal, new_figure
 from .._output.formats import percent
 from .._readers.tables.header import EXPECTED
-from ..plot._labels import band_style, pretty
+from ..plot._labels import draw_bands, pretty
 from .labels import constants, key_label, label, value_label
 from .plots import SUMMARIES, Plot, Scan, along_of, axis_of
 from .values import Value
@@ -147,21 +147,6 @@ def _lines(plot: Plot, scan: Scan, curves: Curves) -> dict[tuple[Any, ...], _Lin
     return lines
 
 
-def _draw_expected(
-    ax: Axes, x: Floats, expected: list[Floats], colour: Any, *, joined: bool, bands: bool
-) -> None:
-    """Bands of several curves would hide each other, so only the first has them."""
-    median, *ends = expected
-    for sigmas in (2, 1) if bands else ():
-        low, high = ends[2 - sigmas], ends[1 + sigmas]
-        if joined:
-            ax.fill_between(x, low, high, **band_style(sigmas))
-        else:
-            ax.bar(x, high - low, 0.8, low, **band_style(sigmas))
-    name = "median expected" if bands else None
-    ax.plot(x, median, ":" if joined else "_", color=colour, markersize=14, label=name)
-
-
 def _draw_panel(
     ax: Axes, plot: Plot, lines: Mapping[tuple[Any, ...], _Line], panel: tuple[Any, Any]
 ) -> None:
@@ -172,7 +157,7 @@ def _draw_panel(
         if not line.points:
             continue
         levels |= line.levels
-        x, y, second, *expected = line.arrays()
+        x, y, second, median, *bands = line.arrays()
         name = pretty(", ".join(map(label, plot.curves, values)))
         style = {"linewidth": 1.2, "markersize": 3.5, **line_style(index)}
         has_errors = plot.y != "limits" and not np.isnan(second).all()
@@ -185,8 +170,13 @@ def _draw_panel(
             ax.errorbar(x, y, second, label=name, **style)
         else:
             ax.plot(x, y, label=name, **style)
-        if plot.y in ("limits", "upper") and not np.isnan(expected).all():
-            _draw_expected(ax, x, expected, style["color"], joined=not unjoined, bands=not index)
+        if plot.y in ("limits", "upper") and not np.isnan(median).all():
+            # Bands of several curves would hide each other, so only the first has them.
+            if index == 0:
+                draw_bands(ax, x, bands, joined=not unjoined)
+            dashes = "_" if unjoined else ":"
+            entry = "median expected" if index == 0 else None
+            ax.plot(x, median, dashes, color=style["color"], markersize=14, label=entry)
         if plot.y == "limits" and np.any(second > 0):
             ax.plot(x, second, **{**style, "fillstyle": "none"})
     if plot.y in ("coverage", *SUMMARIES):

@@ -87,9 +87,10 @@ def channels(result: Interval, *, ax: Axes | None = None) -> Axes:
     options: dict[str, Any] = {"method": result.method, "cl": result.cl, "seed": result.seed}
     rows = []
     named, observed = list(model.channels.items()), np.ravel(result.observed)
-    for i, (name, _) in enumerate(named):
+    controls = np.flatnonzero(efficiency == 0)
+    for i, name in enumerate(model.channels):
         if efficiency[i] > 0 and i in best:
-            kept = [i, *np.flatnonzero(efficiency == 0)]
+            kept = [i, *controls]
             alone = Combination(dict(named[k] for k in kept))
             try:
                 rows.append((name, *interval(observed[kept], alone, **options)))

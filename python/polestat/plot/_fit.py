@@ -14,7 +14,7 @@ from .._model.combination import as_combination
 from .._model.options import traits_of
 from .._output.figures import axes_or_new, colour, ink, literal
 from .._output.formats import percent, rounded
-from ._labels import band_style, split, subtitle
+from ._labels import draw_bands, split, subtitle
 
 _SIGNALS = 121
 _MOST_PARAMETERS = 25
@@ -45,8 +45,7 @@ def likelihood(result: Interval | Fit, *, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     if cls:
         expected = np.array([point.expected_cls for point in points]).T
-        for sigmas in (2, 1):
-            ax.fill_between(signals, *expected[[2 - sigmas, 2 + sigmas]], **band_style(sigmas))
+        draw_bands(ax, signals, [*expected[:2], *expected[3:]], joined=True)
         ax.plot(signals, expected[2], "--", color=ink(), label="median expected")
         ax.plot(signals, [point.cls for point in points], color=ink(), label="observed, asymptotic")
         ax.axhline(1 - cl, color=ink(), linewidth=0.6)

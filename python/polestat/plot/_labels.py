@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,15 @@ def varying(model: Model, signal: Numbers, shape: ArrayShape) -> tuple[str, Floa
 def band_style(sigmas: int) -> dict[str, Any]:
     label = rf"$\pm {sigmas}\sigma$"
     return {"color": colour(0), "alpha": 0.4 / sigmas, "linewidth": 0, "label": label}
+
+
+def draw_bands(ax: Axes, x: Floats, ends: Sequence[Floats], *, joined: bool) -> None:
+    """`ends` are at -2, -1, +1 and +2 sigma. Points that are not joined get a bar each."""
+    for sigmas, low, high in ((2, ends[0], ends[3]), (1, ends[1], ends[2])):
+        if joined:
+            ax.fill_between(x, low, high, **band_style(sigmas))
+        else:
+            ax.bar(x, high - low, 0.8, low, **band_style(sigmas))
 
 
 def subtitle(ax: Axes, experiment: Model, lead: str = "") -> None:

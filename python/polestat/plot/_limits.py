@@ -13,7 +13,7 @@ from .._inference.batch_result import Batch
 from .._output.figures import axes_or_new, ink, literal
 from .._output.formats import percent
 from .._readers.tables.header import EXPECTED
-from ._labels import band_style, name_ticks
+from ._labels import draw_bands, name_ticks
 
 
 def limits(result: Batch, x: str | ArrayLike | None = None, *, ax: Axes | None = None) -> Axes:
@@ -34,11 +34,7 @@ def limits(result: Batch, x: str | ArrayLike | None = None, *, ax: Axes | None =
     ax = axes_or_new(ax)
     if EXPECTED[0] in result:
         median, *bands = (result[name].astype(float)[order] for name in EXPECTED)
-        for sigmas, low, high in ((2, bands[0], bands[3]), (1, bands[1], bands[2])):
-            if x is None:
-                ax.bar(places, high - low, 0.8, low, **band_style(sigmas))
-            else:
-                ax.fill_between(places, low, high, **band_style(sigmas))
+        draw_bands(ax, places, bands, joined=x is not None)
         style = "_" if x is None else "--"
         ax.plot(places, median, style, color=ink(), markersize=12, label="median expected")
     style = "o" if x is None else "o-"
