@@ -30,6 +30,7 @@ def samples():
         "combined interval": ps.interval([6, 5], combination, method="profile"),
         "fit": ps.fit([6, 5], combination),
         "expectation": ps.sensitivity(combination, method="cls-asymptotic"),
+        "expectation at large counts": ps.sensitivity(ps.Experiment("6e4+-600"), method="profile"),
         "discovery": ps.discovery(ps.Experiment("3+-0.5")),
         "expected significance": ps.expected_significance(4, ps.Experiment(3)),
         "shapes": [
