@@ -16,12 +16,11 @@ from typing import Any as _Any
 
 from . import _core, _pickles
 from ._arguments import METHODS, AccuracyError
-from ._coverage.curves import Coverage, CoverageSummary, coverage
+from ._coverage.coverage import coverage
+from ._coverage.result import Coverage, CoverageSummary
 from ._inference.belts import Belt, belt
-from ._inference.compare import Comparison, ComparisonRow, compare
 from ._inference.intervals import Interval, interval
 from ._inference.probability import probability
-from ._inference.sensitivity import Sensitivity, sensitivity
 from ._inference.significance import Significance, significance
 from ._model.combination import Combination
 from ._model.experiment import Experiment
@@ -37,20 +36,22 @@ from ._model.shapes import (
     LogNormal,
     Sideband,
 )
+from ._planning.compare import Comparison, ComparisonRow, compare
+from ._planning.sensitivity import Sensitivity, sensitivity
 
 if _TYPE_CHECKING:
     from . import plot as plot
-    from ._inference.batch import batch
-    from ._inference.batch_result import Batch
-    from ._inference.discovery import (
+    from ._inference.fit import Fit, FittedParameter, fit
+    from ._planning.discovery import (
         Discovery,
         ExpectedSignificance,
         discovery,
         expected_significance,
     )
-    from ._inference.fit import Fit, FittedParameter, fit
-    from ._inference.many import batch_models
     from ._readers.models.sources import read_model
+    from ._scans.batch import batch
+    from ._scans.models import batch_models
+    from ._scans.result import Batch
     from ._studies import StudyResults, load_results, run_study
 
 __version__ = _core.version
@@ -58,13 +59,13 @@ _pickles.keep_former_modules()
 
 # Names that are slow to import, with their modules; each loads when it is first used.
 _LAZY = {
-    "Batch": "._inference.batch_result",
-    "batch": "._inference.batch",
-    "batch_models": "._inference.many",
-    "Discovery": "._inference.discovery",
-    "ExpectedSignificance": "._inference.discovery",
-    "discovery": "._inference.discovery",
-    "expected_significance": "._inference.discovery",
+    "Batch": "._scans.result",
+    "batch": "._scans.batch",
+    "batch_models": "._scans.models",
+    "Discovery": "._planning.discovery",
+    "ExpectedSignificance": "._planning.discovery",
+    "discovery": "._planning.discovery",
+    "expected_significance": "._planning.discovery",
     "Fit": "._inference.fit",
     "FittedParameter": "._inference.fit",
     "fit": "._inference.fit",

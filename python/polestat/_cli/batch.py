@@ -62,9 +62,9 @@ def add(commands: options.Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .._inference.batch import batch
-    from .._inference.batch_result import output_format
     from .._readers.tables.sources import file_status
+    from .._scans.batch import batch
+    from .._scans.result import output_format
 
     if arguments.table == "-" and sys.stdin is None:
         raise ValueError("standard input is closed")

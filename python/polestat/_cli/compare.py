@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from .._inference.compare import compare
+from .._planning.compare import compare
 from . import inputs, options
 
 

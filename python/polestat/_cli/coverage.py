@@ -6,7 +6,7 @@ import argparse
 import sys
 from typing import Any
 
-from .._coverage.curves import ENSEMBLES, coverage
+from .._coverage.coverage import ENSEMBLES, coverage
 from .._model.experiment import Experiment
 from .._model.notation import parse_number
 from . import inputs, options

@@ -5,10 +5,10 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from .._inference.discovery import discovery, expected_significance
 from .._model.combination import Model
 from .._model.notation import parse_number
 from .._output.result import Result
+from .._planning.discovery import discovery, expected_significance
 from . import inputs, options
 
 

@@ -19,8 +19,8 @@ from .._output.result import Result
 from . import options
 
 if TYPE_CHECKING:
-    from .._inference.batch_result import Batch
     from .._readers.models.sources import Source
+    from .._scans.result import Batch
 
 _SHOWN_ERRORS = 20
 _OF_EXPERIMENT = (*Experiment._fields, "off", "alpha", "backgrounds", "exposures")
@@ -182,7 +182,7 @@ def each_model(
         return 0
     if getattr(arguments, "plot", None):
         raise ValueError("--plot is for one model; for many, use polestat interval --plot")
-    from .._inference.many import tabulate
+    from .._scans.models import tabulate
 
     def row(model: Combination, threads: int) -> dict[str, Any]:
         found = work(model, threads)

@@ -90,7 +90,7 @@ def _run_table(arguments: argparse.Namespace) -> int:
         )
     if arguments.monotone or arguments.samples or arguments.draw:
         raise ValueError("--monotone, --samples and --draw do not apply to a table of models")
-    from .._inference.many import batch_models
+    from .._scans.models import batch_models
 
     result = batch_models(
         arguments.model,

@@ -164,7 +164,7 @@ def integration_from(arguments: argparse.Namespace) -> MonteCarlo | None:
 def signals_from(arguments: argparse.Namespace, model: Model, observed: Any = None) -> Floats:
     if arguments.signal:
         return parse_range(",".join(arguments.signal), "signal")
-    from .._inference.sensitivity import relevant_signals
+    from .._planning.sensitivity import relevant_signals
 
     method = as_method(default_method(getattr(arguments, "method", None), model))
     return relevant_signals(model, cl_from(arguments), observed, method)

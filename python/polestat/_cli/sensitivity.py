@@ -6,10 +6,10 @@ import argparse
 from typing import Any
 
 from .._arguments import as_method
-from .._inference.sensitivity import FITTED, Sensitivity, sensitivity
 from .._model.combination import Model
 from .._model.notation import parse_number
 from .._output.formats import percent
+from .._planning.sensitivity import FITTED, Sensitivity, sensitivity
 from . import inputs, options
 
 

@@ -1,1 +1,1 @@
-"""Intervals, belts, significances and expectations."""
+"""From observed counts: intervals, belts, significances and fits."""

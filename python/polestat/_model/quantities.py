@@ -60,6 +60,10 @@ class Uncertain(Frozen):
             raise ValueError(f"a name belongs to one distribution, but {self} has {count}")
         return mapped(self, lambda leaf: leaf.named(name))
 
+    def _multiple(self, factor: Numbers) -> Uncertain | None:
+        """The product with a number, if that is a distribution of the same shape."""
+        return None
+
     def _leaves(self) -> Iterator[Distribution]:
         raise NotImplementedError
 
@@ -296,15 +300,11 @@ def sum_of(terms: Iterable[Quantity]) -> Quantity:
 
 
 def product_of(factors: Iterable[Quantity]) -> Quantity:
-    from .shapes import Sideband
-
     number, uncertain = _gathered(Product, factors, 1.0)
-    # A multiple of a sideband is a sideband, which the simplest and fastest paths can take.
     for i, factor in enumerate(uncertain):
-        if isinstance(factor, Sideband) and np.all(number > 0) and np.any(number != 1):
-            uncertain[i] = factor._replace(tau=factor.tau / number)
-            vars(uncertain[i])["_origins"] = factor._origins
-            number = 1.0
+        if multiple := factor._multiple(number):
+            uncertain[i], number = multiple, 1.0
+            break
     parts: list[Quantity] = [*uncertain]
     if not uncertain or np.ndim(number) or number != 1:
         parts.insert(0, number)
@@ -350,7 +350,6 @@ def from_uncertainties(name: str, value: Any) -> Any:
     """A value of the `uncertainties` package, or an array of them, as a Gaussian; others as is."""
     if "uncertainties" not in sys.modules or isinstance(value, (str, float, int, Uncertain)):
         return value
-    from .shapes import Gaussian
 
     def is_measured(x: Any) -> bool:
         return hasattr(type(x), "nominal_value") and hasattr(type(x), "std_dev")
@@ -367,7 +366,7 @@ def from_uncertainties(name: str, value: Any) -> Any:
         np.reshape(as_numbers(name, part), elements.shape) for part in zip(*pairs, strict=True)
     )
     try:
-        gaussian = Gaussian(values, sigmas)
+        gaussian = SHAPES["gaussian"]._read("gaussian", values, sigmas, sigmas)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     # They know what they have in common, which their Gaussians would lose.

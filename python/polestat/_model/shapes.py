@@ -194,6 +194,14 @@ class Sideband(Distribution):
     def _width(self) -> Numbers:
         return np.sqrt(np.maximum(self.count, 1)) / self.tau
 
+    def _multiple(self, factor: Numbers) -> Sideband | None:
+        # The simplest and fastest paths take a sideband, but no product.
+        if not (np.all(factor > 0) and np.any(factor != 1)):
+            return None
+        multiple = self._replace(tau=self.tau / factor)
+        vars(multiple)["_origins"] = self._origins
+        return multiple
+
     def _around(self, value: Numbers) -> Quantity:
         counts = np.round(value * self.tau, 9)
         if np.any(counts % 1):

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._arguments import as_choice
-from .._coverage.curves import GRID_ONLY, coverage_cell
+from .._coverage.result import GRID_ONLY, coverage_cell
 from .._inference.intervals import limit_cells
 from .._output.files import PathLike
 from .._output.formats import FORMATS, Shown, Table

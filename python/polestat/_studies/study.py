@@ -13,7 +13,7 @@ from typing import Any
 
 from .. import _core
 from .._arguments import AccuracyError
-from .._coverage.curves import coverage
+from .._coverage.coverage import coverage
 from .._inference.intervals import interval
 from .._model.experiment import QUANTITIES, Experiment
 from .._model.notation import parse_number, percent_note

@@ -16,8 +16,7 @@ import numpy as np
 
 from .. import _core
 from .._arguments import AccuracyError
-from .._coverage.curves import coverage
-from .._inference.extras import expected_columns
+from .._coverage.coverage import coverage
 from .._inference.intervals import errors_of, gaps_of, notes_of
 from .._model.combination import Combination, Model, gain_of
 from .._model.experiment import Experiment
@@ -25,6 +24,7 @@ from .._model.options import options_of
 from .._output.formats import jsonable
 from .._output.progress import Progress, Watch
 from .._readers.tables.header import EXPECTED
+from .._scans.extras import expected_columns
 
 # What a task gives, as it is stored: `points` holds a list for each column.
 Outcome: TypeAlias = dict[str, Any]

@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._arguments import as_choice, as_number, as_whole, full_name, wrong_type
-from .._coverage.curves import ENSEMBLES
+from .._coverage.coverage import ENSEMBLES
 from .._model.experiment import QUANTITIES
 from .._model.notation import parse_level, parse_number, parse_quantity
 from .._model.quantities import SHAPES, Uncertain, from_uncertainties

@@ -13,12 +13,12 @@ from .._arguments import wrong_type
 from .._inference import belts
 from .._inference.belts import Belt
 from .._inference.intervals import Interval, interval, span_text
-from .._inference.sensitivity import relevant_signals
 from .._model.experiment import as_experiment
 from .._model.options import traits_of
 from .._model.quantities import nominal, width
 from .._output.figures import axes_or_new, colour, literal
 from .._output.formats import percent
+from .._planning.sensitivity import relevant_signals
 from ._labels import legend_below, subtitle
 
 # A step is then within a line's width of where it belongs.

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._arguments import wrong_type
-from .._inference.compare import Comparison
 from .._output.figures import axes_or_new, colour, ink, literal
 from .._output.formats import percent
 from .._output.result import count_text
+from .._planning.compare import Comparison
 from ._labels import legend_below, split, subtitle
 
 

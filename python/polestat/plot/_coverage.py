@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from .._arguments import Floats, wrong_type
-from .._coverage.curves import Coverage
+from .._coverage.result import Coverage
 from .._model.combination import Model
 from .._model.experiment import Experiment
 from .._model.quantities import quantity_text

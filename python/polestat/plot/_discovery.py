@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .._arguments import Numbers, as_numbers, wrong_type
-from .._inference.discovery import Discovery, ExpectedSignificance
 from .._output.figures import axes_or_new, ink, line_style, literal
 from .._output.formats import percent
+from .._planning.discovery import Discovery, ExpectedSignificance
 from ._labels import subtitle, varying
 
 

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .._arguments import as_numbers, wrong_type
-from .._inference.batch_result import Batch
 from .._output.figures import axes_or_new, ink, literal
 from .._output.formats import percent
 from .._readers.tables.header import EXPECTED
+from .._scans.result import Batch
 from ._labels import draw_bands, name_ticks
 
 

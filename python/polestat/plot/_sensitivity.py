@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .._arguments import Floats, as_numbers, wrong_type
-from .._inference.expectations import Outcomes
-from .._inference.sensitivity import BANDS, Sensitivity
 from .._output.figures import axes_or_new, colour, ink, literal
 from .._output.formats import percent, rounded
+from .._planning.expectations import Outcomes
+from .._planning.sensitivity import BANDS, Sensitivity
 from ._labels import band_style, subtitle, varying
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._arguments import as_choice, as_flag
+from .._inference.significance import TESTS, significance
 from .._model.combination import Model
+from .._planning.sensitivity import BANDS, FITTED, sensitivity
 from .._readers.tables.header import EXPECTED
-from .sensitivity import BANDS, FITTED, sensitivity
-from .significance import TESTS, significance
 
 
 def as_test(significance: Any) -> str | None:

@@ -27,6 +27,7 @@ from .._arguments import (
 from .._coverage.analyst import Analyst
 from .._coverage.counts import without_free
 from .._coverage.draws import is_drawn
+from .._inference.intervals import interval, observed_of, rows_of
 from .._model.combination import Counts, Model, as_combination, as_model, default_method, single_of
 from .._model.experiment import as_experiment
 from .._model.options import as_level, options_of
@@ -35,13 +36,10 @@ from .._model.ranges import round_range
 from .._output.formats import percent
 from .._output.progress import Progress
 from .._output.result import Result, cells, experiment_columns, given, whole
-from .expectations import AfterFit, ByCount, Outcomes, drawn, summed
-from .intervals import interval, observed_of, rows_of
+from .expectations import CountQuantiles, ExpectedCLs, Outcomes, drawn, summed
 
 # The methods that have an expectation of their own.
 FITTED = ("cls-asymptotic", "cls-profile")
-# Released pickles name it.
-_Outcomes = Outcomes
 
 # The quantiles at -2, -1, +1 and +2 standard deviations, by their names in tables.
 BANDS = {
@@ -69,7 +67,7 @@ class Sensitivity(Result):
         The inputs.
     """
 
-    _outcomes: list[Outcomes | ByCount | AfterFit]
+    _outcomes: list[Outcomes | CountQuantiles | ExpectedCLs]
     _shape: ArrayShape
     experiment: Model
     signal: Numbers
@@ -113,7 +111,7 @@ class Sensitivity(Result):
 
     @property
     def _is_calibrated(self) -> bool:
-        return any(isinstance(each, AfterFit) and not each.is_exact for each in self._outcomes)
+        return any(isinstance(each, ExpectedCLs) and not each.is_exact for each in self._outcomes)
 
     def _error(self, p: float | None) -> Any:
         """Of a quantile, or of the mean."""
@@ -121,7 +119,7 @@ class Sensitivity(Result):
             return None
         errors = []
         for i, first in enumerate(self._outcomes):
-            if isinstance(first, AfterFit):
+            if isinstance(first, ExpectedCLs):
                 errors.append(first.mean_with_error()[1] if p is None else first.error(p))
                 continue
             runs = (first, *(self._repeats[i] if self._repeats else ()))
@@ -140,7 +138,7 @@ class Sensitivity(Result):
         return {**figures, **bands, **errors, "band_error": widest}
 
     def _remarks(self) -> Sequence[str]:
-        fitted = (each for each in self._outcomes if isinstance(each, AfterFit))
+        fitted = (each for each in self._outcomes if isinstance(each, ExpectedCLs))
         notes = next((each.notes for each in fitted if each.notes), [])
         empty = np.max(self.empty_probability, initial=0)
         if empty < 1e-3:
@@ -220,7 +218,7 @@ def sensitivity(
     if count is not None:
         rows = rows_of(count, model)[1].reshape(*counted, -1)
         data = np.broadcast_to(rows, (*shape, rows.shape[-1])).reshape(len(data), -1).tolist()
-    outcomes: list[Outcomes | ByCount | AfterFit] = []
+    outcomes: list[Outcomes | CountQuantiles | ExpectedCLs] = []
     repeats = []
     with Progress("intervals") as progress:
         analyst = Analyst(method, cl, monotone, as_threads(threads), progress, seed=as_seed(seed))
@@ -230,7 +228,7 @@ def sensitivity(
         for one, true, own in cases:
             others: list[Outcomes] = []
             if method in FITTED and true == 0:
-                outcomes.append(AfterFit(idle, as_combination(one), own, tolerance))
+                outcomes.append(ExpectedCLs(idle, as_combination(one), own, tolerance))
             elif is_drawn(one, method):
                 first, *others = drawn(analyst, as_combination(one), true, tolerance or 0.03)
                 outcomes.append(first)
@@ -238,8 +236,10 @@ def sensitivity(
                 only = as_experiment(single_of(one))
                 only._bound.check_range(true)
                 noisy = analyst.needs_draws(only) or without_free(only)._bound.needs_draws()
-                wide = not noisy and ByCount.suits(only, true)
-                outcomes.append(ByCount(idle, only, true) if wide else summed(analyst, only, true))
+                wide = not noisy and CountQuantiles.suits(only, true)
+                outcomes.append(
+                    CountQuantiles(idle, only, true) if wide else summed(analyst, only, true)
+                )
                 if noisy:
                     others = [summed(other, only, true) for other in analyst.again()]
             repeats.append(others)

@@ -15,18 +15,18 @@ from numpy.typing import NDArray
 from .._arguments import AccuracyError, Floats, as_threads, raise_first
 from .._coverage.counts import count_ranges, without_free
 from .._coverage.draws import drawn_yields
+from .._inference.probability import probability
+from .._inference.significance import significance
 from .._model.combination import Combination, Model, as_combination, gain_of, single_of
 from .._model.experiment import Experiment
 from .._model.options import options_of
 from .._model.quantities import mapped
 from .._output.progress import Progress
-from .probability import probability
-from .significance import significance
 
 _FIRST_DRAWS = 128
 _MOST_DRAWS = 2**16
 # In events.
-_FARTHEST = 1e7
+_MOST_EVENTS = 1e7
 
 
 def least_count(holds: Callable[[int], bool], start: float) -> int:
@@ -76,7 +76,7 @@ class Planner:
     tolerance: float | None
     # The z of drawn outcomes, and about how far off each is.
     _known: dict[tuple[int, ...], float] = field(default_factory=dict)
-    _doubt: float = 0.0
+    _z_error: float = 0.0
 
     def discoverable(self, z: float, power: float) -> tuple[int, float, float]:
         """The critical count, or 0 for several channels; the signal; and its error."""
@@ -89,7 +89,7 @@ class Planner:
         return critical, *self.drawn_signal(as_combination(self.model), z, power)
 
     def median_z(self, signal: float) -> tuple[float, float]:
-        if not 0 <= signal * gain_of(self.model) <= _FARTHEST:
+        if not 0 <= signal * gain_of(self.model) <= _MOST_EVENTS:
             raise ValueError(
                 f"signal must be 0 or more, and give at most 1e7 events, got {signal:g}"
             )
@@ -120,9 +120,9 @@ class Planner:
     def asimov_signal(self, z: float) -> float:
         gain, background = gain_of(self.model), as_combination(self.model)._yields[1].sum()
         start = (1 + abs(z) * math.sqrt(background)) / gain
-        return rising_root(lambda signal: self.asimov_z(signal) - z, start, _FARTHEST / gain)
+        return rising_root(lambda signal: self.asimov_z(signal) - z, start, _MOST_EVENTS / gain)
 
-    def reaching(self, experiment: Experiment, count: int, signal: float) -> tuple[float, float]:
+    def tail_score(self, experiment: Experiment, count: int, signal: float) -> tuple[float, float]:
         """The probability of this count or more, in sigma, and its error."""
         true = without_free(experiment)
         if true.correlation:
@@ -140,7 +140,7 @@ class Planner:
         alone = replace(self, model=experiment)
 
         def passes(count: int) -> bool:
-            if count > _FARTHEST:
+            if count > _MOST_EVENTS:
                 raise AccuracyError("no count within the supported range reaches this threshold")
             for tolerance in (0.1, 0.01, 0.002):
                 found, error = alone.test(count, tolerance)
@@ -158,10 +158,10 @@ class Planner:
         start = max(count - as_combination(experiment)._yields[1].sum(), 1) / gain
 
         def excess(signal: float) -> float:
-            return self.reaching(experiment, count, signal)[0] - wanted
+            return self.tail_score(experiment, count, signal)[0] - wanted
 
-        signal = rising_root(excess, start, _FARTHEST / gain)
-        error = self.reaching(experiment, count, signal)[1]
+        signal = rising_root(excess, start, _MOST_EVENTS / gain)
+        error = self.tail_score(experiment, count, signal)[1]
         if not (error and signal):
             return signal, 0.0
         return signal, error * 0.2 * signal / (excess(1.1 * signal) - excess(0.9 * signal))
@@ -170,13 +170,13 @@ class Planner:
         """The quantile of the count at this normal score."""
 
         def holds(count: int) -> bool:
-            return self.reaching(experiment, count + 1, signal)[0] <= -score
+            return self.tail_score(experiment, count + 1, signal)[0] <= -score
 
         efficiency, background = as_combination(experiment)._yields
         return least_count(holds, efficiency[0] * signal + background[0])
 
     def _drawn_z(self, counts: NDArray[np.int64]) -> Floats:
-        """Roughly, each with other draws. The first few are also computed well, for `_doubt`."""
+        """Roughly, each with other draws. The first few are also computed well, for `_z_error`."""
         rows = list(map(tuple, counts.tolist()))
         if new := [row for row in dict.fromkeys(rows) if row not in self._known]:
             seed = (self.seed + len(self._known)) % 2**64
@@ -192,7 +192,7 @@ class Planner:
             raise_first(found.failures)
             if not self._known and (some := np.flatnonzero(np.isfinite(found.z))[:6]).size:
                 misses = self.test(np.take(new, some, axis=0), 0.1)[0] - found.z[some]
-                self._doubt = float(np.sqrt(np.mean(misses**2)))
+                self._z_error = float(np.sqrt(np.mean(misses**2)))
             self._known.update(zip(new, found.z.tolist(), strict=True))
         return np.array([self._known[row] for row in rows])
 
@@ -202,7 +202,7 @@ class Planner:
 
         def more(size: int, _: float) -> tuple[Floats, float]:
             efficiency, background = drawn_yields(model, generator, size)
-            return self._drawn_z(generator.poisson(efficiency * signal + background)), self._doubt
+            return self._drawn_z(generator.poisson(efficiency * signal + background)), self._z_error
 
         return self._quantile(more, 0.5, 1.0)
 
@@ -227,8 +227,8 @@ class Planner:
                 wide = high - low > 0.004 * np.maximum(low, 0.01 * start)
                 rows = np.flatnonzero(wide & (low <= last) & (high >= first))
                 if not rows.size:
-                    return np.where(low > 0, (low + high) / 2, 0), self._doubt * start / max(z, 1)
-                if low[rows].max() * gain_of(model) > _FARTHEST / 2:
+                    return np.where(low > 0, (low + high) / 2, 0), self._z_error * start / max(z, 1)
+                if low[rows].max() * gain_of(model) > _MOST_EVENTS / 2:
                     raise AccuracyError("no signal within the supported range would be found")
                 unbounded = np.isinf(high[rows])
                 middle = np.where(

@@ -14,14 +14,14 @@ from .._arguments import AccuracyError, Floats, Numbers, raise_first
 from .._coverage.analyst import Analyst
 from .._coverage.counts import count_weights, without_free
 from .._coverage.draws import drawn_yields
+from .._inference.intervals import errors_of, interval
+from .._inference.probability import probability
 from .._model.combination import Combination
 from .._model.experiment import Experiment
 from .._model.options import options_of
 from .._model.quantities import nominal
 from .._output.progress import Progress
-from .intervals import errors_of, interval
-from .planning import Planner, least_count
-from .probability import probability
+from .planner import Planner, least_count
 
 _FIRST_DRAWS = 256
 _MOST_DRAWS = 2**17
@@ -108,7 +108,7 @@ def _scores(p: Numbers) -> list[float]:
 
 
 @dataclass
-class ByCount:
+class CountQuantiles:
     """For counts that are too many to sum. The limit rises with them, so it has their quantiles."""
 
     analyst: Analyst
@@ -141,7 +141,7 @@ class ByCount:
         if not math.isnan(self._limits(lowest := self._count(-6))):
             return 0.0
         first = least_count(lambda count: not math.isnan(self._limits(count)), lowest)
-        return NormalDist().cdf(-self._planner.reaching(self.experiment, first, self.signal)[0])
+        return NormalDist().cdf(-self._planner.tail_score(self.experiment, first, self.signal)[0])
 
     def quantile(self, p: Numbers) -> Any:
         counts = list(map(self._count, _scores(p)))
@@ -162,7 +162,7 @@ class ByCount:
 
 
 @dataclass
-class AfterFit:
+class ExpectedCLs:
     """The limits of the two CLs methods without a signal, each computed when it is asked for."""
 
     analyst: Analyst

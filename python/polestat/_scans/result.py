@@ -15,12 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arguments import Floats, as_choice
+from .._inference.intervals import limit_cells
 from .._output.files import PathLike, check_writable, write_atomically
 from .._output.formats import FORMATS, Shown, Table, percent
 from .._output.result import Result, pandas_module
 from .._readers.tables.header import ERRORS, EXTRAS, roles_in
 from .._readers.tables.searches import Options
-from .intervals import limit_cells
 
 _SUFFIXES = {".csv": "csv", ".tsv": "tsv", ".xlsx": "xlsx", ".json": "json", ".tex": "latex"}
 # Not 007, nor more digits before the point than a float holds: those are labels.

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._arguments import Floats, as_choice, as_flag, as_method, as_threads, wrong_type
+from .._inference.intervals import errors_of, noted_rows
 from .._model.options import as_level, options_of
 from .._output.files import PathLike
 from .._output.progress import Progress, counted
@@ -17,9 +18,8 @@ from .._readers.tables.header import ADDED, ERRORS, EXPECTED, EXTRAS, earlier_re
 from .._readers.tables.searches import Searches
 from .._readers.tables.sheet import Sheet, quoted
 from .._readers.tables.sources import file_status, read_table
-from .batch_result import Batch
 from .extras import as_test, expected_columns, significance_columns
-from .intervals import errors_of, noted_rows
+from .result import Batch
 
 
 class Frame(Protocol):

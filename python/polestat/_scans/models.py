@@ -13,14 +13,14 @@ import numpy as np
 
 from .. import _core
 from .._arguments import as_flag, as_method, as_threads
+from .._inference.intervals import interval, labels_of
 from .._model.combination import Combination
 from .._model.options import as_level, options_of
 from .._output.files import PathLike
 from .._output.progress import Progress, Watch
 from .._readers.models.sources import Source, sources_of
-from .batch_result import Batch
 from .extras import as_test, expected_columns, significance_columns
-from .intervals import interval, labels_of
+from .result import Batch
 
 Row = dict[str, Any]
 

@@ -22,14 +22,14 @@ from .._arguments import (
     common_shape,
     shaped,
 )
+from .._inference.significance import TESTS
 from .._model.combination import Model, as_model, single_of
 from .._model.notation import parse_number
 from .._model.options import options_of
 from .._output.formats import percent
 from .._output.progress import counted
 from .._output.result import Result, cells, experiment_columns, given
-from .planning import Planner
-from .significance import TESTS
+from .planner import Planner
 
 
 def _as_share(name: str, value: Any) -> float:

@@ -22,14 +22,15 @@ from .._arguments import (
     full_name,
     wrong_type,
 )
-from .._coverage.curves import GRID_ONLY, Coverage, coverage, coverage_cell, lowered
+from .._coverage.coverage import coverage
 from .._coverage.draws import is_drawn
+from .._coverage.result import GRID_ONLY, Coverage, coverage_cell, with_dips
+from .._inference.intervals import interval, limit_cells, observed_of, rows_of
 from .._model.combination import Counts, Model, as_combination, as_model, single_of
 from .._model.options import as_level, traits_of
 from .._output.formats import Table, percent
 from .._output.progress import Progress
 from .._output.result import Result, count_text, whole
-from .intervals import interval, limit_cells, observed_of, rows_of
 from .sensitivity import relevant_signals, sensitivity
 
 _ALL = ["cls" if name == full_name("cls") else name for name in METHODS]
@@ -209,7 +210,7 @@ def _row(
             finer = max(tolerance / 5, 1e-5)
             curves = [_sharpened(each, finer, options["threads"]) for each in curves]
         curve, *dips = curves
-        summary = lowered(curve.summary(), dips[0]) if dips else curve.summary()
+        summary = with_dips(curve.summary(), dips[0]) if dips else curve.summary()
         under = summary.minimum + summary.error < curve.cl or any(
             np.any(each.value + each.error < each.cl) for each in curves
         )

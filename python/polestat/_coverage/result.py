@@ -1,59 +1,31 @@
-"""How often an interval contains the true signal.
-
-Use the "measured" ensemble to judge a real analysis. "fixed" and "varied" are the ensembles A and B
-of Conrad et al. (arXiv:hep-ex/0206034); docs/coverage.md explains all three.
-"""
+"""A coverage curve, its minimum and mean, and how they print."""
 
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._arguments import (
     Floats,
     Numbers,
-    as_choice,
-    as_flag,
-    as_method,
     as_number,
-    as_numbers,
-    as_threads,
-    as_whole,
-    common_shape,
-    shaped,
 )
 from .._model.combination import (
     Model,
-    as_combination,
-    as_model,
-    default_method,
     gain_of,
-    single_of,
 )
-from .._model.experiment import Experiment, as_experiment
-from .._model.options import as_level, options_of
 from .._output.formats import Shown, Table, percent, rounded
 from .._output.progress import Progress
 from .._output.result import Result, cells, experiment_columns, given
-from .analyst import Analyst, Estimate
-from .counts import at_nominal, without_free
 from .dips import suspects
-from .draws import is_drawn
-from .joint import joint_coverage
-from .measured import measured_coverage
-from .measurement import Measurement
+from .dispatch import Settings
 from .stated import StatedBelt
-from .toys import toy_coverage
 
-ENSEMBLES = ("fixed", "varied", "measured")
 GRID_ONLY = "the minimum is of the given signals only, and the coverage may dip between them"
 
 
@@ -102,79 +74,6 @@ class CoverageSummary:
         return asdict(self)
 
 
-@dataclass(frozen=True)
-class _Settings:
-    ensemble: str
-    method: str
-    cl: float
-    monotone: bool
-    toys: int | None
-    seed: int | None
-    tolerance: float
-    threads: int
-    find_dips: bool = False
-
-    def draws(self, *models: Model) -> bool:
-        return any(is_drawn(model, self.method) for model in models)
-
-    def _analyst(self, top: float, progress: Progress) -> Analyst:
-        seed = self.seed or 0
-        return Analyst(self.method, self.cl, self.monotone, self.threads, progress, top, seed)
-
-    def plan(
-        self, stated: Model, true: Model, top: float, progress: Progress
-    ) -> tuple[Analyst, Experiment, StatedBelt | Measurement]:
-        """For signals up to `top`: the analyst, the source of the counts, and the belt's origin."""
-        experiment, truth = (as_experiment(single_of(model)) for model in (stated, true))
-        for checked in (experiment, truth):
-            checked._bound.check_range(top)
-        if self.monotone and not experiment._known_background:
-            raise ValueError("monotone needs a background that is known exactly")
-        analyst = self._analyst(top, progress)
-        # This refuses a free parameter at once, if the method must average over it.
-        analyst.needs_draws(experiment)
-        source = without_free(truth) if self.ensemble == "varied" else at_nominal(truth)
-        if (
-            self.ensemble == "measured"
-            and (measurement := Measurement(experiment, truth)).dimensions
-        ):
-            return analyst, source, measurement
-        return analyst, source, StatedBelt(analyst, experiment, source)
-
-    def curve(self, stated: Model, true: Model, signals: Floats, progress: Progress) -> Estimate:
-        if not signals.size:
-            return Estimate(np.empty(0), np.empty(0))
-        distinct, place = np.unique(signals, return_inverse=True)
-        if self.draws(stated, true):
-            if not np.all(
-                (distinct >= 0) & (distinct * as_combination(true)._yields[0].sum() < 1e8)
-            ):
-                raise ValueError("signal must be 0 or more, and give fewer than 1e8 events")
-            models = as_combination(stated), as_combination(true)
-            analyst = self._analyst(math.inf, progress)
-            found = joint_coverage(
-                analyst, *models, self.ensemble, distinct, self.toys, self.tolerance
-            )
-            return Estimate(found.value[place], found.error[place])
-        experiment, truth = (as_experiment(single_of(model)) for model in (stated, true))
-        experiment._bound.check_range(distinct[0])
-        analyst, source, belt = self.plan(experiment, truth, distinct[-1], progress)
-        if self.toys:
-            report = progress.step(self.toys)
-            # The bar counts toys, so their intervals are counted out of sight.
-            with Progress("intervals") as analyst.progress:
-                found = toy_coverage(
-                    analyst, source, belt, distinct, self.toys, self.seed or 0, report
-                )
-        elif isinstance(belt, Measurement):
-            found = measured_coverage(
-                analyst, belt, truth, distinct, self.tolerance, self.seed or 0
-            )
-        else:
-            found = belt.coverage(distinct)
-        return Estimate(found.value[place], found.error[place])
-
-
 @dataclass(repr=False, eq=False)
 class Coverage(Result):
     """The probability that the interval contains the true signal.
@@ -193,7 +92,7 @@ class Coverage(Result):
     signal: Numbers
     experiment: Model
     truth: Model | None
-    _settings: _Settings
+    _settings: Settings
 
     def __post_init__(self) -> None:
         settings = self._settings
@@ -222,7 +121,7 @@ class Coverage(Result):
         summary = self._on_grid(low, high)
         if not self._settings.find_dips or self._is_drawn:
             return summary
-        return lowered(summary, self._dips(summary.low, summary.high))
+        return with_dips(summary, self._dips(summary.low, summary.high))
 
     def _on_grid(self, low: float = 0, high: float = math.inf) -> CoverageSummary:
         """The summary of the given signals in a range, with nothing computed anew."""
@@ -344,121 +243,8 @@ class Coverage(Result):
         }
 
 
-def lowered(summary: CoverageSummary, dips: Coverage) -> CoverageSummary:
+def with_dips(summary: CoverageSummary, dips: Coverage) -> CoverageSummary:
     """The summary of a grid, with the minimum of the dips between its signals if that is lower."""
     if np.size(dips.signal) and (dip := dips._on_grid()).minimum < summary.minimum:
         summary = replace(summary, minimum=dip.minimum, minimum_at=dip.minimum_at, error=dip.error)
     return replace(summary, searched=True)
-
-
-def coverage(
-    signal: ArrayLike,
-    experiment: Model,
-    *,
-    ensemble: str = "measured",
-    method: str | None = None,
-    cl: float | str = 0.9,
-    truth: Model | None = None,
-    toys: int | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    monotone: bool = False,
-    tolerance: float | None = None,
-    find_dips: bool = False,
-) -> Coverage:
-    """The probability that the reported interval contains the true signal.
-
-    Parameters
-    ----------
-    signal
-        The true signals. They broadcast with the arrays in `experiment` and `truth`.
-    experiment
-        What the analyst assumes: an `Experiment` or a `Combination`.
-    ensemble
-        "measured": the true values are the nominal ones, and each experiment measures them anew
-        and builds its own belt. "fixed": every experiment uses the stated distributions instead.
-        "varied": so it does, and the true values are drawn from them.
-    method, cl, monotone, threads
-        As for `interval`.
-    truth
-        The experiment that generates the data, if it is not the assumed one.
-    toys
-        Run this many pseudo-experiments for each signal instead of summing and integrating.
-    seed
-        For toys (default: a fresh one), and for the quasi-Monte Carlo integration that "measured"
-        uses with several uncertain quantities (default: 0).
-    tolerance
-        The error allowed in "measured": by default 1e-3, or three standard errors of 1e-3 with
-        quasi-Monte Carlo, and less above a cl of 0.95. The other ensembles are good to 1e-6.
-        Several channels, and calibrated methods with several uncertainties, run toys in every
-        ensemble until one standard error is this small (default 0.005).
-    find_dips
-        Let `Coverage.summary` look for the minimum between the signals too, beside the ends of the
-        intervals. It takes about as long again.
-
-    Examples
-    --------
-    >>> round(coverage(3, Experiment(efficiency="1+-0.4"), ensemble="fixed").value, 4)
-    0.9491
-    """
-    signals = as_numbers("signal", signal)
-    model = as_model(experiment)
-    true = model if truth is None else as_model(truth, "truth")
-    method = default_method(method, model)
-    options_of(method, cl, monotone)
-    method, cl, monotone = as_method(method), as_level(cl), bool(monotone)
-    drawn = is_drawn(model, method) or is_drawn(true, method)
-    if tolerance is None and drawn:
-        tolerance = min(max(0.1 * (1 - cl), 1e-3), 0.005)
-    elif tolerance is None:
-        share = min(max(0.02 * (1 - cl), 1e-5), 1e-3)
-        tolerance = (
-            max(3 * share, 1e-3) if _needs_sampling(as_experiment(single_of(true))) else share
-        )
-    tolerance = as_number("tolerance", tolerance)
-    if not 1e-5 <= tolerance <= 0.05:
-        raise ValueError(f"tolerance must be between 1e-5 and 0.05, got {tolerance:g}")
-    if toys is not None:
-        toys = as_whole("toys", toys, 1, 10**10)
-        seed = int.from_bytes(os.urandom(4)) if seed is None else seed
-    settings = _Settings(
-        as_choice("ensemble", ensemble, ENSEMBLES),
-        method,
-        cl,
-        monotone,
-        toys,
-        None if seed is None else as_whole("seed", seed, 0, 2**64 - 1),
-        tolerance,
-        as_threads(threads),
-        as_flag("find_dips", find_dips),
-    )
-
-    setups = common_shape(experiment=model.shape, truth=true.shape)
-    shape = common_shape(signal=np.shape(signals), experiment=setups)
-    flat = np.broadcast_to(signals, shape).ravel()
-    value, error = np.empty((2, flat.size))
-    with Progress("toys" if toys or drawn else "intervals") as progress:
-        pairs: Iterable[tuple[Any, Any]] = zip(
-            model._broadcast(setups), true._broadcast(setups), strict=True
-        )
-        for (assumed, actual), rows in zip(pairs, _rows_by_setup(setups, shape), strict=True):
-            value[rows], error[rows] = settings.curve(assumed, actual, flat[rows], progress)
-    return Coverage(
-        shaped(value, shape), shaped(error, shape), signals, experiment, truth, settings
-    )
-
-
-def _needs_sampling(truth: Experiment) -> bool:
-    """Whether the measured ensemble has more than one dimension to integrate over."""
-    with suppress(ValueError):
-        return any(
-            len(Measurement(one, one).scattered) > 1 for one in truth._broadcast(truth.shape)
-        )
-    return False
-
-
-def _rows_by_setup(setups: tuple[int, ...], shape: tuple[int, ...]) -> Any:
-    """For each element of `setups`, the flat indices of `shape` that it is broadcast to."""
-    size = math.prod(setups)
-    owner = np.broadcast_to(np.arange(size).reshape(setups), shape).ravel()
-    return np.argsort(owner, kind="stable").reshape(size, owner.size // max(size, 1))

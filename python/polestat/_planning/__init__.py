@@ -1,0 +1,1 @@
+"""Before the data: expected limits, the reach of a discovery, and the choice of a method."""
