@@ -141,6 +141,18 @@ Estimates expected_limits(const Combinations& all,
   return found;
 }
 
+Estimates p_values(const Combinations& all, const std::vector<double>& observed,
+                   const std::vector<double>& signals, Options options, unsigned threads) {
+  Estimates found(signals.size());
+  found.failures = solve_rows(all, options, {signals.size(), threads}, false,
+                              [&](CombinedSolver& solver, std::size_t row) {
+                                const detail::Estimate p = solver.p_value(observed, signals[row]);
+                                found.values.data[row] = p.value;
+                                found.errors.data[row] = p.error;
+                              });
+  return found;
+}
+
 std::optional<std::pair<double, double>> merged_rates(const Combinations& combination) {
   const Options options;
   const auto only = CombinedSolver(*combination.at(0), options).single();
@@ -217,6 +229,7 @@ void bind_combinations(py::module_& module) {
       .def("significances", significances_of)
       .def("mean_statistic", mean_statistic)
       .def("verdicts", verdicts)
+      .def("p_values", p_values)
       .def("expected_limits", expected_limits)
       .def("fit",
            [](const Combinations& own, const std::vector<double>& observed) {

@@ -10,6 +10,7 @@ Setup in_range(const Experiment& experiment, const Options& options, bool leeway
   check(options);
   Setup setup(experiment);
   check_range(setup, leeway);
+  if (!leeway) setup.model.require_whole_sidebands();
   return setup;
 }
 

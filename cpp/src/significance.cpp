@@ -56,6 +56,7 @@ SignificanceEstimate significance(double observed, const Experiment& experiment,
   check(options);
   const Setup whole(experiment);
   check_range(whole);
+  if (!entry(options.method).traits.fractional) whole.model.require_whole_sidebands();
   check_observed(entry(options.method), observed);
   check_count("observed", std::floor(observed));
   if (options.method != Method::fc) {

@@ -18,6 +18,7 @@ Setup checked_setup(const Experiment& experiment, const Options& options, Purpos
   check(options);
   Setup setup(experiment);
   check_range(setup, purpose.ensemble);
+  if (!entry(options.method).traits.fractional) setup.model.require_whole_sidebands();
   if (options.monotone && !setup.known_background) {
     throw std::invalid_argument("monotone needs a background that is known exactly");
   }

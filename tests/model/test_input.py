@@ -52,7 +52,7 @@ def test_notation(text, expected):
         ("gamma:3", "needs a width"),
         ("gamma:0+-1", "above 0"),
         ("80%+-5%", "unclear"),
-        ("sideband:2.5/3", "count must be a whole number"),
+        ("sideband:-2/3", "count must be a finite number >= 0"),
         ("sideband:2/0", "tau must be"),
         ("sideband:2+-1", "COUNT/TAU"),
     ],

@@ -130,7 +130,7 @@ struct Modifier {
   Law law;
   double datum;
   double scale;
-  /// The range of x.
+  /// The range of x. The effect `same` is negative only if `low` is a finite number below zero.
   double low;
   double high;
 

@@ -78,6 +78,7 @@ std::vector<double> CombinedSolver::merged(const std::vector<double>& observed,
                                 " counts, but there are " + std::to_string(places_.size()) +
                                 " channels");
   }
+  if (!fractional && !method_.traits.fractional) model_.require_whole_sidebands();
   std::vector<double> counts(combination_.channels.size());
   for (std::size_t c = 0; c < observed.size(); ++c) {
     check_observed(fractional ? entry(Method::profile) : method_, observed[c]);
@@ -155,6 +156,21 @@ Estimate CombinedSolver::expected_limit(const std::optional<std::vector<double>>
                              ? calibrated_expected_limit(joint, score)
                              : Estimate{Asymptotic(joint).expected_limit(score), 0};
   return {found.value / model_.gain(), found.error / model_.gain()};
+}
+
+Estimate CombinedSolver::p_value(const std::vector<double>& observed, double signal) {
+  require_non_negative("signal", "", signal);
+  Joint joint(model_, merged(observed, false), options_);
+  const double events = signal * model_.gain();
+  if (options_.method == Method::cls_asymptotic)
+    return {std::exp(Asymptotic(joint).log_cls(events).value), 0};
+  if (options_.method == Method::profile) {
+    const double statistic = joint.profile().statistic(joint.profile().at(events), false).value;
+    return {std::erfc(std::sqrt(0.5 * statistic)), 0};
+  }
+  if (options_.method != Method::fc_profile && options_.method != Method::cls_profile)
+    throw std::invalid_argument("only a likelihood method gives its p-value at a signal");
+  return calibrated_p_value(joint, events, method_.traits.upper_only);
 }
 
 std::vector<CombinedSolver::Point> CombinedSolver::scan(const std::vector<double>& observed,

@@ -24,6 +24,9 @@ class CombinedSolver {
   /// nominal.
   Estimate expected_limit(const std::optional<std::vector<double>>& observed, double score);
 
+  /// The number that a likelihood method compares with 1 - cl.
+  Estimate p_value(const std::vector<double>& observed, double signal);
+
   /// What a plot of the likelihood or of asymptotic CLs needs at one signal.
   struct Point {
     double statistic;

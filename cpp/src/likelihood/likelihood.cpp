@@ -92,6 +92,8 @@ class Builder {
     unknown.kinked = unknown.kinked || constraint.response() == Response::kinked;
     built_.can_be_negative = built_.can_be_negative || (factor.shape.prior != nullptr &&
                                                         factor.shape.prior->can_be_negative());
+    if (constraint.response() == Response::linear && constraint.value(range.low).value < -1e-9)
+      built_.can_be_negative = true;
     const Curved origin = constraint.value(0);
     if (constraint.response() == Response::exponential) {
       built_.exponents.push_back({p, slot(p), origin.slope / origin.value});

@@ -214,6 +214,14 @@ bool calibrated_verdict(Joint& joint, const MethodEntry& method, double signal) 
   return noisy_verdict(std::ref(calibration), signal, joint.alpha);
 }
 
+Estimate calibrated_p_value(Joint& joint, double signal, bool cls) {
+  if (can_sum(joint.model)) return {std::min(summed_p_value(joint, signal, cls), 1.0), 0};
+  Calibration calibration(joint, cls);
+  const Estimate log_p =
+      noisy_p_value(std::ref(calibration), signal, joint.options.tolerance, joint.options);
+  return {std::exp(log_p.value), std::exp(log_p.value) * log_p.error};
+}
+
 Estimate calibrated_log_p_value(Joint& joint) {
   if (can_sum(joint.model)) {
     // The sums leave out tails of 1e-18.

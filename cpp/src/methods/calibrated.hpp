@@ -15,6 +15,7 @@ bool can_sum(const Model& model);
 Accepted summed_interval(Joint& joint, bool cls);
 double summed_p_value(Joint& joint, double signal, bool cls);
 
+Estimate calibrated_p_value(Joint& joint, double signal, bool cls);
 /// The logarithm of the p-value of no signal.
 Estimate calibrated_log_p_value(Joint& joint);
 /// The cls-profile limit of the background-only outcome that is `score` standard deviations above

@@ -217,6 +217,16 @@ void Model::require_priors() const {
   }
 }
 
+void Model::require_whole_sidebands() const {
+  for (const Parameter& parameter : parameters) {
+    const Auxiliary auxiliary = parameter.shape.constraint->auxiliary();
+    if (auxiliary.kind != "sideband" || auxiliary.datum == std::floor(auxiliary.datum)) continue;
+    throw std::invalid_argument("the count of a sideband must be a whole number >= 0, got " +
+                                show(auxiliary.datum) +
+                                "; profile and cls-asymptotic take any count");
+  }
+}
+
 double nominal(const Yield& yield) {
   return evaluate(yield, [](const Factor& factor) { return factor.shape.nominal; });
 }

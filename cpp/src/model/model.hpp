@@ -70,6 +70,9 @@ class Model {
   /// Throws if a parameter is free, since the averaging methods cannot take it.
   void require_priors() const;
 
+  /// Throws if the count of a sideband is not whole, which only the asymptotic methods can take.
+  void require_whole_sidebands() const;
+
   /// The events that a unit of signal gives in all channels, nominally; or 1 if that is none.
   [[nodiscard]] double gain() const;
   /// For each parameter, its name or else its place.

@@ -128,7 +128,7 @@ Shape prepare(const Gamma& gamma, std::string_view name) {
 
 Shape prepare(const Sideband& sideband, std::string_view name) {
   const auto [count, tau] = sideband;
-  require_count(name, " count", count);
+  require_non_negative(name, " count", count);
   require(tau > 0 && tau < infinity, name, " tau", "a finite number > 0", tau);
   return shape_of(count / tau, GammaPrior(count + 1, tau),
                   CountConstraint({"sideband", count}, tau), SidebandMeasurement(tau));

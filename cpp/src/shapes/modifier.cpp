@@ -85,7 +85,9 @@ class Modified final : public Prior, public Constraint, public Measurement {
     }
     return scores;
   }
-  [[nodiscard]] bool can_be_negative() const override { return m_.effect == Effect::histosys; }
+  [[nodiscard]] bool can_be_negative() const override {
+    return m_.effect == Effect::histosys || (m_.effect == Effect::same && m_.low < 0);
+  }
 
   [[nodiscard]] Curved value(double parameter) const override {
     const Curved y = effect(origin_ + (pace_ * parameter));
@@ -141,7 +143,7 @@ class Modified final : public Prior, public Constraint, public Measurement {
   [[nodiscard]] Curved effect(double x) const {
     switch (m_.effect) {
       case Effect::same:
-        return {std::max(x, m_.law == Law::normal ? -infinity : 0), 1, 0};
+        return {x, 1, 0};
       case Effect::inverse:
         return {1 / x, -1 / square(x), 2 / (x * square(x))};
       case Effect::linear:
@@ -161,9 +163,11 @@ class Modified final : public Prior, public Constraint, public Measurement {
   std::array<double, 7> inner_{};
 };
 
-/// Cuts the range to where a factor is not negative.
+/// Cuts the range to where a factor is not negative, unless it states how far below zero it
+/// reaches.
 Modifier within_domain(Modifier m) {
-  if (m.effect == Effect::same || m.law == Law::poisson) m.low = std::max(m.low, 0.0);
+  if ((m.effect == Effect::same && m.low == -infinity) || m.law == Law::poisson)
+    m.low = std::max(m.low, 0.0);
   if (m.effect == Effect::inverse) m.low = std::max(m.low, 1e-9 * std::abs(m.datum));
   if (m.effect == Effect::linear && m.up > 0) m.low = std::max(m.low, -1 / m.up);
   if (m.effect == Effect::linear && m.up < 0) m.high = std::min(m.high, -1 / m.up);
