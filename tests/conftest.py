@@ -1,4 +1,5 @@
 import csv
+import os
 import shlex
 import subprocess
 import sys
@@ -6,7 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from polestat import _core
 from polestat._cli import main
+from stored import REFERENCES
 
 DATA = Path(__file__).parent / "data"
 USUAL_CASES = 120
@@ -19,6 +22,44 @@ def pytest_addoption(parser):
         default=USUAL_CASES,
         help="random experiments to compare with tests/plain",
     )
+    parser.addoption(
+        "--store-references",
+        action="store_true",
+        help="replace tests/data/plain.json by the references that this run uses",
+    )
+
+
+def pytest_configure():
+    # The workers inherit this. They fill the cores, where idle BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_xdist_auto_num_workers(config):
+    # Further cases share one allowance of skips, which only a single process can count.
+    return 0 if config.getoption("cases") > USUAL_CASES else min(_core.available_threads(), 8)
+
+
+def pytest_collection_modifyitems(items):
+    # The longest test starts first, so that the others run beside it.
+    items.sort(key=lambda item: item.get_closest_marker("cpp") is None)
+
+
+def pytest_sessionfinish(session):
+    # Workers hand their references to the main process, and only that one writes.
+    if hasattr(session.config, "workeroutput"):
+        session.config.workeroutput["references"] = REFERENCES.used
+    elif session.config.getoption("store_references"):
+        REFERENCES.write()
+
+
+def pytest_testnodedown(node):
+    REFERENCES.used |= getattr(node, "workeroutput", {}).get("references", {})
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    computed = len(REFERENCES.used.keys() - REFERENCES.known.keys())
+    if computed and not config.getoption("store_references"):
+        terminalreporter.line(f"{computed} references were computed; --store-references keeps them")
 
 
 def pytest_generate_tests(metafunc):

@@ -21,7 +21,7 @@ def test_stored_interval(row):
     model = plain.Model(*quantities, float(row["correlation"]))
     segments = plain.interval(model, int(row["observed"]), row["method"], float(row["cl"]))
     if row["upper"] == "nan":
-        assert segments == []
+        assert segments == ()
         return
     assert len(segments) == int(row["gaps"]) + 1
     expected = float(row["lower"]), float(row["upper"])

@@ -1,5 +1,7 @@
 """A slow, direct NumPy and SciPy version of the statistics, sharing no code with polestat."""
 
+from stored import REFERENCES
+
 from . import bayes, neyman, profile, ranked
 from .errors import TooHard
 from .joint import Joint, Likelihood
@@ -22,8 +24,9 @@ _MODULES = _CONSTRUCTIONS | {"profile": profile, "bayes": bayes, "bayes-upper": 
 METHODS = tuple(_MODULES)
 
 
+@REFERENCES.remember(TooHard)
 def interval(model, observed, method="fc", cl=0.9):
-    """The accepted signals, as an ascending list of (low, high)."""
+    """The accepted signals, as an ascending tuple of (low, high)."""
     segments = _module(_MODULES, method, cl).interval(model, int(observed), method, cl)
     return [(float(low), float(high)) for low, high in segments]
 
@@ -34,6 +37,7 @@ def accepts(model, observed, signal, method="fc", cl=0.9):
     return bool(module.accepts(model, int(observed), signal, method, cl))
 
 
+@REFERENCES.remember(TooHard)
 def belt(model, signal, method="fc", cl=0.9, observed=None):
     """The lowest and highest accepted count, or None. Upper-limit belts end at infinity."""
     if observed is None and (method == "rw" or method.endswith("conditioned")):

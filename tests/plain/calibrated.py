@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import special, stats
 
+from stored import REFERENCES
+
 
 class OnOff:
     """One channel with a sideband: both fits have closed forms, and the outcomes can be summed."""
@@ -28,7 +30,7 @@ class OnOff:
         extreme = self.statistic(self.n, self.m, s, one_sided) >= own - 1e-9
         b = np.reshape(backgrounds, (-1, 1))
         on = stats.poisson.pmf(self.n[:, 0], true_signal + b)
-        return np.einsum("bn,nm,bm->b", on, extreme, stats.poisson.pmf(self.m[0], self.tau * b))
+        return np.sum(on @ extreme * stats.poisson.pmf(self.m[0], self.tau * b), axis=1)
 
     def p_value(self, method, n, m, s, cl):
         fitted = self.background(n, m, s)
@@ -47,6 +49,7 @@ class LogLinear:
     """Channels whose yields have lnN factors only: the logarithms of kappa by channel and name."""
 
     def __init__(self, efficiency, background, on_signal, on_background):
+        self.inputs = efficiency, background, on_signal, on_background
         self.e, self.b = np.array(efficiency), np.array(background)
         self.ke, self.kb = np.array(on_signal), np.array(on_background)
 
@@ -79,6 +82,7 @@ class LogLinear:
         least, best, _ = self.fit(counts, data)
         return np.where(one_sided & (best > signal), 0, self.fit(counts, data, signal)[0] - least)
 
+    @REFERENCES.remember()
     def tail(self, observed, signal, true_signal, one_sided, toys):
         """The share of toys that are as extreme as the data, and its error."""
         real = np.array([observed], float), np.zeros((1, self.ke.shape[1]))

@@ -5,6 +5,8 @@ import itertools
 import numpy as np
 from scipy import optimize, special
 
+from stored import REFERENCES
+
 from .errors import TooHard
 from .model import Model
 from .quadrature import log_poisson, log_sum
@@ -68,6 +70,7 @@ def grid(factors, names, step):
 
 class Joint(Model):
     def __init__(self, background, efficiency="1", step=2.0):
+        self.inputs = background, efficiency, step
         self.texts, self.step = (background, efficiency), step
         self.background, self.efficiency = Yield(background, "b"), Yield(efficiency, "e")
         self.background_efficiency = Known(1.0)
@@ -103,6 +106,7 @@ class Likelihood:
     """-2 ln L of any channels, each a pair of yields, minimised by SciPy from several starts."""
 
     def __init__(self, channels, observed):
+        self.inputs = channels, observed
         self.channels = [
             (Yield(b, f"b{c}."), Yield(e, f"e{c}.")) for c, (b, e) in enumerate(channels)
         ]
@@ -130,6 +134,7 @@ class Likelihood:
             + sum(_penalty(own[0], x, a) for own, x, a in parts)
         )
 
+    @REFERENCES.remember()
     def minimum(self, signal=None, starts=3):
         """The least cost, the signal and the parameters. A signal of None is fitted."""
         bounds = [(0, np.inf) if signal is None else (signal / self.unit,) * 2, *self.bounds]

@@ -15,6 +15,7 @@ class Model:
     """A Poisson count with the mean efficiency * signal + background_efficiency * background."""
 
     def __init__(self, background="0", efficiency="1", background_efficiency="1", correlation=0.0):
+        self.inputs = background, efficiency, background_efficiency, correlation
         self.background = parse(background)
         self.efficiency = parse(efficiency)
         self.background_efficiency = parse(background_efficiency)
