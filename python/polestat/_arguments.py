@@ -31,6 +31,16 @@ def unit_of(value: Any) -> str | None:
     return str(unit.to_string()) if unit is not None and hasattr(unit, "to_string") else None
 
 
+def _has_masked(value: Any, depth: int = 0) -> bool:
+    """Also within lists, from which NumPy would take the numbers behind the masks."""
+    if not isinstance(value, (list, tuple)):
+        return hasattr(value, "mask") and np.ma.is_masked(value)
+    # No array has more than 64 axes, and a list may hold itself.
+    if depth > 64 or set(map(type, value)) <= {int, float}:
+        return False
+    return any(_has_masked(item, depth + 1) for item in value)
+
+
 def as_numbers(name: str, value: Any, allowed: str = "a number or an array of numbers") -> Numbers:
     """A float, or a read-only copy as an array of floats."""
     if type(value) is float:
@@ -40,7 +50,7 @@ def as_numbers(name: str, value: Any, allowed: str = "a number or an array of nu
             return float(value)
         except OverflowError:
             raise ValueError(f"{name} must be finite, got {reprlib.repr(value)}") from None
-    if hasattr(value, "mask") and np.ma.is_masked(value):
+    if _has_masked(value):
         raise ValueError(f"{name} has masked elements; fill or remove them")
     if unit_of(value) == "%":
         value = value.value / 100

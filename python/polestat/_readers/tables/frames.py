@@ -19,14 +19,23 @@ def is_frame(table: Any) -> bool:
     return isinstance(table, Mapping) or hasattr(kind, "reset_index") or hasattr(kind, "colnames")
 
 
+def _is_masked_array(value: Any) -> bool:
+    """Of NumPy, or of astropy, whose `Masked` class forgets its mask in `tolist`."""
+    return isinstance(value, np.ndarray) and hasattr(value, "mask") and not value.dtype.names
+
+
 def _cell(value: Any) -> Any:
+    if _is_masked_array(value) and value.ndim == 0:
+        if value.mask:
+            return ""
+        value = value if unit_of(value) else np.asarray(value)[()]
     if isinstance(value, (np.number, np.bool_, np.str_)):
         value = value.item()
     if isinstance(value, (str, int)):
         return value
     if isinstance(value, float):
         return "" if math.isnan(value) else value
-    if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return ""
     return value.decode(errors="replace") if isinstance(value, bytes) else value
 
@@ -51,10 +60,18 @@ def _sequence(name: str, values: Any) -> Any:
 
 
 def _cells(values: Any) -> list[Any]:
+    if _is_masked_array(values):
+        masks = np.broadcast_to(values.mask, values.shape).ravel().tolist()
+        cells = _cells(np.asarray(values).ravel())
+        return ["" if is_masked else cell for cell, is_masked in zip(cells, masks, strict=True)]
     # As Python values, NumPy's finer times would become bare integers.
     if isinstance(values, np.ndarray) and values.dtype.kind in "mM":
         return list(values)
     return [_cell(value) for value in (values.tolist() if hasattr(values, "tolist") else values)]
+
+
+def _single_cell(value: Any) -> list[Any]:
+    return _cells(value if _is_masked_array(value) else np.ravel(np.array(value, object)))
 
 
 def _without_unit(name: str, values: Any) -> tuple[str, Any]:
@@ -82,7 +99,7 @@ def read_frame(table: Any) -> Sheet:
     rows = next(iter(lengths), 1)
     check_shape(rows, len(given))
     columns = [
-        _cells(arrays[i]) if i in arrays else _cells(np.ravel(np.array(values, object))) * rows
+        _cells(arrays[i]) if i in arrays else _single_cell(values) * rows
         for i, (_, values) in enumerate(given)
     ]
     return Sheet([name for name, _ in given], columns, "row", range(rows))

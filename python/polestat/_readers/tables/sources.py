@@ -10,6 +10,7 @@ from ..decoding import decode
 from .delimited import read_delimited
 from .ecsv import is_ecsv, read_ecsv
 from .frames import is_frame, read_frame
+from .masks import apply_masks
 from .sheet import MOST_BYTES, Sheet, check_size
 
 
@@ -29,6 +30,10 @@ def _content(file: Any) -> str | bytes:
 
 
 def read_table(table: Any, sheet: str | None, encoding: str | None) -> Sheet:
+    return apply_masks(_read_cells(table, sheet, encoding))
+
+
+def _read_cells(table: Any, sheet: str | None, encoding: str | None) -> Sheet:
     for name, value in (("sheet", sheet), ("encoding", encoding)):
         if not isinstance(value, (str, type(None))):
             raise wrong_type(name, value, "a name")
