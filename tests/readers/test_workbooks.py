@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import time
 import zipfile
 
 import openpyxl
@@ -28,7 +29,7 @@ def read(book, edits=(), **options):
     """`edits` change the XML to what programs other than openpyxl write."""
     saved, edited = io.BytesIO(), io.BytesIO()
     book.save(saved)
-    with zipfile.ZipFile(saved) as old, zipfile.ZipFile(edited, "w") as new:
+    with zipfile.ZipFile(saved) as old, zipfile.ZipFile(edited, "w", zipfile.ZIP_DEFLATED) as new:
         parts = {name: old.read(name).replace(b" />", b"/>") for name in old.namelist()}
         for before, after in edits:
             assert any(before in part for part in parts.values())
@@ -84,6 +85,49 @@ def test_formulas_need_a_saved_result():
     assert read(book, [zero, (b'fullCalcOnLoad="1"', b"")]).upper[0] == upper(3, 2)
     for edits in ([], [zero]):
         assert "'=B2/4' is a formula without a saved result" in read(book, edits).errors[0]
+
+
+def inserted(end, make):
+    """An edit that puts XML before a closing tag. The XML is made only when it is needed."""
+    return lambda: (end, make().encode() + end)
+
+
+def numbered(template, count, first=3):
+    return "".join(template.format(i) for i in range(first, first + count))
+
+
+LAST_ROW = b"</row></sheetData>"
+BLOATED = {
+    "a row of more than 16,384 cells": inserted(LAST_ROW, lambda: "<c/>" * 2_000_000),
+    "a row of more than": inserted(LAST_ROW, lambda: numbered("<c><v>{}</v></c>", 100_000)),
+    "entries for styles": inserted(b"</cellXfs>", lambda: "<xf/>" * 600_000),
+    "for styles and names": inserted(b"</cellXfs>", lambda: numbered('<xf xfId="{}"/>', 100_000)),
+    "far more entries": inserted(b"</sheetData>", lambda: f"<row>{'<c/>' * 900}</row>" * 2000),
+    "more entries than its size": inserted(b"</worksheet>", lambda: "<a>" * 10**6 + "</a>" * 10**6),
+    "far more text": inserted(b"</sheetData>", lambda: " " * 40_000_000),
+    "counting the empty ones": inserted(
+        b"</sheetData>", lambda: numbered('<row r="{0}"><c r="XFD{0}"/></row>', 5000)
+    ),
+    "merged cells overlap": inserted(
+        b"</worksheet>",
+        lambda: "<mergeCells>" + numbered('<mergeCell ref="B2:B{}"/>', 99) + "</mergeCells>",
+    ),
+    "more sheets": inserted(b"</sheets>", lambda: numbered('<sheet name="s{}"/>', 5000)),
+    "XML entities": lambda: (b"<worksheet", b'<!DOCTYPE x [<!ENTITY a "b">]><worksheet'),
+}
+
+
+@pytest.mark.parametrize("message", BLOATED)
+def test_a_small_file_is_refused_quickly(message):
+    edit, start = BLOATED[message](), time.process_time()
+    with pytest.raises(ValueError, match=message):
+        read(workbook(a=[["n", "b"], [3, 2]]), [edit])
+    assert time.process_time() - start < 5
+
+
+def test_a_constant_table_is_no_padding():
+    result = read(workbook(a=[["n", "b", "eff", "note"], *[[3, 2, "1", "x"]] * 8000]))
+    assert result.upper.tolist() == [upper(3, 2)] * 8000
 
 
 def test_written_text_is_never_a_formula(tmp_path):

@@ -139,11 +139,16 @@ def _width_role(key: str) -> str | None:
     return None
 
 
+@lru_cache(maxsize=4096)
+def _on_off_role(name: str) -> str | None:
+    return _ON_OFF.get("".join(_words(name)))
+
+
 def roles_in(cells: Iterable[Any]) -> list[str | None]:
     """On and off are such common words that they are inputs only together."""
     names = [cell if isinstance(cell, str) and len(cell) <= 100 else "" for cell in cells]
     roles = list(map(role_of, names))
-    regional = [_ON_OFF.get("".join(_words(name))) for name in names]
+    regional = list(map(_on_off_role, names))
     if "off" not in regional or {"observed", "background"} <= set(roles):
         return roles
     if "observed" in roles and "alpha" not in regional:

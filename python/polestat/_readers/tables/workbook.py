@@ -5,29 +5,31 @@ from __future__ import annotations
 import datetime
 import io
 import math
+import operator
 import re
 import warnings
 import zipfile
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from itertools import islice, takewhile
+from itertools import compress, islice, repeat, takewhile
 from typing import Any
 
 import openpyxl
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+from openpyxl.cell.read_only import EMPTY_CELL
 from openpyxl.utils.cell import coordinate_to_tuple
 
+from .archive import OversizedError, check_elements, check_unpacked_size, most_cells
 from .header import no_header, roles_in
-from .rows import TITLE, assemble, could_be_row, filled
+from .rows import TITLE, assemble, could_be_row
 from .sheet import (
-    MOST_CELLS,
+    MOST_COLUMNS,
     MOST_ROWS,
     MOST_TITLE_LINES,
-    MOST_UNPACKED_BYTES,
     Sheet,
     check_shape,
-    check_size,
     quoted,
 )
 
@@ -52,7 +54,7 @@ def _library() -> Iterator[None]:
         warnings.simplefilter("ignore")
         try:
             yield
-        except (MemoryError, _DamagedError):
+        except (MemoryError, OversizedError, _DamagedError):
             raise
         except Exception as error:
             raise _DamagedError(
@@ -81,10 +83,40 @@ def _value(cell: Any) -> Any:
     return value
 
 
-def _rows(page: Any) -> Iterator[Any]:
-    # Some programs state a wrong size, at which openpyxl would cut the sheet off.
-    page.reset_dimensions()
-    return islice(page.iter_rows(), 2**20)
+class _Scanner:
+    """Goes through the cells that are in the file, and counts them with the gaps between them."""
+
+    def __init__(self, most: int) -> None:
+        self._most, self._count = most, 0
+
+    def rows(self, page: Any, most_rows: int = 2**20) -> Iterator[tuple[int, dict[int, Any]]]:
+        """The number of each row that has cells, and those by their positions from 0."""
+        # Some programs state a wrong size, at which openpyxl would cut the sheet off.
+        page.reset_dimensions()
+        for number, row in enumerate(islice(page.iter_rows(), most_rows), 1):
+            if row:
+                self._count += len(row)
+                if self._count > self._most:
+                    raise OversizedError(f"more than {self._most:,} cells, counting the empty ones")
+                stored = compress(range(len(row)), map(operator.is_not, row, repeat(EMPTY_CELL)))
+                yield number, {i: row[i] for i in stored}
+
+
+def _listed(values: dict[int, Any]) -> list[Any]:
+    """A row up to its last value."""
+    cells = [""] * (max((i for i, value in values.items() if value != ""), default=-1) + 1)
+    for i, value in values.items():
+        if value != "":
+            cells[i] = value
+    return cells
+
+
+def _top(page: Any, scanner: _Scanner) -> list[list[Any]]:
+    """The part of a sheet in which its header can be."""
+    return [
+        _listed({i: _value(cell) for i, cell in row.items() if i < MOST_COLUMNS})
+        for _, row in scanner.rows(page, MOST_TITLE_LINES)
+    ]
 
 
 def _header_row(rows: Sequence[list[Any]]) -> int | None:
@@ -99,22 +131,19 @@ def _header_row(rows: Sequence[list[Any]]) -> int | None:
     return best
 
 
-def _choose(book: Any, name: str | None) -> Any:
+def _choose(book: Any, name: str | None, scanner: _Scanner) -> Any:
     pages = {page.title: page for page in book.worksheets}
     if name is not None:
         if name not in pages:
             listed = ", ".join(map(quoted, pages))
             raise ValueError(f"sheet must be one of {listed}, got {quoted(name)}")
         return pages[name]
+    visible = {title: page for title, page in pages.items() if page.sheet_state == "visible"}
     with _library():
-        tops = {
-            title: [list(map(_value, row)) for row in islice(_rows(page), MOST_TITLE_LINES)]
-            for title, page in pages.items()
-            if page.sheet_state == "visible"
-        }
+        tops = {title: _top(page, scanner) for title, page in visible.items()}
     tables = [title for title, top in tops.items() if _header_row(top) is not None]
     if not tables:
-        raise no_header(row for top in tops.values() for row in top if filled(row))
+        raise no_header(row for top in tops.values() for row in top if row)
     if tables[1:]:
         raise ValueError(
             f"the sheets {', '.join(map(quoted, tables))} each hold a table; "
@@ -123,67 +152,89 @@ def _choose(book: Any, name: str | None) -> Any:
     return pages[tables[0]]
 
 
-def _expose_formulas(rows: list[list[Any]], data: bytes, page: Any, stale: bool) -> None:
-    """Puts in the formula where no result was saved, so that it is not read as empty or zero."""
-    with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True)) as book:
-        for cells, written, saved in zip(rows, _rows(book[page.title]), _rows(page), strict=False):
-            for i, (cell, result) in enumerate(zip(written, saved, strict=True)):
-                missing = result.value is None and result.data_type == "n"
-                if cell.data_type == "f" and (missing or (stale and result.value == 0)):
-                    cells[i] = cell.value if isinstance(cell.value, str) else "={...}"
+def _formulas(book: Any, page: Any, scanner: _Scanner) -> dict[tuple[int, int], str]:
+    # Loading the workbook anew for this one flag would read its styles and texts twice.
+    book._data_only = False
+    found = {
+        (number, i): cell.value if isinstance(cell.value, str) else "={...}"
+        for number, row in scanner.rows(page)
+        for i, cell in row.items()
+        if cell.data_type == "f"
+    }
+    book._data_only = True
+    return found
 
 
-def _fill_merged(rows: list[list[Any]], xml: bytes) -> None:
+def _rows(
+    page: Any, scanner: _Scanner, formulas: dict[tuple[int, int], str], stale: bool
+) -> dict[int, list[Any]]:
+    """The rows that have values. A formula without a saved result is not read as empty or zero."""
+    rows = {}
+    for number, row in scanner.rows(page):
+        values = {i: _value(cell) for i, cell in row.items()}
+        for i, cell in row.items() if formulas else ():
+            is_missing = cell.value is None and cell.data_type == "n"
+            if (number, i) in formulas and (is_missing or (stale and cell.value == 0)):
+                values[i] = formulas[number, i]
+        if cells := _listed(values):
+            rows[number] = cells
+    return rows
+
+
+def _fill_merged(rows: dict[int, list[Any]], xml: bytes) -> None:
     """A cell that spans several rows holds for each of them."""
-    for first, last in _MERGED.findall(xml):
-        top, column = coordinate_to_tuple(first.decode())
-        if top <= len(rows) and column <= len(rows[top - 1]):
-            for cells in rows[top : coordinate_to_tuple(last.decode())[0]]:
-                if filled(cells):
-                    cells += [""] * (column - len(cells))
-                    cells[column - 1] = rows[top - 1][column - 1]
+    spans = sorted(
+        (*coordinate_to_tuple(first.decode()), coordinate_to_tuple(last.decode())[0])
+        for first, last in set(_MERGED.findall(xml))
+    )
+    numbers = list(rows)
+    bottoms: dict[int, int] = {}
+    for top, column, bottom in spans:
+        if top <= bottoms.get(column, 0):
+            raise ValueError("merged cells overlap")
+        bottoms[column] = max(top, bottom)
+        if column <= min(len(rows.get(top, ())), MOST_COLUMNS):
+            for number in numbers[bisect(numbers, top) : bisect(numbers, bottom)]:
+                rows[number] += [""] * (column - len(rows[number]))
+                rows[number][column - 1] = rows[top][column - 1]
 
 
 def read_workbook(data: bytes, name: str | None) -> Sheet:
     with _library():
         archive = zipfile.ZipFile(io.BytesIO(data))
-    unpacked = sum(member.file_size for member in archive.infolist())
-    check_size(unpacked, MOST_UNPACKED_BYTES, "bytes when unpacked")
+    check_unpacked_size(archive)
     with _library():
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        check_elements(archive)
+        book = openpyxl.load_workbook(
+            io.BytesIO(data), read_only=True, data_only=True, keep_links=False
+        )
+    most = most_cells(len(data))
     with closing(book):
-        page = _choose(book, name)
+        page = _choose(book, name, _Scanner(most))
         # In its fast mode openpyxl tells of neither formulas nor merged cells; the XML does.
         with _library():
             xml = archive.read(page._worksheet_path)
         if xml.count(b"</row>") > MOST_ROWS + MOST_TITLE_LINES:
             check_shape(MOST_ROWS + 1, 1)
-        rows, cells = [], 0
         with _library():
-            for row in _rows(page):
-                rows.append(list(map(_value, row)))
-                if (cells := cells + len(row)) > MOST_CELLS:
-                    break
-        check_size(cells, MOST_CELLS, "cells")
-        with _library():
-            if _FORMULA.search(xml):
-                # Libraries that cannot calculate save zeros, and ask for a recalculation.
-                stale = bool(_RECALCULATE.search(archive.read("xl/workbook.xml")))
-                _expose_formulas(rows, data, page, stale)
-            start = _header_row(rows[:MOST_TITLE_LINES])
-            _fill_merged(rows, xml)
-    if start is None:
-        raise no_header(row for row in rows[:MOST_TITLE_LINES] if filled(row))
+            formulas = _formulas(book, page, _Scanner(most)) if _FORMULA.search(xml) else {}
+            # Libraries that cannot calculate save zeros, and ask for a recalculation.
+            stale = bool(formulas and _RECALCULATE.search(archive.read("xl/workbook.xml")))
+            rows = _rows(page, _Scanner(most), formulas, stale)
+    top = [row[:MOST_COLUMNS] for number, row in rows.items() if number <= MOST_TITLE_LINES]
+    if (start := _header_row(top)) is None:
+        raise no_header(top)
 
-    width = max(map(filled, rows[start:]))
-    check_shape(sum(map(bool, map(filled, rows[start + 1 :]))), width)
-    records = (
-        (number, (row + [""] * width)[:width], "")
-        for number, row in enumerate(rows[start:], start + 1)
-        if filled(row)
-    )
+    titles, table = list(rows)[:start], list(rows)[start:]
+    width = max(len(rows[number]) for number in table)
+    check_shape(len(table) - 1, width)
+    if len(table) * width > most:
+        raise OversizedError(f"more than {most:,} cells, counting the empty ones")
+    with _library():
+        _fill_merged(rows, xml)
+    records = ((number, (rows[number] + [""] * width)[:width], "") for number in table)
     header = [str(name) for name in next(records)[1]]
-    above = [i for i, row in enumerate(rows[:start], 1) if could_be_row(row, header)]
+    above = [number for number in titles if could_be_row(rows[number], header)]
     return assemble(header, records, "row", defaultdict(list, {TITLE: above}))
 
 
