@@ -17,10 +17,11 @@ from ..decoding import decode
 from .datacard import is_datacard, read_datacard
 from .documents import parse_json, patched, patches_in
 from .draft import MOST_BYTES, Draft, at, check_most
+from .ordering import in_numeric_order
 
 # Patchsets hold hundreds of signals.
 _MOST_PATCH_BYTES = 10 * MOST_BYTES
-_JSON = re.compile(r"[\s\ufeff]*(\{|\[\s*[]{])")
+_JSON = re.compile(r"[\s\ufeff]*(\{|\[\s*[]\[{])")
 
 
 def _content(path: str, most: int = MOST_BYTES) -> bytes:
@@ -70,7 +71,8 @@ def read_model(
     measurement
         For a workspace: its name. The default is the first.
     keep
-        For a table: columns to leave unread, although they look like inputs.
+        For a table: columns to leave unread, although they look like inputs, and channels to
+        keep, although they look like totals.
     """
     name = None
     if isinstance(patch, (tuple, list)):
@@ -131,7 +133,7 @@ def expanded(patterns: Iterable[str]) -> list[str]:
         matches = glob.glob(pattern) if is_glob else [pattern]
         if not matches:
             raise ValueError(f"no file matches {pattern!r}")
-        found += sorted(matches, key=lambda x: re.sub(r"[0-9]+", lambda m: m[0].zfill(20), x))
+        found += in_numeric_order(matches)
     return found
 
 
