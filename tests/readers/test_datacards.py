@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, special
 
 import polestat as ps
+from conftest import DATA, row_id, rows_of
 
 HEAD = """imax 2
 jmax 1
@@ -17,6 +18,8 @@ process sig bkg sig bkg
 process 0 1 0 1
 rate 1.5 3 0.5 8
 """
+NO_BKG = HEAD.replace("0.5 8", "0.5 0")
+NUMBERED = (DATA / "cards/lines/numbered-bins.txt").read_text()
 ABCD = """bin A B C D
 observation 9 40 12 120
 bin A A B C D
@@ -113,7 +116,7 @@ def test_each_type_against_its_definition(read, line):
     [
         ("x unif -1 1 - 0.3 - -", "flat:3+-0.9"),
         ("x trG - 0.5 - -", "3+-1.5"),
-        ("x param 1 0.5\nx rateParam a bkg 1", "3+-1.5"),
+        ("x param 1 0.5 [0,20]\nx rateParam a bkg 1", "3+-1.5"),
     ],
 )
 @pytest.mark.parametrize("method", ["bayes-upper", "cls", "cls-profile"])
@@ -135,6 +138,111 @@ def test_abcd(read, formula):
     z = np.sqrt(optimize.minimize(cost, np.log([40, 12, 120])).fun)
     assert ps.significance(model.observed, model, method="profile").z == pytest.approx(z, rel=1e-6)
     assert 0.9 < ps.interval(model.observed, model).upper / 12 < 1.1
+
+
+@pytest.mark.parametrize("row", rows_of("lines.csv"), ids=row_id)
+def test_lines_against_combine(row):
+    model = ps.read_model(DATA / row["file"])
+    options = {"method": "cls-asymptotic", "cl": 0.95}
+    upper = ps.interval(model.observed, model, **options).upper
+    median = ps.sensitivity(model, observed=model.observed, **options).quantile(0.5)
+    assert [upper, median] == pytest.approx([float(row["upper"]), float(row["median"])], rel=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("lines", "low", "high"),
+    [
+        ("x rateParam a bkg 1", 0, np.inf),
+        ("x rateParam a bkg 1 [-2,3]", -2, 3),
+        ("x rateParam a bkg 1 [0,2]\nx rateParam b bkg 3 [0,9]", 0, 2),
+        ("x rateParam a bkg 1\nx rateParam b bkg 1 [0,2]", 0, np.inf),
+        ("x rateParam a bkg 1 [0.9,1.1]\nx param 1 0.5", -1, 3),
+        ("x param 1 0.1 [0.25,7]\nx rateParam a bkg 5 [0.9,1.1]", 0.25, 7),
+    ],
+)
+def test_the_range_of_a_rate_parameter(read, lines, low, high):
+    background = read(HEAD + lines).channels["a"].background
+    _, factor = background.parts
+    assert (background.value, factor.low, factor.high) == (3, low, high)
+
+
+def test_a_divisor_stays_above_zero(read):
+    model = read(ABCD.replace("qcd 120", "qcd 120 [-5,900]"))
+    assert model == read(ABCD.replace("qcd 120", "qcd 120 [0,900]"))
+    assert "divides by d, so it is kept above 0" in model._notes[0]
+
+
+def test_numbered_bins_in_a_stated_order(read):
+    for names, counts in (("2 1", "30 3"), ("1 2", "3 30")):
+        model = read(NUMBERED.replace("observation 30 3", f"bin {names}\nobservation {counts}"))
+        assert dict(zip(model.channels, model.observed, strict=True)) == {"2": 30, "1": 3}
+        assert model.channels["2"].background == 30
+    assert list(read(NUMBERED.replace("2 2 1 1", "9 9 10 10")).channels) == ["9", "10"]
+
+
+@pytest.mark.parametrize(
+    ("text", "plain"),
+    [
+        (HEAD + "x lnN 1.1 – − ——\n————\n=== end ===", HEAD + "x lnN 1.1 - - -"),
+        (HEAD + "x trG −1e−1 - - -", HEAD + "x trG -0.1 - - -"),
+        (HEAD + "x rateParam a bkg 1 [−2,2]", HEAD + "x rateParam a bkg 1 [-2,2]"),
+        (HEAD.replace("0 1 0 1", "−1 1 −1 1"), HEAD),
+        (HEAD + "x shape? 1.1 - - -\nx lnN - 0.8/1.3 - -", HEAD + "x lnN 1.1 0.8/1.3 - -"),
+        (NO_BKG + "x lnN 1.1 - - -nan/inf", NO_BKG + "x lnN 1.1 - - -"),
+        (NO_BKG + "x lnN 1.1 - - -3", NO_BKG + "x lnN 1.1 - - -"),
+        (HEAD.replace("5 9", "-1 -1.0"), HEAD.replace("observation 5 9", "")),
+        ("Rate of events \\\n" + HEAD + "x lnN 1.1 - - - \\", HEAD + "x lnN 1.1 - - -"),
+        (
+            HEAD + "x lnN 1.1 - - -\ng group = x\ng group += x\nr flatParam",
+            HEAD + "x lnN 1.1 - - -",
+        ),
+    ],
+    ids=lambda text: ascii(text[-20:]),
+)
+def test_other_spellings(read, text, plain):
+    assert read(text) == read(plain)
+    assert not read(text)._notes
+
+
+def test_a_dash_within_a_name_stays(read):
+    assert list(read(HEAD.replace(" a", " 0–1jet")).channels) == ["0–1jet", "b"]
+
+
+def test_a_sideband_fills_a_column_of_rate_zero(read):
+    assert read(NO_BKG + "x lnN - - - 1.2\ny gmN 0 - - - 0.5").parameters == ("y", "x")
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (HEAD + "x lnN - 1.1 - -\nx lnN 1.1 1.2 - -", r"multiply: x on bkg in bin a \(line 11\)"),
+        (HEAD + "jes lnN 1.1 - - -\nJES lnN - 1.1 - -", "parameters .* case: jes and JES"),
+        (HEAD.replace(" b", " A").replace("Akg", "bkg"), "bins .* case: a and A"),
+        (ABCD.replace("sig qcd", "sig QCD").replace("A qcd", "A QCD"), "case: QCD and qcd"),
+        (HEAD + "x lnN 1.1 - - -\ng group = x y", r"does not have: y \(group, line 11\)"),
+        (HEAD + "y flatParam", r"does not have: y \(flatParam, line 10\)"),
+        (HEAD + "* autoMCStats 0", "no effect without histograms: line 10"),
+        (HEAD + "x rateParam a bkg 1\nx rateParam b bkg 2", r"not used: x \(line 11\)"),
+        (HEAD.replace("5 9", "5 8.9995"), r"taken as that: 8.9995 as 9 \(channel b\)"),
+        (HEAD + "x gmN 6.0001 - 0.5 - -", r"6.0001 as 6 \(gmN x\)"),
+        (HEAD.replace("5 9", "-1 9"), "is -1 in a .* the whole card is blind"),
+        (HEAD.replace("observation", "OBSERVATION"), "no counts .* 'OBSERVATION' is no keyword"),
+    ],
+    ids=lambda text: text[-25:],
+)
+def test_notes(read, text, note):
+    model = read(text)
+    (found,) = model._notes
+    assert re.search(note, found)
+    assert found in ps.interval([5] * len(model.channels), model, method="profile").notes
+
+
+@pytest.mark.parametrize(
+    ("written", "counts"),
+    [("9.99999974738e-05 5.001", [0, 5]), ("-1e-8 4.999", [0, 5]), ("0.002 4.5", [0.002, 4.5])],
+)
+def test_counts_near_a_whole_number(read, written, counts):
+    assert read(HEAD.replace("5 9", written)).observed.tolist() == counts
 
 
 def test_the_head_in_its_other_forms(read):
@@ -177,7 +285,6 @@ def test_as_people_save_it(read, save):
     ("text", "message"),
     [
         (HEAD + "nuisance edit drop sig a x", "line 10: nuisance edit is not supported"),
-        (HEAD + "* autoMCStats 0", "line 10: autoMCStats is not"),
         (HEAD + "x shape 1 - - -", "line 10: shape is not"),
         (HEAD + "x[nofloat] lnN 1.1 - - -", r"line 10: \[nofloat"),
         (HEAD + "x lnn 1.1 - - -", "line 10: expected a name and a type"),
@@ -189,7 +296,29 @@ def test_as_people_save_it(read, save):
         (HEAD + "x gmM - 0.2 - 0.3", "line 10: all entries"),
         (HEAD + "x lnN 1.1 - - -\nx gmM - 0.2 - -", "line 11: .* another law in line 10"),
         (HEAD + "x rateParam c bkg 1", "line 10: no column"),
-        (HEAD + "x rateParam a bkg 1\nx rateParam b bkg 2", "line 11: x has another start"),
+        (ABCD + "a rateParam A sig 2", "line 11: a has another start or formula in line 7"),
+        (HEAD + "x rateParam a bkg 1\nx rateParam * bkg 1", "line 11: x would scale a column tw"),
+        (HEAD + "x rateParam a bkg 3 [0,2]", r"line 10: the start, 3, lies outside .*\[0,2\]"),
+        (HEAD + "x rateParam a bkg -1", "line 10: the start, -1, lies outside .* 0 or more"),
+        (HEAD + "x rateParam a bkg 1 [2,0]", r"line 10: the range \[2,0\] is empty"),
+        (ABCD.replace("qcd 120", "qcd -1 [-5,5]"), "line 10: a formula divides by d"),
+        (HEAD + "r rateParam * sig 1", "line 10: in Combine r is the signal strength"),
+        (HEAD + "r param 1 0.1", "line 10: in Combine r is the signal strength"),
+        (HEAD + "r lnN 1.1 - - -", "line 10: in Combine r is the signal strength"),
+        (HEAD + "x lnN - -nan - -", "line 10: a factor must be a finite number, got '-nan'"),
+        (NO_BKG + "x lnN 1.1 1.1 1.1 luminosity", "line 10: a factor must be a finite number"),
+        (NO_BKG + "x lnN - - - nan\ny gmN 0 - - - 0.5", "line 10: a factor must be a finite"),
+        (HEAD + "===== x lnN 1.1 - - -", "line 10: a rule of equals signs runs into a lnN"),
+        (HEAD + "x lnN 1.1 - \\\n - -", "line 10: a backslash does not continue a line"),
+        (HEAD + "x lnN 1.1 - - -\\\n", "line 10: a backslash does not continue a line"),
+        (HEAD + "x rateParam a bkg \\\n 1", "line 10: a backslash does not continue a line"),
+        (HEAD.replace("3 0.5", "3 \\\n 0.5"), "line 9: a backslash does not continue a line"),
+        (HEAD.replace("5 9", "5 -2"), "line 5: the observation of bin b must be 0 or more"),
+        (HEAD.replace("5 9", "x 9"), "line 5: the observation of bin a must be a finite"),
+        (NUMBERED, "line 5: the order of the bins is in doubt"),
+        (NUMBERED.replace("observation 30 3", ""), "line 5: the order of the bins is in doubt"),
+        (NUMBERED.replace("30 3\n", "30 3\nbin 1 2\n", 1), "line 5: the order .* move this line"),
+        (HEAD.replace("bin a b", "Bin b a"), "line 4: 'Bin' is no keyword; write 'bin'"),
         (HEAD + "x rateParam a bkg 1\nx param 1 -0.1/+0.2", "line 11: the one width"),
         (ABCD.replace("(@0*@1/@2)", "(@0+@1)"), "line 7: a formula may have only products"),
         (ABCD.replace("(@0*@1/@2)", "exec(@0)"), "line 7: a formula may have only products"),
@@ -206,7 +335,10 @@ def test_as_people_save_it(read, save):
         (HEAD.replace("5 9", "5"), "line 5: there are 1 observations for 2"),
         (HEAD.replace("0 1 0 1", "0 1 1 0"), "line 8: sig is both"),
         (HEAD.replace("0.5 8", "0.5 -1"), "line 9: a rate must be"),
-        (HEAD.replace("rate", "Rate"), "the card has no rate line"),
+        (HEAD.replace("rate", "Rate"), "line 9: 'Rate' is no keyword; write 'rate'"),
+        (HEAD.replace("rate", "rates") + "x lnN 1.1 - - -", "line 9: 'rates' is no keyword"),
+        (ABCD.replace("process", "Process"), "line 5: 'Process' is no keyword"),
+        (HEAD.replace("rate", "yield"), "the card has no rate line"),
         ("hello\n", "this is no datacard"),
         (HEAD + "".join(f"x{i} lnN 1.1 - - -\n" for i in range(5001)), ".* more than 5,000 param"),
     ],

@@ -76,8 +76,13 @@ class Combination(Frozen):
         own.update(parameters=tuple(bound.parameters()), observed=None)
         if observed is not None:
             own["observed"] = counts = self._counts(observed)
-            if counts.ndim > 1 or not np.all((counts >= 0) & np.isfinite(counts)):
+            if counts.ndim > 1:
                 raise ValueError("observed must be one finite count >= 0 for each channel")
+            for i in np.flatnonzero(~((counts >= 0) & np.isfinite(counts))):
+                raise ValueError(
+                    f"channel {list(named)[i]}: observed must be a finite count >= 0, "
+                    f"got {counts[i]:g}"
+                )
 
     def to_dict(self) -> dict[str, Any]:
         """Each channel as numbers and notation strings."""

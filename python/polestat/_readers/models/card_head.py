@@ -8,51 +8,62 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .draft import MOST_CHANNELS, at, check_most
+from .draft import COUNT_TOLERANCE, MOST_CHANNELS, at, check_most, first_few
 
 # The second word of a line of the body.
 CONSTRAINED = ("lnN", "lnU", "gmN", "gmM", "trG", "unif", "param")
+# In a column without histograms these are lnN.
+SHAPE_OR_LNN = ("shape?", "shapeN?", "shape2?", "shapeN2?")
 LABELS = ("group", "flatParam")
 UNSUPPORTED = (
     "edit",
-    "autoMCStats",
     "discrete",
     "extArg",
     "shape",
     "shapeN",
     "shapeN2",
     "shapeU",
-    "shape?",
-    "shapeN?",
     "constr",
     "dFD",
     "dFD2",
 )
-_TYPES = {*CONSTRAINED, *LABELS, *UNSUPPORTED, "rateParam"}
+_TYPES = {*CONSTRAINED, *SHAPE_OR_LNN, *LABELS, *UNSUPPORTED, "rateParam", "autoMCStats"}
 # A title may have these as its second word.
 _COMMON_WORDS = {"group", "shape", "edit", "discrete"}
 NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,4})?"
 _NUMBER = re.compile(NUMBER)
 _WHOLE = re.compile(r"[-+]?[0-9]{1,9}")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b"))
+# Typographic dashes and the minus sign, except within a name such as 0–1jet.
+_DASH = re.compile(r"(?:(?<!\w)|(?<=[0-9.][eE]))[\u2010-\u2015\u2212]")
+_LISTS = ("bin", "observation", "process", "rate")
+# Such as Rate, BINS or process: with a colon, which Combine skips as titles.
+_NEAR_KEYWORD = re.compile(rf"({'|'.join(_LISTS)})(?:e?s)?:?")
 
 
 class Line(NamedTuple):
-    place: str
+    number: int
     words: list[str]
+
+    @property
+    def place(self) -> str:
+        return f"line {self.number}"
 
 
 def lines_of(text: str) -> Iterator[Line]:
     """Without comments, rules and empty lines."""
-    for count, line in enumerate(re.split(r"\r\n|\r|\n", text.translate(_INVISIBLE)), 1):
+    if not text.isascii():
+        text = _DASH.sub("-", text.translate(_INVISIBLE))
+    for count, line in enumerate(re.split(r"\r\n|\r|\n", text.replace("\x1a", "")), 1):
         words = line.partition("#")[0].split()
-        if words and not words[0].startswith("--"):
-            yield Line(f"line {count}", words)
+        if words and not words[0].startswith(("--", "==")):
+            yield Line(count, words)
         elif (kind := next((x for x in words[1:3] if x in _TYPES - _COMMON_WORDS), None)) and any(
             map(_NUMBER.match, words[2:])
         ):
+            signs = "dashes" if words[0][0] == "-" else "equals signs"
             raise ValueError(
-                f"line {count}: a rule of dashes runs into a {kind} line; break the line, or put "
+                f"line {count}: a rule of {signs} runs into a {kind} line; break the line, or put "
                 "a # before it"
             )
 
@@ -62,6 +73,11 @@ def number(word: str, what: str, least: float = -math.inf) -> float:
         bound = "" if least == -math.inf else f" >= {least:g}"
         raise ValueError(f"{what} must be a finite number{bound}, got {word[:40]!r}")
     return float(word)
+
+
+def check_unbroken(words: list[str]) -> None:
+    if words[-1].endswith("\\"):
+        raise ValueError("a backslash does not continue a line in a datacard; join the lines")
 
 
 def check_shapes(words: list[str]) -> None:
@@ -83,6 +99,7 @@ class Head:
     columns: list[Column] = field(default_factory=list)
     # imax, jmax and kmax, each with its line.
     stated: dict[str, tuple[str, int]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     def check_stated(self, key: str, found: int, what: str) -> None:
         place, stated = self.stated.get(key, ("", found))
@@ -94,26 +111,37 @@ def read_head(lines: Iterator[Line]) -> Head:
     """Takes the lines up to that of the rates."""
     head = Head()
     found: dict[str, list[Line]] = {}
+    # For each keyword, the last line that was skipped as a title but may have meant it.
+    misspelt: dict[str, Line] = {}
     for line in lines:
         key, *rest = line.words
         key = "observation" if key == "Observation" else key
         with at(line.place):
             if key == "shapes" or (key.lower() == "shapes" and ".root" in "".join(rest)):
                 check_shapes(line.words)
-            elif key in ("imax", "jmax", "kmax", "bin", "observation", "process", "rate"):
+            elif key in ("imax", "jmax", "kmax", *_LISTS):
+                if key in _LISTS:
+                    check_unbroken(line.words)
                 found.setdefault(key, []).append(line)
                 if len(found[key]) > (2 if key in ("bin", "process") else 1):
                     raise ValueError(f"there is one {key} line too many")
             elif line.words[:2] == ["nuisance", "edit"]:
                 raise ValueError("nuisance edit is not supported")
             elif rest and rest[0] in _TYPES - _COMMON_WORDS:
+                if "rate" in misspelt:
+                    break
                 raise ValueError(f"this {rest[0]} line must come after the rate line")
+            elif near := _NEAR_KEYWORD.fullmatch(key.lower()):
+                misspelt[near[1]] = line
             if key.endswith("max") and key in found and rest[:1] != ["*"]:
                 if not rest or not _WHOLE.fullmatch(rest[0]):
                     raise ValueError(f"{key} must be a whole number or *")
                 head.stated[key] = line.place, int(rest[0])
         if key == "rate":
             break
+    for key, needed in (("rate", 1), ("process", 2), ("bin", 1)):
+        if key in misspelt and len(found.get(key, ())) < needed:
+            raise ValueError(_misspelling(misspelt[key], key))
     if "rate" not in found:
         raise ValueError("the card has no rate line")
     if len(found.get("process", ())) != 2 or "bin" not in found:
@@ -122,10 +150,19 @@ def read_head(lines: Iterator[Line]) -> Head:
             "ids, must come before the rates"
         )
     _read_columns(head, found["bin"][-1], found["process"], found["rate"][0])
-    _read_bins(head, found["bin"][:-1], found.get("observation", []))
+    _order_bins(head, found, misspelt.get("bin"))
+    if "observation" in found:
+        _read_observation(head, found["observation"][0])
+    elif "observation" in misspelt:
+        why = _misspelling(misspelt["observation"], "observation")
+        head.notes.append(f"The card has no counts ({why}).")
     head.check_stated("imax", len(head.bins), "bins")
     head.check_stated("jmax", len({c.process for c in head.columns}) - 1, "processes, less one")
     return head
+
+
+def _misspelling(line: Line, keyword: str) -> str:
+    return f"{line.place}: {line.words[0]!r} is no keyword; write {keyword!r}"
 
 
 def _read_columns(head: Head, bins: Line, processes: list[Line], rates: Line) -> None:
@@ -159,21 +196,50 @@ def _read_columns(head: Head, bins: Line, processes: list[Line], rates: Line) ->
         check_most(len(head.bins), MOST_CHANNELS, "channels")
 
 
-def _read_bins(head: Head, named: list[Line], observations: list[Line]) -> None:
-    for line in named:
-        names = line.words[1:]
+def _order_bins(head: Head, found: dict[str, list[Line]], misspelt: Line | None) -> None:
+    """Without a bin line above the observations, Combine takes the order of the columns."""
+    *named, columns = found["bin"]
+    if named:
+        place, names = named[0].place, named[0].words[1:]
         if sorted(names) != sorted(head.bins):
             odd = sorted(set(names) ^ set(head.bins))
             why = f"{odd[0]} is in only one of them" if odd else "a name is here twice"
-            raise ValueError(f"{line.place}: the two bin lines must name the same bins, but {why}")
+            raise ValueError(f"{place}: the two bin lines must name the same bins, but {why}")
+        is_late = any(line.number < named[0].number for line in found.get("observation", ()))
+        if is_late and names != head.bins:
+            raise ValueError(
+                f"{place}: the order of the bins is in doubt, since the columns have another; "
+                "move this line above the observation line"
+            )
         head.bins = names
-    # Bins that have only numbers are observed in the order of those.
-    if not named and all(map(_WHOLE.fullmatch, head.bins)):
-        head.bins.sort(key=int)
-    for line in observations:
-        with at(line.place):
-            head.observed = [number(word, "an observation", 0) for word in line.words[1:]]
-            if len(head.observed) != len(head.bins):
+    elif misspelt and misspelt.words[1:] != head.bins and {*misspelt.words[1:]} == {*head.bins}:
+        raise ValueError(_misspelling(misspelt, "bin"))
+    elif all(map(_WHOLE.fullmatch, head.bins)) and head.bins != sorted(head.bins, key=int):
+        raise ValueError(
+            f"{columns.place}: the order of the bins is in doubt, since the columns number them "
+            f"{first_few(head.bins)}; add a bin line above the observations that names each "
+            "bin once, in the order of the counts"
+        )
+
+
+def _read_observation(head: Head, line: Line) -> None:
+    """A count of -1 stands for data that are not in the card."""
+    words, counts = line.words[1:], {}
+    with at(line.place):
+        if len(words) != len(head.bins):
+            raise ValueError(f"there are {len(words)} observations for {len(head.bins)} bins")
+        for name, word in zip(head.bins, words, strict=True):
+            counts[name] = count = number(word, f"the observation of bin {name}")
+            if count < -COUNT_TOLERANCE and count != -1:
                 raise ValueError(
-                    f"there are {len(head.observed)} observations for {len(head.bins)} bins"
+                    f"the observation of bin {name} must be 0 or more, or -1 in a blind card, "
+                    f"got {word[:40]}"
                 )
+    blind = [name for name, count in counts.items() if count == -1]
+    if not blind:
+        head.observed = list(counts.values())
+    elif len(blind) < len(counts):
+        head.notes.append(
+            f"The observation is -1 in {first_few(blind)} ({line.place}), so the whole card is "
+            "blind and its other counts are not used."
+        )

@@ -13,11 +13,13 @@ from ..._model.modifier import Modifier
 from ..._model.quantities import Quantity
 from ..._model.shapes import Free
 from .card_head import NUMBER, Column, Line, number
-from .draft import at
+from .draft import at, first_few
 
 _RANGE = re.compile(rf"\[({NUMBER}),({NUMBER})\]")
 _TOKEN = re.compile(rf"@[0-9]{{1,3}}|(?![-+]){NUMBER}|.")
 _MOST_FACTORS = 100
+# Combine's range for a param line that states none.
+_PARAM_SIGMAS = 4
 
 
 class _Monomial(NamedTuple):
@@ -27,7 +29,7 @@ class _Monomial(NamedTuple):
     def times(self, other: _Monomial, power: int) -> _Monomial:
         powers = self.powers.copy()
         powers.update({name: power * own for name, own in other.powers.items()})
-        if not 1e-100 < other.coefficient < 1e100 or abs(power) > _MOST_FACTORS:
+        if not 1e-100 < other.coefficient < 1e100:
             raise ValueError("a number in a formula must be above 0, and of a usual size")
         coefficient = self.coefficient * other.coefficient ** math.copysign(1, power)
         return _Monomial(coefficient, powers)
@@ -60,25 +62,34 @@ def _formula(text: str, names: list[str]) -> _Monomial:
     return found
 
 
-def _bounds(words: list[str]) -> tuple[float, float]:
-    """From an optional [low,high]. A rate is never negative."""
+def _range(words: list[str]) -> tuple[float, float] | None:
+    """From an optional [low,high]."""
     if not words:
-        return 0.0, math.inf
+        return None
     if not (match := _RANGE.fullmatch("".join(words))):
         raise ValueError(
             f"expected a range such as [0,10] or nothing, got {' '.join(words)[:40]!r}"
         )
     low, high = (number(x, "a bound") for x in match.groups())
-    if not max(low, 0) <= high:
-        raise ValueError(f"the range {match[0]} holds no rate of 0 or more")
-    return max(low, 0.0), high
+    if low > high:
+        raise ValueError(f"the range {match[0]} is empty")
+    return low, high
+
+
+class _Parameter(NamedTuple):
+    """With `sigma` it has a Gaussian constraint, whose mean is `start`."""
+
+    place: str
+    start: float
+    low: float
+    high: float
+    sigma: float | None = None
 
 
 @dataclass
 class _Rate:
     place: str
-    # A start with its bounds, or a formula.
-    definition: tuple[float, float, float] | _Monomial
+    definition: _Parameter | _Monomial
     columns: set[int] = field(default_factory=set)
 
 
@@ -89,25 +100,29 @@ class Rates:
         for i, column in enumerate(columns):
             self._bins.setdefault(column.bin, []).append(i)
         self._rates: dict[str, _Rate] = {}
-        # The line, the mean, the width and the bounds.
-        self._constraints: dict[str, tuple[str, float, float, float, float]] = {}
+        self._constraints: dict[str, _Parameter] = {}
+        self._expansions: dict[str, _Monomial] = {}
+        # Lines whose start or range an earlier line of the same name overrules.
+        self._overruled: list[str] = []
+        self.notes: list[str] = []
 
     def add_rate(self, line: Line) -> None:
         if len(line.words) < 5:
             raise ValueError("a rateParam line is: name rateParam BIN PROCESS start [low,high]")
         name, _, bins, processes, first, *rest = line.words
-        definition: tuple[float, float, float] | _Monomial
         if "@" in first:
             if len(rest) != 1:
                 raise ValueError("a formula has no spaces, and is followed by a,b,c with none")
-            definition = _formula(first, rest[0].split(","))
+            rate = self._define(name, line, _formula(first, rest[0].split(",")))
         else:
-            definition = (number(first, "the start of a rateParam", 0), *_bounds(rest))
-            if not definition[1] <= definition[0] <= definition[2]:
-                raise ValueError(f"the start, {first}, lies outside the range")
-        rate = self._rates.setdefault(name, _Rate(line.place, definition))
-        if rate.definition != definition:
-            raise ValueError(f"{name} has another start, range or formula in {rate.place}")
+            start, stated = number(first, "the start of a rateParam"), _range(rest)
+            # Without a range Combine sets no bound, but then a yield could turn negative unasked.
+            given = _Parameter(line.place, start, *(stated or (0.0, math.inf)))
+            rate = self._define(name, line, given)
+            if isinstance(used := rate.definition, _Parameter) and (
+                start != used.start or stated not in (None, (used.low, used.high))
+            ):
+                self._overruled.append(f"{name} ({line.place})")
         names = [bins] if bins in self._bins else [x for x in self._bins if fnmatchcase(x, bins)]
         places = (i for own in names for i in self._bins[own])
         chosen = {i for i in places if fnmatchcase(self._columns[i].process, processes)}
@@ -117,55 +132,102 @@ class Rates:
             raise ValueError(f"{name} would scale a column twice")
         rate.columns |= chosen
 
+    def _define(self, name: str, line: Line, definition: _Parameter | _Monomial) -> _Rate:
+        """The first line of a name gives its start and range, but formulas must agree."""
+        rate = self._rates.setdefault(name, _Rate(line.place, definition))
+        has_formula = _Monomial in (type(rate.definition), type(definition))
+        if has_formula and rate.definition != definition:
+            raise ValueError(f"{name} has another start or formula in {rate.place}")
+        return rate
+
     def add_constraint(self, line: Line) -> None:
         name, _, *rest = line.words
         if len(rest) < 2:
             raise ValueError("a param line is: name param mean sigma [low,high]")
         if name in self._constraints:
-            raise ValueError(f"{name} has a param line already, {self._constraints[name][0]}")
+            raise ValueError(f"{name} has a param line already, {self._constraints[name].place}")
         mean, sigma = number(rest[0], "the mean"), number(rest[1], "the one width of a param", 0)
-        self._constraints[name] = (line.place, mean, sigma, *_bounds(rest[2:]))
+        low, high = _range(rest[2:]) or (mean - _PARAM_SIGMAS * sigma, mean + _PARAM_SIGMAS * sigma)
+        self._constraints[name] = _Parameter(line.place, mean, low, high, sigma)
 
-    def notes(self) -> list[str]:
-        return [
-            f"The param {name} ({place}) constrains no rateParam, and so has no effect."
-            for name, (place, *_) in self._constraints.items()
-            if name not in self._rates
-        ]
-
-    def apply(self, factors: list[list[Quantity]]) -> None:
-        """Adds to each column's factors."""
+    def _resolve(self) -> tuple[dict[str, _Parameter], list[tuple[_Monomial, set[int]]]]:
+        """The parameters, and each rateParam as a product of their powers with its columns."""
+        products = []
         for name, rate in self._rates.items():
             with at(rate.place):
-                own = self._factors(name, 1, [])
-            for i in rate.columns:
-                factors[i] += own
+                products.append((self._expanded(name, []), rate.columns))
+        divisors = {name for own, _ in products for name, n in own.powers.items() if n < 0}
+        parameters = {
+            name: self._bounded(name, self._constraints.get(name, given), name in divisors)
+            for name, rate in self._rates.items()
+            if isinstance(given := rate.definition, _Parameter)
+        }
+        if self._overruled:
+            self.notes.append(
+                "The first line of a rateParam gives its start and range, so these are not used: "
+                f"{first_few(self._overruled)}."
+            )
+        self.notes += [
+            f"The param {name} ({constraint.place}) constrains no rateParam, and so has no effect."
+            for name, constraint in self._constraints.items()
+            if name not in self._rates
+        ]
+        return parameters, products
 
-    def _factors(self, name: str, power: int, path: list[str]) -> list[Quantity]:
-        """Of the parameter, or with a `power` of -1 of its inverse."""
+    def _expanded(self, name: str, path: list[str]) -> _Monomial:
+        """With the formulas that it refers to written out."""
         if name not in self._rates:
             raise ValueError(f"a formula takes rate parameters only, and {name} is none")
         if name in path or len(path) > 5:
             raise ValueError(f"the formula of {name} refers to itself, or nests too deeply")
         definition = self._rates[name].definition
-        if not isinstance(definition, _Monomial):
-            return [self._parameter(name, power, *definition)]
+        if isinstance(definition, _Parameter):
+            return _Monomial(1.0, Counter([name]))
         if name in self._constraints:
             raise ValueError(f"{name} is a formula, so it can have no param line")
-        found: list[Quantity] = [definition.coefficient**power]
-        for inner, own in definition.powers.items():
-            found += abs(own) * self._factors(inner, power if own >= 0 else -power, [*path, name])
-            if len(found) > _MOST_FACTORS:
-                raise ValueError(f"a formula may have up to {_MOST_FACTORS} factors")
-        return found
+        if name not in self._expansions:
+            found = _Monomial(definition.coefficient, Counter())
+            for inner, power in definition.powers.items():
+                factor = self._expanded(inner, [*path, name])
+                for _ in range(abs(power)):
+                    found = found.times(factor, 1 if power > 0 else -1)
+                if sum(map(abs, found.powers.values())) > _MOST_FACTORS:
+                    raise ValueError(f"a formula may have up to {_MOST_FACTORS} factors")
+            self._expansions[name] = found
+        return self._expansions[name]
 
-    def _parameter(self, name: str, power: int, start: float, low: float, high: float) -> Quantity:
-        effect = "same" if power > 0 else "inverse"
-        if name not in self._constraints:
-            if power > 0:
-                return Free(start, low, high).named(name) if low < high else start
+    def _bounded(self, name: str, parameter: _Parameter, is_divisor: bool) -> _Parameter:
+        place, start, low, high, sigma = parameter
+        if sigma is None and not low <= start <= high:
+            why = f"[{low:g},{high:g}]" if high < math.inf else "0 or more unless one is given"
+            raise ValueError(f"{place}: the start, {start:g}, lies outside the range, {why}")
+        if not is_divisor or low >= 0:
+            return parameter
+        if min(start, high) <= 0:
+            raise ValueError(f"{place}: a formula divides by {name}, so it must start above 0")
+        self.notes.append(
+            f"A formula divides by {name}, so it is kept above 0, though its range ({place}) "
+            f"reaches {low:g}."
+        )
+        return parameter._replace(low=0.0)
+
+    def apply(self, factors: list[list[Quantity]]) -> None:
+        """Adds to each column's factors."""
+        parameters, products = self._resolve()
+        for product, columns in products:
+            own: list[Quantity] = [product.coefficient]
+            for name, power in product.powers.items():
+                own += abs(power) * [_factor(name, parameters[name], is_inverse=power < 0)]
+            for i in columns:
+                factors[i] += own
+
+
+def _factor(name: str, parameter: _Parameter, *, is_inverse: bool) -> Quantity:
+    place, start, low, high, sigma = parameter
+    effect = "inverse" if is_inverse else "same"
+    with at(place):
+        if sigma is not None:
+            return Modifier(effect, 0, 0, "normal", start, sigma, low, high).named(name)
+        if is_inverse or low < 0:
             return Modifier(effect, 0, 0, "free", start, 1, low, high).named(name)
-        place, mean, sigma, least, most = self._constraints[name]
-        with at(f"with {place}"):
-            bounds = max(low, least), min(high, most)
-            return Modifier(effect, 0, 0, "normal", mean, sigma, *bounds).named(name)
+        return Free(start, low, high).named(name) if low < high else start
