@@ -193,6 +193,6 @@ def test_a_study_draws_its_expected_limits():
 @pytest.mark.parametrize("name", ["signal", "s", "n_sig"])
 def test_a_column_of_signals_is_not_ignored(name):
     Path("t.csv").write_text(f"n,b,{name}\n3,2,0.5\n1,1,4\n")
-    with pytest.raises(ValueError, match="name it efficiency"):
+    with pytest.raises(ValueError, match="a column named efficiency"):
         ps.read_model("t.csv")
     assert len(ps.read_model("t.csv", keep=[name]).channels) == 2
