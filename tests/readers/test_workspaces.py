@@ -78,28 +78,55 @@ def test_rounded_counts_and_negative_samples(read):
     assert ps.interval(model.observed, model).upper == ps.interval([0, 7], plain).upper
 
 
+def test_an_empty_bin_as_atlas_writes_it(read):
+    model = read(workspace([9.99999974738e-05, 7], SIGNAL))
+    assert model.observed.tolist() == [0, 7]
+    assert "9.99999974738e-05 as 0 (channel c[0])" in model._notes[0]
+
+
+def test_a_factor_may_reach_below_zero(read):
+    document = workspace(
+        [30, 95],
+        sample("s", [10, 0], ("mu", "normfactor", None)),
+        sample("b", [30, 110]),
+        sample("fake", [20, 20], ("k", "normfactor", None)),
+    )
+    document["measurements"][0]["config"]["parameters"] = [{"name": "k", "bounds": [[-5, 5]]}]
+    model = read(document)
+    # The model of cards/lines/negative-range.txt, with Combine's limit.
+    found = ps.interval(model.observed, model, method="cls-asymptotic", cl=0.95)
+    assert found.upper == pytest.approx(3.3511, rel=2e-4)
+    assert not model._notes
+
+
+def test_names_that_may_be_mistakes(read):
+    document = workspace([3, 7], SIGNAL, sample("S", [4, 5], ("Mu", "normfactor", None)))
+    document["measurements"][0]["config"]["parameters"] = [{"name": "jes", "fixed": True}]
+    setting, parameters, samples = read(document)._notes
+    assert setting.endswith("no sample has, so they have no effect: jes.")
+    assert parameters.endswith("differ only in case: mu and Mu.")
+    assert samples.endswith("differ only in case: s and S.")
+
+
 def test_a_single_patch(read):
     patch = [{"op": "add", "path": "/channels/0/samples/0", "value": SIGNAL}]
     background = sample("b", [4, 5])
     assert read(workspace([3, 7], background), patch) == read(workspace([3, 7], SIGNAL, background))
 
 
-def test_a_table_of_channels():
-    table, card = (ps.read_model(EXAMPLES / name) for name in ("channels.csv", "card.txt"))
-    assert list(table.channels) == ["ee", "mm"]
-    assert ps.interval(table.observed, table, method="profile").upper == pytest.approx(
-        ps.interval(card.observed, card, method="profile").upper
-    )
+def nested(depth):
+    return "[" * depth + "]" * depth
 
 
-def test_equal_cells_of_a_table_are_independent(tmp_path):
-    path = tmp_path / "t.csv"
-    path.write_text("n,b,eff\n3,2+-1,1\n4,2+-1,0\n")
-    assert len(ps.read_model(path).parameters) == 2
-    for text, message in (("n,b\n3,x\n", "line 2"), ("n,b,cl\n3,2,0.9\n", "option of one row")):
-        path.write_text(text)
-        with pytest.raises(ValueError, match=message):
-            ps.read_model(path)
+DEEP_PATCH = (
+    f'[{{"op": "add", "path": "/x", "value": {nested(800)}}},'
+    '{"op": "copy", "from": "/x", "path": "/y"}]'
+)
+# Each copy doubles the depth.
+DEEPENING_PATCH = [{"op": "add", "path": "/x", "value": json.loads(nested(100))}] + [
+    {"op": "copy", "from": "/x", "path": "/x" + "/0" * (100 * 2**i)} for i in range(6)
+]
+RESULT = ps.interval(3, ps.Experiment(1)).format("json")
 
 
 def with_modifiers(*modifiers):
@@ -126,6 +153,12 @@ def with_modifiers(*modifiers):
         ),
         (with_modifiers(), SIGNALS.read_text(), "name one of the 4 patches"),
         (SIGNALS.read_text(), None, "this is a patch"),
+        (with_modifiers(), DEEP_PATCH, "nests too deeply"),
+        (with_modifiers(), DEEPENING_PATCH, "nests too deeply"),
+        (nested(10**5), None, "nests too deeply"),
+        (RESULT, None, "the JSON of a result"),
+        (with_modifiers(), RESULT, "the JSON of a result"),
+        (workspace([3, -7], SIGNAL), None, r"channel c\[1\]: observed must be .* got -7"),
     ],
     ids=lambda given: given[:20] if isinstance(given, str) else "",
 )

@@ -7,6 +7,7 @@ import hashlib
 import json
 import math
 import reprlib
+from collections import Counter
 from typing import Any, TypeVar
 
 from .draft import MOST_BYTES, check_most
@@ -18,8 +19,8 @@ _KINDS = {dict: "an object", list: "a list", str: "text", bool: "true or false",
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found = dict(pairs)
     if len(found) < len(pairs):
-        keys = [key for key, _ in pairs]
-        raise ValueError(f"the key {max(found, key=keys.count)!r} is twice in one object")
+        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"the key {key!r} is twice in one object")
     return found
 
 
@@ -30,6 +31,14 @@ def parse_json(text: str) -> Any:
         raise ValueError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
     except RecursionError:
         raise ValueError("the JSON nests too deeply") from None
+
+
+def check_not_result(document: Any) -> None:
+    if isinstance(document, dict) and "format_version" in document:
+        raise ValueError(
+            "this is the JSON of a result that polestat wrote; give the file that it was "
+            "computed from"
+        )
 
 
 def entry(parent: Any, key: str, kind: type[_T]) -> _T:
@@ -59,6 +68,7 @@ def by_name(items: list[Any], what: str) -> dict[str, Any]:
 
 
 def patches_in(patchset: Any) -> dict[str, Any]:
+    check_not_result(patchset)
     listed = entry(patchset, "patches", list)
     named = [
         {"name": entry(entry(one, "metadata", dict), "name", str), "patch": one.get("patch")}
@@ -86,6 +96,13 @@ def _chosen(workspace: Any, patchset: Any, name: str | None) -> Any:
 
 def patched(workspace: Any, patch: Any, name: str | None) -> Any:
     """`patch` is an RFC 6902 patch or a patchset. It changes `workspace`."""
+    try:
+        return _apply(workspace, patch, name)
+    except RecursionError:
+        raise ValueError("the JSON nests too deeply") from None
+
+
+def _apply(workspace: Any, patch: Any, name: str | None) -> Any:
     import jsonpatch
     import jsonpointer
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from ..._model.modifier import Modifier
 from ..._model.quantities import Quantity, product_of, sum_of
 from ..._model.shapes import Free
-from .documents import by_name, entry, numbers
-from .draft import MOST_CHANNELS, MOST_EFFECTS, MOST_PARAMETERS, Draft, at, check_most
+from .documents import by_name, check_not_result, entry, numbers
+from .draft import MOST_CHANNELS, MOST_EFFECTS, MOST_PARAMETERS, Draft, at, check_most, first_few
 
 # Each type's start and bounds.
 _DEFAULTS = {
@@ -22,6 +22,7 @@ _DEFAULTS = {
     "staterror": (1.0, 1e-10, 10.0),
     "lumi": (1.0, 0.0, 10.0),
 }
+_FREE = ("normfactor", "shapefactor")
 _BINWISE = ("shapefactor", "shapesys", "staterror")
 _SETTINGS = {"name", "inits", "bounds", "auxdata", "sigmas", "factors", "fixed"}
 
@@ -39,6 +40,7 @@ class _Sample(NamedTuple):
 
 
 def read_workspace(workspace: Any, measurement: str | None) -> Draft:
+    check_not_result(workspace)
     if not isinstance(workspace, dict) or "patches" in workspace:
         raise ValueError("this is a patch; give it as the patch of its workspace")
     if workspace.get("version", "1.0.0") != "1.0.0":
@@ -65,6 +67,10 @@ def read_workspace(workspace: Any, measurement: str | None) -> Draft:
             if label in draft.channels:
                 raise ValueError(f"two bins would be named {label!r}")
             draft.add(label, signals, backgrounds)
+    listed = [sample for samples in channels.values() for sample in samples]
+    draft.compare_names("parameters", (name for sample in listed for name, _ in sample.modifiers))
+    draft.compare_names("channels", channels)
+    draft.compare_names("samples", (sample.name for sample in listed))
     return draft
 
 
@@ -121,8 +127,7 @@ def _observed(workspace: Any, sizes: dict[str, int]) -> list[float] | None:
             if name not in known:
                 raise ValueError("it is missing")
             counts += numbers(known[name].get("data"), "data", size)
-    # Histograms of single precision store an empty bin as 1e-8.
-    return [float(round(x)) if abs(x - round(x)) < 1e-6 else x for x in counts]
+    return counts
 
 
 class _Parameters:
@@ -153,6 +158,11 @@ class _Parameters:
             )
         if self._kinds[self.poi] != "normfactor":
             raise ValueError(f"the poi must be a normfactor, got a {self._kinds[self.poi]}")
+        if unknown := [name for name in self._settings if name not in self._kinds]:
+            self.notes.append(
+                "The measurement has settings for parameters that no sample has, so they have no "
+                f"effect: {first_few(unknown)}."
+            )
 
     def _register(self, sample: _Sample, name: str, kind: str) -> None:
         first, size = self._kinds.setdefault(name, kind), len(sample.data)
@@ -203,7 +213,9 @@ class _Parameters:
         if own["low"] == own["high"]:
             fixed = Modifier(effect, down, up, "normal", own["low"], 1, own["low"], own["low"])
             return [_constant(float(fixed.value))]
-        if kind in ("normfactor", "shapefactor"):
+        if kind in _FREE and own["low"] < 0:
+            return [Modifier(effect, law="free", **own).named(label)]
+        if kind in _FREE:
             return [Free(own["datum"], own["low"], own["high"]).named(label)]
         law = "poisson" if kind == "shapesys" else "normal"
         return [Modifier(effect, down, up, law, **own).named(label)]
@@ -244,7 +256,8 @@ class _Parameters:
             datum, scale = setting("auxdata", 0.0), setting("sigmas", 1.0)
         if not scale or ("fixed" in given and entry(given, "fixed", bool)):
             low = high = start
-        elif low < 0 and kind not in ("normsys", "histosys"):
+        elif low < 0 and kind == "shapesys":
+            # It scales the mean of a Poisson count.
             self.notes.append(
                 f"The factor {name} is kept at 0 or more, though its bound is {low:g}."
             )
