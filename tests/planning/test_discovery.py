@@ -129,3 +129,69 @@ def test_the_asimov_data_of_no_background_are_refused():
 def test_shares_may_be_percentages():
     found = ps.discovery(ps.Experiment(1.23), p_value="5%", power="50%")
     assert found.signal == pytest.approx(2.44206, abs=1e-5)
+
+
+def test_the_power_of_profile_counts_the_efficiencys_uncertainty():
+    experiment = ps.Experiment("sideband:41782/20", "54 * flat:1+-0.33")
+    found = ps.discovery(experiment, p_value=0.05, power=0.95, method="profile")
+    generator, size = np.random.default_rng(1), 400_000
+    on = generator.poisson(41782 / 20 + found.signal * 54 * generator.uniform(0.67, 1.33, size))
+    z = li_ma(on, generator.poisson(41782, size), 1 / 20)
+    # One count more or less at the threshold moves the power by 0.002.
+    assert np.mean(z >= found.z) == pytest.approx(0.95, abs=0.003)
+    assert "Note" not in repr(found)
+
+
+def test_the_power_of_profile_with_several_channels():
+    rate, scale = ps.Free(400).named("rate"), ps.LnN(1.5).named("scale")
+    model = ps.Combination([ps.Experiment(0.25 * rate, scale), ps.Experiment.control(rate)])
+    options = {"z": 3, "power": 0.9, "method": "profile", "tolerance": 0.01}
+    found = ps.discovery(model, threads=1, **options)
+    generator, size = np.random.default_rng(1), 400_000
+    efficiency, off = 1.5 ** generator.standard_normal(size), generator.poisson(400, size)
+
+    def power(signal):
+        return np.mean(li_ma(generator.poisson(100 + signal * efficiency), off, 0.25) >= 3)
+
+    assert 0 < found.signal_error <= 0.01 * found.signal
+    reach = 3.5 * found.signal_error
+    assert power(found.signal - reach) < 0.9 < power(found.signal + reach)
+    assert ps.discovery(model, threads=2, **options).signal == found.signal
+
+
+def test_the_median_of_profile_stays_that_of_the_asimov_data():
+    experiment = ps.Experiment(ps.Sideband(400, alpha=0.1), "lnN:1.3")
+    found = ps.discovery(experiment, method="profile")
+    assert li_ma(found.signal + 40, 400, 0.1) == pytest.approx(5)
+
+
+def test_a_power_that_the_asimov_data_miss_has_a_note():
+    found = ps.discovery(ps.Experiment(0.1), power=0.9, method="profile")
+    true = stats.poisson.sf(found.critical - 1, 0.1 + found.signal)
+    assert true < 0.88
+    assert f"reaches the critical count {100 * true:.3g} % of the time" in repr(found)
+    several = ps.discovery(ps.Combination(ps.Experiment([1, 2])), method="profile")
+    assert "its power is approximate" in repr(several)
+
+
+def test_the_default_takes_a_free_parameter_by_profile():
+    rate = ps.Free(40).named("rate")
+    model = ps.Combination([ps.Experiment(0.1 * rate), ps.Experiment.control(rate)])
+    found, expected = ps.discovery(model), ps.expected_significance(6, model)
+    assert li_ma(found.signal + 4, 40, 0.1) == pytest.approx(5)
+    assert expected.z == pytest.approx(li_ma(10, 40, 0.1))
+    for result in (found, expected):
+        assert result.method == result.to_pandas()["method"][0] == "profile"
+        assert "by profile, since fc cannot take a free parameter" in repr(result)
+
+
+def test_the_power_with_an_off_count_that_is_not_whole():
+    experiment = ps.Experiment(ps.Sideband(18.78, 14.44), "flat:1+-1e-6")
+    found = ps.discovery(experiment, power=0.9)
+    z = li_ma(np.array([found.critical - 1, found.critical]), 18.78, 1 / 14.44)
+    assert z[0] < 5 <= z[1]
+    background = np.arange(found.critical)
+    below = stats.nbinom.pmf(background, 19.78, 14.44 / 15.44) @ stats.poisson.cdf(
+        found.critical - 1 - background, found.signal
+    )
+    assert below == pytest.approx(0.1, abs=1e-6)

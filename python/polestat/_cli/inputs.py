@@ -6,6 +6,7 @@ import argparse
 import math
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .._arguments import as_method
@@ -184,15 +185,20 @@ def each_model(
         raise ValueError("--plot is for one model; for many, use polestat interval --plot")
     from .._scans.models import tabulate
 
+    is_limit = "cl" in arguments
+
     def row(model: Combination, threads: int) -> dict[str, Any]:
         found = work(model, threads)
         cells = {k: x[0] for k, x in found._columns(slice(None)).items() if k != "observed"}
-        return cells | {"row_notes": found._remarks()}
+        # The default method of a significance depends on the model.
+        method = {} if is_limit else {"method": found._values()["method"]}
+        return cells | method | {"row_notes": found._remarks()}
 
-    cl = options.cl_from(arguments) if "cl" in arguments else math.nan
-    defaults = (as_method(arguments.method or "fc-profile"), cl, False)
+    cl = options.cl_from(arguments) if is_limit else math.nan
+    asked = as_method(arguments.method or ("fc-profile" if is_limit else "fc"))
     reading = {"measurement": arguments.measurement, "keep": arguments.keep}
-    title = f"{title} ({defaults[0]})"
-    table = tabulate(sources_from(arguments), row, arguments.threads, defaults, title, **reading)
+    table = tabulate(sources_from(arguments), row, arguments.threads, (asked, cl, False), **reading)
+    methods = " or ".join(sorted(set(table._cells.get("method", ())) - {""})) or asked
+    table = replace(table, _defaults=(methods, cl, False), _title=f"{title} ({methods})")
     sys.stdout.write(table.format(arguments.format))
     return report(table)

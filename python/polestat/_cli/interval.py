@@ -3,11 +3,18 @@
 from __future__ import annotations
 
 import argparse
+import sys
+from dataclasses import replace
 from typing import Any
 
+from .._arguments import as_method
 from .._coverage.draws import is_drawn
 from .._inference.intervals import interval
+from .._model.combination import Model, nominal_counts
+from .._model.options import options_of
 from . import inputs, options
+
+_BLIND_NOTE = "The counts are the nominal ones without a signal, and none that were observed."
 
 
 def add(commands: options.Commands) -> None:
@@ -24,6 +31,7 @@ def add(commands: options.Commands) -> None:
             "-n 6 -b 12 --efficiency 1+-0.4 --plot limit.pdf --vary efficiency",
             "-n 4 --off 50 --alpha 0.027 --method berger-boos --cl 2sigma",
             "--model card.txt --method cls-profile --cl 95%",
+            "--model card.txt --method cls-asymptotic --expected --blind",
             "--model cards/*.txt --method cls-asymptotic --expected --plot limits.pdf",
         ],
     )
@@ -46,6 +54,11 @@ def add(commands: options.Commands) -> None:
         "channel's own limit",
     )
     options.add_extras(parser)
+    parser.add_argument(
+        "--blind",
+        action="store_true",
+        help="take the nominal counts without a signal in place of the observed ones",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -53,12 +66,14 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError(f"--{'vary' if arguments.vary else 'draw'} needs --plot")
     if arguments.vary and (arguments.model or arguments.draw):
         raise ValueError("--vary is for one channel, and a plot of its own")
+    if arguments.blind and (arguments.observed is not None or arguments.significance):
+        raise ValueError("--blind takes the nominal counts, so leave out -n and --significance")
     options.check_plot(arguments)
     if inputs.has_many(arguments) or arguments.expected or arguments.significance:
         return _run_table(arguments)
     model = inputs.model_from(arguments)
     result = interval(
-        inputs.observed_from(arguments, model),
+        nominal_counts(model) if arguments.blind else inputs.observed_from(arguments, model),
         model,
         method=arguments.method,
         cl=options.cl_from(arguments),
@@ -79,31 +94,41 @@ def run(arguments: argparse.Namespace) -> int:
             getattr(plot, arguments.draw or ("belt" if has_belt else "likelihood"))(result, ax=ax)
 
     options.show(result, arguments, draw)
+    if arguments.blind:
+        print(f"note: {_BLIND_NOTE}", file=sys.stderr)
     return 0
 
 
 def _run_table(arguments: argparse.Namespace) -> int:
-    if not arguments.model or arguments.observed is not None:
-        raise ValueError(
-            "--expected and --significance are for models with their own counts; otherwise use "
-            "polestat sensitivity and polestat significance"
-        )
-    if arguments.monotone or arguments.samples or arguments.draw:
-        raise ValueError("--monotone, --samples and --draw do not apply to a table of models")
-    from .._scans.models import batch_models
+    if arguments.samples or arguments.draw or arguments.vary:
+        raise ValueError("--samples, --draw and --vary do not apply to a table of limits")
+    from .._scans.extras import Row, as_test
+    from .._scans.models import limit_row, table_of, tabulate, with_notes
 
-    result = batch_models(
-        arguments.model,
-        patches=arguments.patch,
-        measurement=arguments.measurement,
-        keep=arguments.keep,
-        method=arguments.method or "fc-profile",
-        cl=options.cl_from(arguments),
-        expected=arguments.expected or bool(arguments.plot),
-        significance=arguments.significance,
-        threads=arguments.threads,
-        tolerance=options.tolerance_from(arguments),
-        seed=arguments.seed,
-    )
-    options.show(result, arguments, lambda plot, ax: plot.limits(result, ax=ax), notes=False)
-    return inputs.report(result)
+    method = as_method(arguments.method or ("fc-profile" if arguments.model else "fc"))
+    defaults = (method, options.cl_from(arguments), arguments.monotone)
+    settings = dict(zip(("method", "cl", "monotone"), defaults, strict=True))
+    tolerance = options.tolerance_from(arguments)
+    options_of(*defaults, tolerance=tolerance, seed=arguments.seed)
+    extras = arguments.expected or bool(arguments.plot), as_test(arguments.significance)
+
+    def work(model: Model, threads: int | None) -> Row:
+        required = not (arguments.model or arguments.blind)
+        observed = inputs.observed_from(arguments, model, required=required)
+        draws = {"threads": threads, "seed": arguments.seed, "tolerance": tolerance}
+        return limit_row(observed, model, *extras, settings, draws, blind=arguments.blind)
+
+    if sources := inputs.sources_from(arguments):
+        reading = {"measurement": arguments.measurement, "keep": arguments.keep}
+        table = tabulate(sources, work, arguments.threads, defaults, **reading)
+    else:
+        experiment = inputs.experiment_from(arguments)
+        given = {"observed": inputs.observed_from(arguments, experiment, required=False)}
+        row = ({} if arguments.blind else given) | experiment.to_dict()
+        table = table_of(
+            [row | with_notes(work(experiment, arguments.threads), experiment)], defaults
+        )
+    if arguments.blind:
+        table = replace(table, notes=(_BLIND_NOTE,), _blind=True)
+    options.show(table, arguments, lambda plot, ax: plot.limits(table, ax=ax), notes=False)
+    return inputs.report(table)

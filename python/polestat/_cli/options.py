@@ -77,9 +77,9 @@ def list_methods(parser: argparse.ArgumentParser) -> None:
 def add_test(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method",
-        default="fc",
-        help="fc (default: averaged over the uncertainties), profile (the likelihood ratio; Li and "
-        "Ma for a sideband) or fc-profile (that ratio, calibrated)",
+        help="fc (averaged over the uncertainties), profile (the likelihood ratio; Li and Ma for a "
+        "sideband) or fc-profile (that ratio, calibrated); the default is fc, or profile for a "
+        "model that fc cannot take, such as one with a free parameter",
     )
 
 
@@ -133,10 +133,11 @@ def add_extras(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--significance",
         nargs="?",
-        const="fc",
+        const=True,
         default=False,
         metavar="METHOD",
-        help="the p-value and z, by fc (default), profile or fc-profile",
+        help="the p-value and z, by fc, profile or fc-profile; the default is that of polestat "
+        "significance, whatever --method is",
     )
 
 

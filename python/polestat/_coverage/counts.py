@@ -11,8 +11,8 @@ from .. import _core
 from .._arguments import AccuracyError, Floats, raise_first
 from .._model.experiment import QUANTITIES, Experiment
 from .._model.options import options_of
-from .._model.quantities import Quantity, leaves, mapped, nominal
-from .._model.shapes import Free
+from .._model.quantities import Distribution, Quantity, leaves, mapped, nominal
+from .._model.shapes import Gamma, Sideband
 from .analyst import Analyst, Integers
 
 # Each tail beyond this score holds 1e-9.
@@ -34,15 +34,22 @@ def at_nominal(experiment: Experiment) -> Experiment:
     return Experiment(*(nominal(getattr(experiment, name)) for name in QUANTITIES))
 
 
-def without_free(experiment: Experiment) -> Experiment:
-    """With each free parameter at its start, which is where it is taken to be true."""
+def as_truth(experiment: Experiment) -> Experiment:
+    """The source of its counts. A free parameter is true at its start. A sideband whose count is
+    not whole becomes its prior, a gamma distribution, which averages do not refuse.
+    """
 
-    def fixed(quantity: Quantity) -> Quantity:
-        if not any(isinstance(leaf, Free) for leaf in leaves(quantity)):
-            return quantity
-        return mapped(quantity, lambda leaf: leaf.value if isinstance(leaf, Free) else leaf)
+    def prior(leaf: Distribution) -> Quantity:
+        if isinstance(leaf, Sideband) and np.any(leaf.count % 1):
+            gamma = Gamma((leaf.count + 1) / leaf.tau, np.sqrt(leaf.count + 1) / leaf.tau)
+            return gamma if leaf.name is None else gamma.named(leaf.name)
+        return leaf.value if leaf._is_free else leaf
 
-    return experiment.replace(**{name: fixed(getattr(experiment, name)) for name in QUANTITIES})
+    def true(quantity: Quantity) -> Quantity:
+        is_true = all(prior(leaf) is leaf for leaf in leaves(quantity))
+        return quantity if is_true else mapped(quantity, prior)
+
+    return experiment.replace(**{name: true(getattr(experiment, name)) for name in QUANTITIES})
 
 
 def count_ranges(source: Experiment, signals: Floats) -> tuple[Integers, Integers]:

@@ -18,7 +18,7 @@ from .._model.combination import (
 from .._model.experiment import Experiment, as_experiment
 from .._output.progress import Progress
 from .analyst import Analyst, Estimate
-from .counts import at_nominal, without_free
+from .counts import as_truth, at_nominal
 from .draws import is_drawn
 from .joint import joint_coverage
 from .measured import measured_coverage
@@ -58,7 +58,7 @@ class Settings:
         analyst = self._analyst(top, progress)
         # This refuses a free parameter at once, if the method must average over it.
         analyst.needs_draws(experiment)
-        source = without_free(truth) if self.ensemble == "varied" else at_nominal(truth)
+        source = as_truth(truth) if self.ensemble == "varied" else at_nominal(truth)
         if (
             self.ensemble == "measured"
             and (measurement := Measurement(experiment, truth)).dimensions

@@ -268,8 +268,8 @@ def interval(
     ----------
     observed
         The number of events. It broadcasts with the arrays in `experiment`. For a `Combination`,
-        a dict by channel, or counts whose last axis is the channel. Only "profile" and
-        "cls-asymptotic" take counts that are not whole.
+        a dict by channel, or counts whose last axis is the channel, or None for the model's own.
+        Only "profile" and "cls-asymptotic" take counts that are not whole.
     experiment
         An `Experiment` or a `Combination`.
     method

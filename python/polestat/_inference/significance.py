@@ -10,16 +10,20 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._arguments import Numbers, as_choice, as_threads, raise_first, shaped
+from .._arguments import Numbers, as_threads, raise_first, shaped
 from .._model.combination import Combination, Counts, Model, as_model
 from .._model.options import options_of
 from .._output.progress import Progress
 from .._output.result import Result, cells, experiment_columns, observed_column, whole
 from .intervals import observed_of, rows_of
+from .significance_methods import choose_test
 
-TESTS = ("fc", "profile", "fc-profile")
 # Chance gives a deficit of this many sigma three times in 100,000.
 _LARGE_DEFICIT = -4
+_DEFICIT_NOTE = (
+    "The count is far below the background. Check the background: a sideband's tau is its size "
+    "over that of the signal region, and alpha is 1 / tau."
+)
 
 
 @dataclass(repr=False, eq=False)
@@ -46,18 +50,15 @@ class Significance(Result):
     p_value_error: Any = None
     z_error: Any = None
     method: str = "fc"
+    _method_note: str = ""
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Sentences on what could mislead a reader."""
         z = np.asarray(self.z)
         # Without any event the p-value of fc is 1, however small the background.
-        if not np.any((z < _LARGE_DEFICIT) & np.isfinite(z)):
-            return ()
-        return (
-            "The count is far below the background. Check the background: a sideband's tau is its "
-            "size over that of the signal region, and alpha is 1 / tau.",
-        )
+        is_deficit = np.any((z < _LARGE_DEFICIT) & np.isfinite(z))
+        return tuple(filter(None, (self._method_note, _DEFICIT_NOTE if is_deficit else "")))
 
     def _remarks(self) -> Sequence[str]:
         return self.notes
@@ -77,6 +78,7 @@ class Significance(Result):
             "p_value": cells(self.p_value, shape, rows),
             "z": cells(self.z, shape, rows),
             **{name: cells(error, shape, rows) for name, error in self._errors().items()},
+            **({"method": cells(self.method, shape, rows)} if self._method_note else {}),
         }
 
     def _values(self) -> dict[str, Any]:
@@ -89,7 +91,7 @@ def significance(
     observed: Counts | None,
     experiment: Model,
     *,
-    method: str = "fc",
+    method: str | None = None,
     threads: int | None = None,
     tolerance: float | None = None,
     seed: int | None = None,
@@ -100,7 +102,9 @@ def significance(
     ----------
     method
         "fc" averages over the uncertainties. "profile" takes z from the likelihood ratio, which
-        for a sideband is equation 17 of Li and Ma. "fc-profile" calibrates that ratio.
+        for a sideband is equation 17 of Li and Ma. "fc-profile" calibrates that ratio. The default
+        is "fc", or "profile" with a note for a model that "fc" cannot take, such as one with a free
+        parameter.
     tolerance, seed
         Where the p-value needs random draws: its relative error (default 0.01), and their seed.
     observed, experiment, threads
@@ -112,8 +116,9 @@ def significance(
     >>> round(significance(15, Experiment("3+-0.5")).z, 2)
     4.54
     """
-    model, method = as_model(experiment), as_choice("method", method, TESTS)
+    model = as_model(experiment)
     count = observed_of(observed, model)
+    method, note = choose_test(method, model, count)
     shape, rows = rows_of(count, model)
     options, team = options_of(method, tolerance=tolerance, seed=seed), as_threads(threads)
     with Progress("p-values") as progress:
@@ -124,7 +129,7 @@ def significance(
             found = _core.significances(model._rows(shape), rows, options, team, step)
     raise_first(found.failures, shape)
     result = Significance(shaped(found.p_value, shape), shaped(found.z, shape), count, model)
-    result.method = method
+    result.method, result._method_note = method, note
     if found.z_error.any():
         result.p_value_error = shaped(found.p_value_error, shape)
         result.z_error = shaped(found.z_error, shape)

@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._arguments import ArrayShape, Floats, as_numbers, common_shape, wrong_type
+from .._arguments import ArrayShape, Floats, Numbers, as_numbers, common_shape, wrong_type
 from .._output.formats import Shown, Table, rounded
 from .experiment import QUANTITIES, Experiment, as_experiment
 from .frozen import Frozen
-from .quantities import Quantity, check_distinct, leaves, nominal, width
+from .quantities import Distribution, Quantity, check_distinct, leaves, nominal, width
+from .shapes import Sideband
 
 Counts: TypeAlias = "ArrayLike | Mapping[str, ArrayLike]"
 
@@ -140,9 +141,11 @@ class Combination(Frozen):
         return [self] * math.prod(shape)
 
     def _counts(self, observed: Any) -> Floats:
-        """With the channels along the last axis."""
+        """With the channels along the last axis. None stands for the model's own."""
         if observed is None:
-            raise ValueError(f"no observed counts are given for {self._brief}")
+            if self.observed is None:
+                raise ValueError(f"no observed counts are given for {self._brief}")
+            return self.observed
         # A pandas Series or DataFrame goes by its labels, if they are names.
         labels = list(observed.keys()) if hasattr(observed, "keys") else []
         if isinstance(observed, Mapping) or any(isinstance(label, str) for label in labels):
@@ -250,6 +253,23 @@ def gain_of(model: Model) -> float:
     if isinstance(model, Combination):
         return float(model._yields[0].sum())
     return float(nominal(model.efficiency))
+
+
+def distributions_of(model: Model, names: Sequence[str] = QUANTITIES) -> Iterator[Distribution]:
+    """Those in these quantities of every channel."""
+    for channel in model.channels.values() if isinstance(model, Combination) else [model]:
+        for name in names:
+            yield from leaves(getattr(channel, name))
+
+
+def has_fractional_sideband(model: Model) -> bool:
+    """Whether a sideband's count is not whole, which only the asymptotic methods take."""
+    return any(isinstance(x, Sideband) and np.any(x.count % 1) for x in distributions_of(model))
+
+
+def nominal_counts(model: Model) -> Numbers:
+    """Those that the background gives with every parameter at its nominal value."""
+    return model._yields[1] if isinstance(model, Combination) else nominal(model._total_background)
 
 
 def default_method(method: str | None, model: Model) -> str:

@@ -72,6 +72,10 @@ class Modifier(Distribution):
         return self.effect == "constant" or self.low == self.high
 
     @property
+    def _is_free(self) -> bool:
+        return self.law == "free" and not self._is_exact
+
+    @property
     def _width(self) -> float:
         if self._is_exact or self.law == "free":
             return 0.0

@@ -120,6 +120,11 @@ class Distribution(Uncertain):
     def _is_exact(self) -> bool:
         return not np.any(self._width)
 
+    @property
+    def _is_free(self) -> bool:
+        """Whether it varies without a prior."""
+        return False
+
     def _widened(self, factor: float) -> Distribution:
         """With its widths multiplied; a count stays as it is."""
         return self

@@ -153,7 +153,8 @@ class Sideband(Distribution):
     """A background from `count` events in a region `tau` times as large as the signal region.
 
     It is a gamma distribution of shape count + 1 and rate tau. Its `value` is count / tau. Give
-    `tau`, or `alpha`, which is 1 / tau. For simulated events, alpha is the weight of each.
+    `tau`, or `alpha`, which is 1 / tau. For simulated events, alpha is the weight of each. Only
+    "profile" and "cls-asymptotic" take a count that is not whole.
     """
 
     _fields = ("count", "tau")
@@ -203,10 +204,7 @@ class Sideband(Distribution):
         return multiple
 
     def _around(self, value: Numbers) -> Quantity:
-        counts = np.round(value * self.tau, 9)
-        if np.any(counts % 1):
-            raise ValueError(f"the background of {self} must be a whole count over its tau")
-        return self._replace(count=counts)
+        return self._replace(count=np.round(value * self.tau, 9))
 
 
 class Binomial(Distribution):
@@ -309,6 +307,10 @@ class Free(Distribution):
     def __init__(self, start: ArrayLike, low: ArrayLike = 0.0, high: ArrayLike = math.inf) -> None:
         self._store(start=start, low=low, high=high)
         vars(self)["value"] = self.start
+
+    @property
+    def _is_free(self) -> bool:
+        return bool(np.any(self.low < self.high))
 
     @classmethod
     def _read(cls, prefix: str, *numbers: Any) -> Distribution:

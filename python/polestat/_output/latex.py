@@ -54,6 +54,7 @@ _HEADINGS = {
     "p_value_error": "Error ($p$)",
     "z": "$Z$",
     "z_error": "Error ($Z$)",
+    "significance_method": "Method ($Z$)",
     "row_error": "Problem",
     "row_notes": "Notes",
     **{

@@ -26,7 +26,14 @@ from .._coverage.coverage import coverage
 from .._coverage.draws import is_drawn
 from .._coverage.result import GRID_ONLY, Coverage, coverage_cell, with_dips
 from .._inference.intervals import interval, limit_cells, observed_of, rows_of
-from .._model.combination import Counts, Model, as_combination, as_model, single_of
+from .._model.combination import (
+    Counts,
+    Model,
+    as_combination,
+    as_model,
+    has_fractional_sideband,
+    single_of,
+)
 from .._model.options import as_level, traits_of
 from .._output.formats import Table, percent
 from .._output.progress import Progress
@@ -231,6 +238,8 @@ def _row(
 
 def _by_cost(model: Model) -> tuple[list[str], list[str]]:
     """The methods that apply: those that take seconds, and the rest."""
+    if has_fractional_sideband(model):
+        return [name for name in _ALL if traits_of(name).fractional], []
     if single := single_of(model):
         # With anything uncertain, the coverage of a calibrated method needs thousands of sums.
         slow = [name for name in _ALL if traits_of(name).calibrated and single._uncertain]

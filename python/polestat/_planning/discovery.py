@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
@@ -14,7 +16,6 @@ from numpy.typing import ArrayLike
 from .._arguments import (
     ArrayShape,
     Numbers,
-    as_choice,
     as_number,
     as_numbers,
     as_seed,
@@ -22,14 +23,19 @@ from .._arguments import (
     common_shape,
     shaped,
 )
-from .._inference.significance import TESTS
+from .._inference.significance_methods import choose_test
 from .._model.combination import Model, as_model, single_of
+from .._model.experiment import Experiment
 from .._model.notation import parse_number
 from .._model.options import options_of
 from .._output.formats import percent
 from .._output.progress import counted
 from .._output.result import Result, cells, experiment_columns, given
+from .exposure import exposure_notes
 from .planner import Planner
+
+# A power gets a note if it is off by more than this share of the rarer outcome: 95 +- 0.5 %.
+_POWER_MISS = 0.1
 
 
 def _as_share(name: str, value: Any) -> float:
@@ -66,6 +72,35 @@ class Discovery(Result):
     power: float
     method: str
     experiment: Model
+    _method_note: str = ""
+
+    @cached_property
+    def _power_note(self) -> str:
+        """Where the Asimov data gave the signal, and it is not found as often as was asked."""
+        if self.method != "profile" or self.signal_error is not None:
+            return ""
+        lead = "The signal comes from the Asimov data"
+        with suppress(ValueError):
+            if single := single_of(self.experiment):
+                powers = self._true_powers(single)
+                allowed = _POWER_MISS * min(self.power, 1 - self.power)
+                if all(abs(power - self.power) <= allowed for power in powers):
+                    return ""
+                ends = dict.fromkeys(f"{100 * x:.3g}" for x in (min(powers), max(powers)))
+                return f"{lead}. It reaches the critical count {' to '.join(ends)} % of the time."
+        return f"{lead}, so its power is approximate, most of all with few events."
+
+    def _true_powers(self, single: Experiment) -> list[float]:
+        shape, rows = np.shape(self.signal), slice(None)
+        figures = cells(self.critical, shape, rows), cells(self.signal, shape, rows)
+        return [
+            NormalDist().cdf(Planner(one, self.method, None, 0, None).tail_score(one, *own)[0])
+            for one, *own in zip(single._broadcast(shape), *figures, strict=True)
+        ]
+
+    def _remarks(self) -> Sequence[str]:
+        notes = (self._method_note, self._power_note, *exposure_notes(self.experiment))
+        return list(filter(None, notes))
 
     def _caption(self) -> str:
         return (
@@ -81,6 +116,7 @@ class Discovery(Result):
         return {
             **experiment_columns(self.experiment, shape, rows),
             **{k: cells(x, shape, rows) for k, x in self._figures().items() if x is not None},
+            **({"method": cells(self.method, shape, rows)} if self._method_note else {}),
         }
 
     def _values(self) -> dict[str, Any]:
@@ -108,6 +144,10 @@ class ExpectedSignificance(Result):
     signal: Numbers
     method: str
     experiment: Model
+    _method_note: str = ""
+
+    def _remarks(self) -> Sequence[str]:
+        return list(filter(None, (self._method_note, *exposure_notes(self.experiment))))
 
     def _caption(self) -> str:
         return f"Median significance ({self.method}) for {self.experiment._brief}"
@@ -121,6 +161,7 @@ class ExpectedSignificance(Result):
             **experiment_columns(self.experiment, shape, rows),
             "signal": given(self.signal, shape, rows),
             **{k: cells(x, shape, rows) for k, x in self._figures().items() if x is not None},
+            **({"method": cells(self.method, shape, rows)} if self._method_note else {}),
         }
 
     def _values(self) -> dict[str, Any]:
@@ -142,7 +183,7 @@ def discovery(
     z: float = 5,
     p_value: float | str | None = None,
     power: float | str = 0.5,
-    method: str = "fc",
+    method: str | None = None,
     threads: int | None = None,
     tolerance: float | None = None,
     seed: int | None = None,
@@ -154,9 +195,10 @@ def discovery(
     z, p_value
         The threshold: one-sided standard deviations, or the rate of false alarms instead.
     power
-        How often the signal is to reach it. With "profile" that is read from the Asimov data.
+        How often the signal is to reach it. With "profile" that is read from the Asimov data, if
+        it is 0.5 or the efficiency is known; a note then tells of a true power that differs.
     tolerance
-        With several channels, "fc" and "fc-profile" draw pseudo-experiments until the signal has
+        With several channels and no Asimov data, pseudo-experiments are drawn until the signal has
         this relative error (default 0.03).
     experiment, method, threads, seed
         As for `significance`.
@@ -168,7 +210,8 @@ def discovery(
     >>> found.critical, round(found.signal, 3)
     (17, 13.673)
     """
-    model, method = as_model(experiment), as_choice("method", method, TESTS)
+    model = as_model(experiment)
+    method, note = choose_test(method, model)
     z, power = as_number("z", z), _as_share("power", power)
     if p_value is not None:
         if z != 5:
@@ -192,6 +235,7 @@ def discovery(
         power,
         method,
         model,
+        note,
     )
 
 
@@ -199,7 +243,7 @@ def expected_significance(
     signal: ArrayLike,
     experiment: Model,
     *,
-    method: str = "fc",
+    method: str | None = None,
     threads: int | None = None,
     tolerance: float | None = None,
     seed: int | None = None,
@@ -214,7 +258,8 @@ def expected_significance(
     >>> round(expected_significance(10, Experiment(3), method="profile").z, 2)
     4.26
     """
-    model, method = as_model(experiment), as_choice("method", method, TESTS)
+    model = as_model(experiment)
+    method, note = choose_test(method, model)
     signals = as_numbers("signal", signal)
     shape = common_shape(signal=np.shape(signals), experiment=model.shape)
     planners = _planners(model, shape, method, threads, seed, tolerance)
@@ -223,5 +268,5 @@ def expected_significance(
     z, error = np.reshape(found, (-1, 2)).T
     errors = shaped(error, shape) if error.any() else None
     return ExpectedSignificance(
-        shaped(z, shape), shaped(_p_value(z), shape), errors, signals, method, model
+        shaped(z, shape), shaped(_p_value(z), shape), errors, signals, method, model, note
     )

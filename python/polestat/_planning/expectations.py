@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arguments import AccuracyError, Floats, Numbers, raise_first
 from .._coverage.analyst import Analyst
-from .._coverage.counts import count_weights, without_free
+from .._coverage.counts import as_truth, count_weights
 from .._coverage.draws import drawn_yields
 from .._inference.intervals import errors_of, interval
 from .._inference.probability import probability
@@ -52,7 +52,7 @@ def _outcomes(upper: Floats, weights: Floats) -> Outcomes:
 
 
 def summed(analyst: Analyst, experiment: Experiment, signal: float) -> Outcomes:
-    counts, weights = count_weights(without_free(experiment), np.array([signal]), analyst)
+    counts, weights = count_weights(as_truth(experiment), np.array([signal]), analyst)
     limits = analyst.limits(experiment._bound, counts)
     shares = weights[:, 0]
     analyst.check_failures(shares[limits.failed].sum(), 1e-7)
@@ -117,7 +117,7 @@ class CountQuantiles:
 
     @staticmethod
     def suits(experiment: Experiment, signal: float) -> bool:
-        true = without_free(experiment)
+        true = as_truth(experiment)
         ends = true._bound.likely_yields()
         spread = np.ptp(ends.background) + signal * np.ptp(ends.efficiency)
         events = nominal(true._total_background) + signal * nominal(true.efficiency)
@@ -153,7 +153,7 @@ class CountQuantiles:
         stride = 2 ** max(int(math.log2((high - low) / 16)), 1)
         counts, sums, means = np.arange(low, high, stride), np.zeros(2), []
         while True:
-            weights = probability(counts, self.signal, without_free(self.experiment))
+            weights = probability(counts, self.signal, as_truth(self.experiment))
             sums += weights @ np.nan_to_num(self._limits(counts), posinf=math.inf), weights.sum()
             means.append(sums[0] / sums[1])
             if stride == 1 or (means[2:] and np.allclose(means[-3:-1], means[-1], 1e-5, 0)):

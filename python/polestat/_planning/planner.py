@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arguments import AccuracyError, Floats, as_threads, raise_first
-from .._coverage.counts import count_ranges, without_free
+from .._coverage.counts import as_truth, count_ranges
 from .._coverage.draws import drawn_yields
 from .._inference.probability import probability
 from .._inference.significance import significance
 from .._model.combination import Combination, Model, as_combination, gain_of, single_of
 from .._model.experiment import Experiment
 from .._model.options import options_of
-from .._model.quantities import mapped
+from .._model.quantities import is_uncertain, mapped
 from .._output.progress import Progress
 
 _FIRST_DRAWS = 128
@@ -82,11 +82,20 @@ class Planner:
         """The critical count, or 0 for several channels; the signal; and its error."""
         single = single_of(self.model)
         critical = self.critical(single, z) if single else 0
-        if self.method == "profile":
+        if self.takes_asimov_signal(power):
             return critical, self.asimov_signal(z + NormalDist().inv_cdf(power)), 0.0
         if single:
             return critical, *self.counted_signal(single, critical, power)
         return critical, *self.drawn_signal(as_combination(self.model), z, power)
+
+    def takes_asimov_signal(self, power: float) -> bool:
+        """The Asimov data give the median z, and take its spread to be 1. An uncertain efficiency
+        widens that spread, so any other quantile must then come from the counts.
+        """
+        if self.method != "profile":
+            return False
+        channels = as_combination(self.model).channels.values()
+        return power == 0.5 or not any(is_uncertain(one.efficiency) for one in channels)
 
     def median_z(self, signal: float) -> tuple[float, float]:
         if not 0 <= signal * gain_of(self.model) <= _MOST_EVENTS:
@@ -124,7 +133,7 @@ class Planner:
 
     def tail_score(self, experiment: Experiment, count: int, signal: float) -> tuple[float, float]:
         """The probability of this count or more, in sigma, and its error."""
-        true = without_free(experiment)
+        true = as_truth(experiment)
         if true.correlation:
             low = count_ranges(true, np.array([signal]))[0][0]
             below = np.sum(probability(np.arange(low, count), signal, true))
@@ -132,7 +141,7 @@ class Planner:
         # With the signal as a part of the background, it is a p-value.
         events = mapped(true.efficiency, copy.copy) * signal if signal else 0.0
         total = Experiment(true._total_background + events)
-        found = significance(count, total, seed=self.seed, tolerance=1e-3)
+        found = significance(count, total, method="fc", seed=self.seed, tolerance=1e-3)
         return -found.z, found.z_error or 0.0
 
     def critical(self, experiment: Experiment, z: float) -> int:

@@ -25,18 +25,27 @@ from .._arguments import (
     shaped,
 )
 from .._coverage.analyst import Analyst
-from .._coverage.counts import without_free
+from .._coverage.counts import as_truth
 from .._coverage.draws import is_drawn
 from .._inference.intervals import interval, observed_of, rows_of
-from .._model.combination import Counts, Model, as_combination, as_model, default_method, single_of
+from .._model.combination import (
+    Counts,
+    Model,
+    as_combination,
+    as_model,
+    default_method,
+    has_fractional_sideband,
+    single_of,
+)
 from .._model.experiment import as_experiment
-from .._model.options import as_level, options_of
+from .._model.options import as_level, options_of, traits_of
 from .._model.quantities import nominal
 from .._model.ranges import round_range
 from .._output.formats import percent
 from .._output.progress import Progress
 from .._output.result import Result, cells, experiment_columns, given, whole
 from .expectations import CountQuantiles, ExpectedCLs, Outcomes, drawn, summed
+from .exposure import exposure_notes
 
 # The methods that have an expectation of their own.
 FITTED = ("cls-asymptotic", "cls-profile")
@@ -141,10 +150,10 @@ class Sensitivity(Result):
         fitted = (each for each in self._outcomes if isinstance(each, ExpectedCLs))
         notes = next((each.notes for each in fitted if each.notes), [])
         empty = np.max(self.empty_probability, initial=0)
-        if empty < 1e-3:
-            return notes
-        often = f"{'up to ' if self._shape else ''}{100 * empty:.2g} %"
-        return [f"The interval is empty {often} of the time, which counts as a limit of zero."]
+        if empty >= 1e-3:
+            often = f"{'up to ' if self._shape else ''}{100 * empty:.2g} %"
+            notes = [f"The interval is empty {often} of the time, which counts as a limit of zero."]
+        return [*notes, *exposure_notes(self.experiment)]
 
     def _caption(self) -> str:
         fitted = "" if self.observed is None else ", after the fit to the data"
@@ -209,6 +218,8 @@ def sensitivity(
     method = default_method(method, model)
     options_of(method, cl, monotone, tolerance=tolerance)
     method, cl, monotone = as_method(method), as_level(cl), bool(monotone)
+    if has_fractional_sideband(model) and not traits_of(method).fractional:
+        raise ValueError("a sideband count that is not whole needs profile or cls-asymptotic")
     count = None if observed is None else observed_of(observed, model)
     if count is not None and (method not in FITTED or np.any(signals)):
         raise ValueError(f"observed is for {' and '.join(FITTED)}, with no signal")
@@ -235,7 +246,7 @@ def sensitivity(
             else:
                 only = as_experiment(single_of(one))
                 only._bound.check_range(true)
-                noisy = analyst.needs_draws(only) or without_free(only)._bound.needs_draws()
+                noisy = analyst.needs_draws(only) or as_truth(only)._bound.needs_draws()
                 wide = not noisy and CountQuantiles.suits(only, true)
                 outcomes.append(
                     CountQuantiles(idle, only, true) if wide else summed(analyst, only, true)
@@ -263,9 +274,9 @@ def relevant_signals(model: Model, cl: float, observed: Any = None, method: str 
 
     def limit(count: float) -> float:
         try:
-            return float(interval(count, without_free(experiment), method="cls", cl=cl).upper)
+            return float(interval(count, as_truth(experiment), method="cls", cl=cl).upper)
         except AccuracyError:
-            sharp = without_free(experiment).replace(
+            sharp = as_truth(experiment).replace(
                 efficiency=nominal(experiment.efficiency), correlation=0
             )
             return float(interval(count, sharp, method="cls", cl=cl).upper)

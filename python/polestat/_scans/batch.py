@@ -14,11 +14,11 @@ from .._model.options import as_level, options_of
 from .._output.files import PathLike
 from .._output.progress import Progress, counted
 from .._readers.tables.decimals import DECIMALS
-from .._readers.tables.header import ADDED, ERRORS, EXPECTED, EXTRAS, earlier_results, find_inputs
+from .._readers.tables.header import ADDED, ERRORS, earlier_results, find_inputs
 from .._readers.tables.searches import Searches
 from .._readers.tables.sheet import Sheet, quoted
 from .._readers.tables.sources import file_status, read_table
-from .extras import as_test, expected_columns, significance_columns
+from .extras import TEST_COLUMN, Row, as_test, blank_extras, by_column, extra_columns, in_order
 from .result import Batch
 
 
@@ -44,7 +44,8 @@ def batch(
 ) -> Batch:
     """The confidence interval for each row of a table of searches.
 
-    A bad row raises nothing: its limits are NaN, and the reason is in the result's `errors`.
+    A bad row raises nothing: its limits are NaN, and the reason is in the result's `errors`. A row
+    that lacks only its expected limit or its significance is there too, and keeps its limits.
 
     Parameters
     ----------
@@ -62,7 +63,8 @@ def batch(
     expected
         Add the median limit without a signal, as `expected_limit`, and its four bands.
     significance
-        Add `p_value` and `z`. True means the method "fc"; or name one that `significance` takes.
+        Add `p_value`, `z` and `significance_method`. True means the default method of
+        `significance`, whatever that of the limits; or name one.
     threads
         The default is every CPU that the process may use.
     keep
@@ -118,8 +120,9 @@ def batch(
             for failure in done.failures:
                 searches.fail(group[failure.row], failure.message)
     draws = {"threads": threads, "tolerance": tolerance, "seed": seed}
-    extras = _extras(searches, expected, test, draws) if expected or test else {}
-    limits[:, list(searches.errors)] = np.nan
+    without_limit = set(searches.errors)
+    limits[:, list(without_limit)] = np.nan
+    extras, test_notes = _extras(searches, expected, test, draws) if expected or test else ({}, {})
     lower, upper = limits[:2]
 
     columns, notes = _carried(found, inputs, extras)
@@ -129,8 +132,9 @@ def batch(
         for label, noted in searches.remarks.items()
     ]
     remarks += [(note.label, note.sentence, noted.tolist()) for note, noted in noted_rows(bits)]
+    remarks += [("z by profile", sentence, noted) for sentence, noted in test_notes.items()]
     for label, sentence, noted in remarks:
-        good = [row for row in noted if row not in searches.errors]
+        good = [row for row in noted if row not in without_limit]
         for row in good:
             labels[row].append(label)
         if good:
@@ -149,32 +153,30 @@ def batch(
 
 
 def _extras(
-    searches: Searches, expected: bool, test: str | None, draws: dict[str, Any]
-) -> dict[str, list[float]]:
-    """A row that cannot have them is a bad row."""
+    searches: Searches, expected: bool, test: bool | str, draws: Row
+) -> tuple[dict[str, list[Any]], dict[str, list[int]]]:
+    """The columns, and the rows of each note. A row that cannot have them gets an error."""
+    names = ("method", "cl", "monotone")
     chosen = {row: own for own, group in searches.groups.items() for row in group}
+    noted: dict[str, list[int]] = {}
 
-    def work(row: int) -> dict[str, float]:
-        found: dict[str, float] = {}
+    def work(row: int) -> Row:
+        if row in searches.errors:
+            return {"row_error": searches.errors[row]}
+        options = dict(zip(names, chosen[row], strict=True))
         try:
-            if row not in searches.errors:
-                given = searches.observed[row], searches.experiment(row)
-                if expected:
-                    options: dict[str, Any] = dict(
-                        zip(("method", "cl", "monotone"), chosen[row], strict=True)
-                    )
-                    found |= expected_columns(*given, **options, **draws)
-                if test:
-                    found |= significance_columns(*given, method=test, **draws)
+            given = searches.observed[row], searches.experiment(row)
+            columns, notes = extra_columns(*given, expected, test, options, draws)
         except ValueError as error:
-            searches.fail(row, str(error))
-            return {}
-        return found
+            columns, notes = {"row_error": str(error)}, []
+        for note in notes:
+            noted.setdefault(note, []).append(row)
+        if "row_error" in columns:
+            searches.fail(row, columns["row_error"])
+        return columns
 
     rows = counted("rows", work, range(searches.observed.size))
-    always = (*EXPECTED * expected, *("p_value", "z") * bool(test))
-    names = [name for name in EXTRAS if name in always or any(name in one for one in rows)]
-    return {name: [one.get(name, 0.0 if one else np.nan) for one in rows] for name in names}
+    return by_column(rows, in_order(set(blank_extras(expected, test)).union(*rows))), noted
 
 
 def _monotone_note(searches: Searches, upper: Floats, threads: int) -> list[str]:
@@ -206,6 +208,7 @@ def _carried(
     """The table's own columns under names that are all different, and notes on reading them."""
     notes = list(sheet.notes)
     if stale := earlier_results(sheet.header):
+        stale |= {TEST_COLUMN} if "z" in stale else set()
         notes.append("The table held earlier results, which these replace.")
     columns: dict[str, list[Any]] = {}
     unread = []

@@ -2,25 +2,32 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._arguments import as_choice, as_flag
-from .._inference.significance import TESTS, significance
+from .._inference.significance import significance
+from .._inference.significance_methods import TESTS, choose_test
 from .._model.combination import Model
 from .._planning.sensitivity import BANDS, FITTED, sensitivity
-from .._readers.tables.header import EXPECTED
+from .._readers.tables.header import EXPECTED, EXTRAS
+
+Row = dict[str, Any]
+TEST_COLUMN = "significance_method"
+_TEXTS = ("patch", "method", TEST_COLUMN, "row_error", "row_notes")
 
 
-def as_test(significance: Any) -> str | None:
-    """The method of a significance, from False, True or its name."""
+def as_test(significance: Any) -> bool | str:
+    """False for no significance, True for the default method, or a method's name."""
     if isinstance(significance, str):
         return as_choice("significance", significance, TESTS)
-    return "fc" if as_flag("significance", significance) else None
+    return as_flag("significance", significance)
 
 
-def expected_columns(observed: Any, model: Model, /, **options: Any) -> dict[str, float]:
+def expected_columns(observed: Any, model: Model, /, **options: Any) -> Row:
     """After the fit to the counts, where there are some and the method has such an expectation."""
     found = sensitivity(
         model, observed=observed if options["method"] in FITTED else None, **options
@@ -32,10 +39,53 @@ def expected_columns(observed: Any, model: Model, /, **options: Any) -> dict[str
     return columns
 
 
-def significance_columns(observed: Any, model: Model, **options: Any) -> dict[str, float]:
-    if options["method"] != "profile" and np.any(np.mod(observed, 1)):
-        raise ValueError("a count that is not whole has a significance only by profile")
-    found = significance(observed, model, **options)
-    return {"p_value": found.p_value, "z": found.z} | (
-        {"z_error": found.z_error} if found.z_error else {}
-    )
+def blank_extras(expected: bool, test: bool | str) -> Row:
+    """The columns that were asked for, without values."""
+    numbers = dict.fromkeys([*EXPECTED * expected, *("p_value", "z") * bool(test)], math.nan)
+    return numbers | ({TEST_COLUMN: ""} if test else {})
+
+
+def extra_columns(
+    observed: Any, model: Model, expected: bool, test: bool | str, options: Row, draws: Row
+) -> tuple[Row, list[str]]:
+    """The columns, and notes on them. One that fails is NaN, and `row_error` then says why.
+
+    `options` are those of the limit, and `draws` are the threads, the tolerance and the seed.
+    """
+    columns, notes, problems = blank_extras(expected, test), [], []
+    if expected:
+        try:
+            columns |= expected_columns(observed, model, **options, **draws)
+        except ValueError as error:
+            problems.append(f"no expected limit: {error}")
+    if test:
+        method, note = choose_test(None if test is True else test, model, observed)
+        notes += [note] * bool(note)
+        columns[TEST_COLUMN] = method
+        try:
+            if method != "profile" and observed is not None and np.any(np.mod(observed, 1)):
+                raise ValueError("a count that is not whole has one only by profile")
+            found = significance(observed, model, method=method, **draws)
+            columns.update(p_value=found.p_value, z=found.z)
+            columns |= {"z_error": found.z_error} if found.z_error else {}
+        except ValueError as error:
+            problems.append(f"no significance: {error}")
+    ordered = {name: columns[name] for name in in_order(columns)}
+    return ordered | ({"row_error": "; ".join(problems)} if problems else {}), notes
+
+
+def by_column(rows: Sequence[Row], names: Iterable[str]) -> dict[str, list[Any]]:
+    """These columns, with blanks for the cells that a row lacks."""
+
+    def blank(name: str, row: Row) -> Any:
+        if name in _TEXTS:
+            return ""
+        # Only results with random draws have errors, and the others get zeros there.
+        return 0.0 if name.endswith("_error") and "row_error" not in row else math.nan
+
+    return {name: [row.get(name, blank(name, row)) for row in rows] for name in names}
+
+
+def in_order(names: Collection[str]) -> list[str]:
+    """The extra columns among these."""
+    return [name for name in (*EXTRAS, TEST_COLUMN) if name in names]

@@ -14,15 +14,16 @@ import numpy as np
 from .. import _core
 from .._arguments import as_flag, as_method, as_threads
 from .._inference.intervals import interval, labels_of
-from .._model.combination import Combination
-from .._model.options import as_level, options_of
+from .._model.combination import Combination, Model, nominal_counts
+from .._model.options import as_level, options_of, traits_of
 from .._output.files import PathLike
 from .._output.progress import Progress, Watch
 from .._readers.models.sources import Source, sources_of
-from .extras import as_test, expected_columns, significance_columns
+from .._readers.tables.header import ERRORS
+from .extras import Row, as_test, by_column, extra_columns
 from .result import Batch
 
-Row = dict[str, Any]
+_LAST = ("row_error", "row_notes")
 
 
 def tabulate(
@@ -30,7 +31,6 @@ def tabulate(
     work: Callable[[Combination, int], Row],
     threads: int | None,
     defaults: tuple[str, float, bool],
-    title: str = "",
     **reading: Any,
 ) -> Batch:
     """`work` takes a model and its share of the threads. A file that fails spoils only its row."""
@@ -46,8 +46,9 @@ def tabulate(
         except (ValueError, OSError) as error:
             why = getattr(error, "strerror", None) or str(error).removeprefix(f"{source.path}: ")
             return names | {"row_error": f"{source.path}: {why}"}
-        notes = [*found.pop("row_notes", ()), *model._notes]
-        return names | found | {"row_notes": "; ".join(notes)}
+        if "row_error" in found:
+            found["row_error"] = f"{source.path}: {found['row_error']}"
+        return names | with_notes(found, model)
 
     rows = []
     with Progress("models", len(sources)) as progress, ThreadPoolExecutor(team) as pool:
@@ -57,19 +58,49 @@ def tabulate(
                 progress.advance()
         finally:
             stop.set()
-    last = ("row_error", "row_notes")
-    order = (name for one in sorted(rows, key=len, reverse=True) for name in one)
-    names = [name for name in dict.fromkeys(order) if name not in last]
-    cells = {
-        # Only results with random draws have errors, and the others get zeros there.
-        name: [one.get(name, math.nan if "row_error" in one else 0.0) for one in rows]
-        for name in names
-    } | {name: [one.get(name, "") for one in rows] for name in last}
+    return table_of(rows, defaults)
+
+
+def with_notes(row: Row, model: Model) -> Row:
+    """With the row's list of notes and those of the model as one cell."""
+    return row | {"row_notes": "; ".join([*row["row_notes"], *model._notes])}
+
+
+def table_of(rows: Sequence[Row], defaults: tuple[str, float, bool]) -> Batch:
+    order = dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row)
+    cells = by_column(rows, [*(name for name in order if name not in _LAST), *_LAST])
     lower, upper = (
         np.array(cells.get(name, [math.nan] * len(rows))) for name in ("lower", "upper")
     )
     errors = {i: error for i, error in enumerate(cells["row_error"]) if error}
-    return Batch(lower, upper, errors, (), cells, False, defaults, None, title)
+    return Batch(lower, upper, errors, (), cells, False, defaults, None)
+
+
+def limit_row(
+    observed: Any,
+    model: Model,
+    expected: bool,
+    test: bool | str,
+    options: Row,
+    draws: Row,
+    *,
+    blind: bool = False,
+) -> Row:
+    """The interval and the extra columns; see `extra_columns`. `blind` takes the nominal counts."""
+    counts = nominal_counts(model) if blind else observed
+    row: Row = {}
+    if expected and counts is None:
+        notes = ["no observed counts"]
+    elif expected and blind and np.any(counts % 1) and not traits_of(options["method"]).fractional:
+        notes = ["the nominal counts are not whole, so they have no limit by this method"]
+    else:
+        found = interval(counts, model, **options, **draws)
+        names = ("lower", "upper", *ERRORS * found._has_errors)
+        row = {name: getattr(found, name) for name in names}
+        notes = labels_of(found._note_bits)
+    fitted = None if blind else observed
+    extras, more = extra_columns(fitted, model, expected, test, options, draws)
+    return row | extras | {"row_notes": notes + more}
 
 
 def _paths(given: PathLike | Iterable[PathLike]) -> list[str]:
@@ -92,7 +123,8 @@ def batch_models(
 ) -> Batch:
     """The interval for each of many model files, as a table like that of `batch`.
 
-    A bad file raises nothing: its limits are NaN, and the reason is in the result's `errors`.
+    A bad file raises nothing: its limits are NaN, and the reason is in the result's `errors`. With
+    `expected`, a file that has no counts gets only its expected limit.
 
     Parameters
     ----------
@@ -111,16 +143,9 @@ def batch_models(
     expected, test = as_flag("expected", expected), as_test(significance)
 
     def work(model: Combination, team: int) -> Row:
-        draws: dict[str, Any] = {"threads": team, "seed": seed, "tolerance": tolerance}
-        options = {"method": defaults[0], "cl": defaults[1], **draws}
-        found = interval(model.observed, model, **options)
-        names = ("lower", "upper", *(("lower_error", "upper_error") if found._has_errors else ()))
-        row = {name: getattr(found, name) for name in names}
-        if expected:
-            row |= expected_columns(model.observed, model, **options)
-        if test:
-            row |= significance_columns(model.observed, model, method=test, **draws)
-        return row | {"row_notes": labels_of(found._note_bits)}
+        options = {"method": defaults[0], "cl": defaults[1]}
+        draws = {"threads": team, "seed": seed, "tolerance": tolerance}
+        return limit_row(model.observed, model, expected, test, options, draws)
 
     sources = sources_of(_paths(models), _paths(patches))
     return tabulate(sources, work, threads, defaults, measurement=measurement, keep=keep)

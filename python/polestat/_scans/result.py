@@ -16,11 +16,13 @@ from numpy.typing import NDArray
 
 from .._arguments import Floats, as_choice
 from .._inference.intervals import limit_cells
+from .._inference.significance_methods import TESTS
 from .._output.files import PathLike, check_writable, write_atomically
 from .._output.formats import FORMATS, Shown, Table, percent
 from .._output.result import Result, pandas_module
 from .._readers.tables.header import ERRORS, EXTRAS, roles_in
 from .._readers.tables.searches import Options
+from .extras import TEST_COLUMN
 
 _SUFFIXES = {".csv": "csv", ".tsv": "tsv", ".xlsx": "xlsx", ".json": "json", ".tex": "latex"}
 # Not 007, nor more digits before the point than a float holds: those are labels.
@@ -63,7 +65,8 @@ class Batch(Result):
     lower, upper
         The limits; NaN for an empty interval and for a bad row.
     errors
-        The reason for each bad row, by its position from 0.
+        The reason for each bad row, by its position from 0. One that lacks only an added column,
+        such as `z`, has its limits.
     notes
         Sentences on how the table was read, and on what could mislead a reader.
     """
@@ -77,6 +80,7 @@ class Batch(Result):
     _defaults: Options
     _source: os.stat_result | None
     _title: str = ""
+    _blind: bool = False
 
     @cached_property
     def _typed(self) -> dict[str, list[Any]]:
@@ -141,7 +145,9 @@ class Batch(Result):
         options = f"{percent(cl)} intervals ({method}{', monotone' if monotone else ''})"
         if {"method", "cl", "monotone"}.intersection(roles_in(self._cells)):
             options += ", unless a row says otherwise"
-        return self._title or options
+        tests = [test for test in TESTS if test in self._cells.get(TEST_COLUMN, ())]
+        by = f"; significance by {' or '.join(tests)}" if tests else ""
+        return (self._title or options) + ", for the nominal counts" * self._blind + by
 
     def _statement(self) -> str:
         return self._caption()

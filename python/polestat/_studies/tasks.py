@@ -93,18 +93,19 @@ def _intervals(task: Task, threads: int, progress: Progress) -> Outcome:
         found = _core.intervals(model._bound, np.array(task.along, float), *rest)
     problems = {failure.row: failure.message for failure in found.failures}
     lower_error, upper_error = errors_of(found)
+    is_empty = [None if i in problems else x for i, x in enumerate(np.isnan(found.upper))]
     extras = dict.fromkeys(EXPECTED * expected, math.nan)
     if isinstance(model, Combination) and expected and not problems:
         try:
             extras = expected_columns(model.observed, model, threads=threads, **options)
         except ValueError as error:
-            problems[0] = str(error)
+            problems[0] = f"no expected limit: {error}"
     points = {
         "lower": found.lower,
         "upper": found.upper,
         **({"lower_error": lower_error, "upper_error": upper_error} if found.errors.size else {}),
         **{name: [value] for name, value in extras.items()},
-        "is_empty": [None if i in problems else x for i, x in enumerate(np.isnan(found.upper))],
+        "is_empty": is_empty,
         "gaps": gaps_of(found.gaps, size),
         "notes": [notes_of(bits) for bits in found.notes.tolist()],
         "problem": [problems.get(i, "") for i in range(size)],

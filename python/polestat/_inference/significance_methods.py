@@ -1,0 +1,42 @@
+"""The method of a significance, where the caller names none."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Numbers, as_choice
+from .._model.combination import (
+    Combination,
+    Model,
+    distributions_of,
+    has_fractional_sideband,
+    single_of,
+)
+from .._model.experiment import QUANTITIES
+
+TESTS = ("fc", "profile", "fc-profile")
+
+
+def choose_test(method: Any, model: Model, counts: Numbers | None = None) -> tuple[str, str]:
+    """The method, with a note if it is the default and is not fc."""
+    if method is not None:
+        return as_choice("method", method, TESTS), ""
+    if obstacle := _obstacle_to_fc(model, counts):
+        return "profile", f"The significance is by profile, since fc cannot take {obstacle}."
+    return "fc", ""
+
+
+def _obstacle_to_fc(model: Model, counts: Numbers | None) -> str | None:
+    # Counts that the caller gives are left to be refused, since they may be a slip.
+    if isinstance(model, Combination) and counts is not None:
+        own = model.observed
+        if own is not None and np.any(own % 1) and np.array_equal(counts, own):
+            return "a count that is not whole"
+    if has_fractional_sideband(model):
+        return "a sideband count that is not whole"
+    # The p-value of one channel does not depend on its efficiency.
+    names = ("background", "background_efficiency") if single_of(model) else QUANTITIES
+    is_free = any(leaf._is_free for leaf in distributions_of(model, names))
+    return "a free parameter" if is_free else None
