@@ -92,3 +92,33 @@ def test_plot_option(cli, tmp_path, line, name, start):
     assert cli(f"{line} --plot {tmp_path / name}")[0] == 0
     assert [path.name for path in tmp_path.iterdir()] == [name]
     assert (tmp_path / name).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize("method", ["cls-profile", "fc-profile"])
+@pytest.mark.parametrize("efficiency", [1, "lnN:1.2"])
+def test_a_calibrated_curve_passes_through_its_limit(ax, method, efficiency):
+    result = ps.interval(1, ps.Experiment("sideband:2/2", efficiency), method=method)
+    (drawn,) = ps.plot.likelihood(result, ax=ax).containers
+    signals, p_values = drawn.lines[0].get_data()
+    reach = 0.002 * result.upper + 5 * (result.upper_error or 0)
+    before, after = np.interp(result.upper + np.array([-reach, reach]), signals, p_values)
+    assert before > 0.1 > after
+    assert drawn.has_yerr == (result.upper_error is not None)
+    assert method in ax.get_ylabel()
+
+
+def test_an_averaged_limit_is_not_drawn_on_asymptotic_cls(ax):
+    ps.plot.likelihood(ps.interval(1, SEARCH, method="cls"), ax=ax)
+    assert "likelihood ratio" in ax.get_ylabel()
+
+
+@pytest.mark.parametrize("size", [25, 80])
+def test_channels_that_are_left_out_are_counted(ax, size):
+    model = ps.Combination(ps.Experiment(np.arange(size) + 1.0), np.arange(size) + 1)
+    title = ps.plot.channels(ps.interval(None, model, method="profile"), ax=ax).get_title("left")
+    assert ("the 25 most sensitive of 80 channels" in title) == (size == 80)
+
+
+def test_rows_without_a_limit_are_counted(ax):
+    ps.plot.limits(ps.batch({"n": [1, "x", 3]}), ax=ax)
+    assert ax.get_legend().texts[0].get_text() == "observed (no finite limit in 1 of 3)"

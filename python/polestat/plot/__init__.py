@@ -7,7 +7,7 @@
 - `compare`: each method's limits beside its coverage.
 - `discovery`: the discoverable signal or the expected significance, against the background.
 - `counts`: each channel's count over its stacked expectation.
-- `likelihood`: the profile likelihood, or CLs, against the signal.
+- `likelihood`: the profile likelihood, CLs or a calibrated p-value, against the signal.
 - `pulls`: each uncertainty's pull and impact.
 - `channels`: each channel's own limit beside the combined one.
 - `limits`: the observed limit and the expected bands, for each row of a table.

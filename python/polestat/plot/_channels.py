@@ -77,7 +77,8 @@ def counts(result: Combination | Fit, signal: float = 1.0, *, ax: Axes | None = 
 def channels(result: Interval, *, ax: Axes | None = None) -> Axes:
     """Draws the interval that each channel gives by itself, and the combined one.
 
-    Of many channels it shows the 25 most sensitive. Each comes with all control regions.
+    Of many channels it shows the 25 most sensitive, and says so. Each comes with all control
+    regions.
     """
     if not isinstance(result, Interval) or np.ndim(result.upper):
         raise wrong_type("result", result, "one Interval")
@@ -111,5 +112,7 @@ def channels(result: Interval, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(places, list(map(literal, names)))
     label = literal(f"Signal, {percent(result.cl)} interval ({result.method})")
     ax.set(xlabel=label, xlim=(0, right), ylim=(len(names) - 0.5, -0.5))
-    subtitle(ax, model)
+    searching = len(efficiency) - len(controls)
+    shown = f"the {len(rows)} most sensitive of {searching} channels with signal; "
+    subtitle(ax, model, shown * (len(rows) < searching))
     return ax

@@ -20,6 +20,7 @@ def compare(result: Comparison, *, ax: Axes | None = None) -> Axes:
     """Draws a row for each method: its limits, and its coverage in a panel to the right."""
     if not isinstance(result, Comparison):
         raise wrong_type("result", result, "a Comparison")
+    left_out = f"without {', '.join(result.left_out)}; " * bool(result.left_out)
     result = replace(result, rows=tuple(x for x in result if x.method not in result.left_out))
     ax = axes_or_new(ax)
     places = np.arange(len(result))
@@ -76,9 +77,6 @@ def compare(result: Comparison, *, ax: Axes | None = None) -> Axes:
     side.set(xlabel="Coverage", ylim=ax.get_ylim())
     for panel in (ax, side):
         legend_below(panel, 1)
-    subtitle(
-        ax,
-        result.experiment,
-        "" if result.observed is None else f"{count_text(result.observed)} observed, ",
-    )
+    observed = "" if result.observed is None else f"{count_text(result.observed)} observed, "
+    subtitle(ax, result.experiment, left_out + observed)
     return ax

@@ -38,7 +38,11 @@ def limits(result: Batch, x: str | ArrayLike | None = None, *, ax: Axes | None =
         style = "_" if x is None else "--"
         ax.plot(places, median, style, color=ink(), markersize=12, label="median expected")
     style = "o" if x is None else "o-"
-    ax.plot(places, result.upper[order], style, color=ink(), markersize=4, label="observed")
+    if "upper" in result or EXPECTED[0] not in result:
+        missing = np.count_nonzero(~np.isfinite(result.upper))
+        label = "nominal counts" if result._blind else "observed"
+        label += f" (no finite limit in {missing} of {len(result)})" * bool(missing)
+        ax.plot(places, result.upper[order], style, color=ink(), markersize=4, label=label)
     shown = result.upper[np.isfinite(result.upper) & (result.upper > 0)]
     if shown.size and shown.max() > 20 * shown.min():
         ax.set_yscale("log")

@@ -17,6 +17,7 @@ from .._model.quantities import Distribution, Quantity, is_uncertain, mapped, no
 from .._model.shapes import Gaussian
 from .._output.figures import axes_or_new, line_style, literal
 from .._output.formats import percent
+from .._output.result import count_text
 from ._labels import subtitle
 
 _CURVE = "polestat-limit"
@@ -79,7 +80,7 @@ def uncertainty(
         )
     )
     ax.legend()
-    subtitle(ax, given, f"{result.observed:.0f} observed, ")
+    subtitle(ax, given, f"{count_text(result.observed)} observed, ")
     return ax
 
 
