@@ -56,6 +56,12 @@ def test_a_row_of_sums(read, row, line):
     assert len(read("\n".join(lines), keep="x").channels) == 4
 
 
+def test_the_limit_without_the_total(read):
+    model = read(TOTAL.partition("Total")[0])
+    found = ps.interval(model.observed, model, method="cls-asymptotic", cl=0.95)
+    assert found.upper == pytest.approx(2.085, abs=5e-4)
+
+
 def test_a_total_from_the_shell(cli):
     status, _, error = cli(f"interval --model {DATA}/tables/total-row.csv --method profile")
     assert (status, "--keep 'Total'" in error) == (2, True)
