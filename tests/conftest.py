@@ -40,8 +40,8 @@ def pytest_xdist_auto_num_workers(config):
 
 
 def pytest_collection_modifyitems(items):
-    # The longest test starts first, so that the others run beside it.
-    items.sort(key=lambda item: item.get_closest_marker("cpp") is None)
+    # The longest tests start first, so that no worker is left alone with one at the end.
+    items.sort(key=lambda item: item.path.name not in ("test_cpp.py", "test_docs.py"))
 
 
 def pytest_sessionfinish(session):
