@@ -19,8 +19,9 @@ set_target_properties(polestat PROPERTIES
 target_compile_options(polestat PRIVATE -fno-fast-math -fno-math-errno)
 # Vectors never cross a function call, so their calling convention does not matter.
 target_compile_options(polestat PRIVATE -Wno-psabi)
-set_source_files_properties(src/numerics/kernels.cpp src/likelihood/fitter.cpp PROPERTIES
-  COMPILE_OPTIONS -ffp-contract=fast)
+file(GLOB vectorised src/numerics/kernels.cpp src/likelihood/vectorised/*.cpp)
+set_source_files_properties(${vectorised} PROPERTIES
+  COMPILE_OPTIONS -ffp-contract=fast SKIP_UNITY_BUILD_INCLUSION ON)
 
 # Each folder is compiled as one file, since parsing the headers is most of the work.
 set_target_properties(polestat PROPERTIES UNITY_BUILD ${POLESTAT_UNITY} UNITY_BUILD_MODE GROUP)

@@ -12,6 +12,8 @@
 #include <stdexcept>
 #include <vector>
 
+#include "model/model.hpp"
+
 namespace polestat::python {
 
 namespace py = pybind11;
@@ -72,9 +74,16 @@ struct Experiments {
 
 /// The same for several channels.
 struct Combinations {
-  std::function<std::shared_ptr<const Combination>(std::size_t)> at;
+  std::function<std::shared_ptr<const detail::Model>(std::size_t)> at;
   std::function<bool(std::size_t)> repeats;
+  /// The experiments that a row was made of; null if it was made of tables.
+  std::function<std::vector<Experiment>(std::size_t)> experiments = nullptr;
   std::function<std::uint64_t(std::size_t)> salt = nullptr;
+
+  [[nodiscard]] std::vector<Experiment> channels(std::size_t row) const {
+    if (!experiments) throw std::invalid_argument("this needs a model that is written out as experiments");
+    return experiments(row);
+  }
 };
 
 /// A result column that starts out as NaN.
@@ -107,6 +116,9 @@ void bind_quantities(py::module_& module);
 void bind_experiments(py::module_& module);
 void bind_intervals(py::module_& module);
 void bind_counts(py::module_& module);
+void bind_fits(py::module_& module);
 void bind_combinations(py::module_& module);
+/// A model from the tables of a file; `_core.pyi` describes them.
+Combinations from_tables(std::vector<std::string> names, const py::list& parameters, const py::list& samples);
 
 }  // namespace polestat::python

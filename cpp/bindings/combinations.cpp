@@ -1,13 +1,12 @@
 // Calls for several channels. Counts come as a table with a column for each channel.
-#include "joint/combined_solver.hpp"
-#include "likelihood/toys.hpp"
+#include "methods/calibrated.hpp"
 #include "results.hpp"
 
 namespace polestat::python {
 namespace {
 
 using namespace py::literals;
-using detail::CombinedSolver;
+using detail::Solver;
 
 class Table {
  public:
@@ -31,33 +30,46 @@ Combinations make_combination(const std::vector<Experiments>& channels,
                               std::vector<std::string> names) {
   auto made = std::make_shared<Combination>(Combination{{}, std::move(names)});
   for (const Experiments& channel : channels) made->channels.push_back(channel.at(0));
-  return {[made](std::size_t) { return made; }, [](std::size_t) { return true; }};
+  return {[model = std::make_shared<const detail::Model>(*made)](std::size_t) { return model; },
+          [](std::size_t) { return true; }, [made](std::size_t) { return made->channels; }};
 }
 
 /// The first channel of each row.
 Experiments first_channels(const Combinations& all) {
-  return {[all](std::size_t row) { return all.at(row)->channels.front(); }, all.repeats, all.salt};
+  return {[all](std::size_t row) { return all.channels(row).front(); }, all.repeats, all.salt};
+}
+
+Yields nominal_yields(const Combinations& combination) {
+  const auto model = combination.at(0);
+  Yields yields{Output(model->size()), Output(model->size())};
+  for (std::size_t c = 0; c < model->size(); ++c) {
+    yields.efficiency.data[c] = model->nominal[c].efficiency;
+    yields.background.data[c] = model->nominal[c].background;
+  }
+  return yields;
 }
 
 /// By draw and channel, from a row of independent normal scores for each draw.
 Yields drawn_yields(const Combinations& combination, const Array& scores) {
-  const detail::Model model(*combination.at(0));
+  const auto stated = combination.at(0);
+  const detail::Model& model = *stated;
+  const std::vector<detail::Channel> yields = model.channels();
   const Table table(scores);
   if (static_cast<std::size_t>(scores.shape(1)) < model.parameters.size())
     throw std::invalid_argument("too few scores");
-  const std::size_t channels = model.channels.size();
+  const std::size_t channels = model.size();
   Yields drawn{Output(table.rows() * channels), Output(table.rows() * channels)};
   Options options;
   alone(options, [&] {
     for (std::size_t row = 0; row < table.rows(); ++row) {
       options.poll();
-      std::vector<double> own = table[row];
-      detail::correlate(model.correlations, own.data());
+      std::vector<double> point = table[row];
+      detail::correlate(model.correlations, point.data());
       for (std::size_t c = 0; c < channels; ++c) {
         drawn.efficiency.data[(row * channels) + c] =
-            detail::at_scores(model.channels[c].efficiency, own.data());
+            detail::at_scores(yields[c].efficiency, point.data());
         drawn.background.data[(row * channels) + c] =
-            detail::at_scores(model.channels[c].background, own.data());
+            detail::at_scores(yields[c].background, point.data());
       }
     }
     return true;
@@ -71,7 +83,7 @@ std::vector<Failure> solve_rows(const Combinations& all, Options& options, const
                                 bool ensemble, const Use& use) {
   const auto make = [&](std::size_t row) {
     // Pseudo-experiments draw differently from each other, so that their errors average out.
-    return CombinedSolver(*all.at(row), options, {ensemble, detail::infinity, ensemble ? row : 0});
+    return Solver(all.at(row), options, {ensemble, detail::infinity, ensemble ? row : 0});
   };
   return for_each_row(all.repeats, options, schedule, make, use);
 }
@@ -81,7 +93,7 @@ Intervals intervals_of(const Combinations& all, const Array& counts, Options opt
   const Table observed(counts);
   Intervals found(observed.rows());
   found.failures = solve_rows(all, options, {observed.rows(), threads, keep_going, progress}, false,
-                              [&](CombinedSolver& solver, std::size_t row) {
+                              [&](Solver& solver, std::size_t row) {
                                 found.set(row, solver.interval(observed[row]));
                               });
   return found;
@@ -92,7 +104,7 @@ Significances significances_of(const Combinations& all, const Array& counts, Opt
   const Table observed(counts);
   Significances found(observed.rows());
   found.failures = solve_rows(all, options, {observed.rows(), threads, false, progress}, rough,
-                              [&](CombinedSolver& solver, std::size_t row) {
+                              [&](Solver& solver, std::size_t row) {
                                 found.set(row, solver.significance(observed[row]));
                               });
   return found;
@@ -104,12 +116,13 @@ struct Estimates {
 
   Output values;
   Output errors;
+  std::vector<RowRemark> remarks;
   std::vector<Failure> failures;
 };
 
 /// 1 where the row's signal is accepted, and 0 where not. Rows with the same counts may share their
 /// interval, so order them by their counts.
-Estimates verdicts(const Combinations& all, const Array& counts, const Array& signals,
+Estimates covers(const Combinations& all, const Array& counts, const Array& signals,
                    Options options, unsigned threads, py::handle progress) {
   const Table observed(counts);
   const Numbers signal(signals);
@@ -119,9 +132,9 @@ Estimates verdicts(const Combinations& all, const Array& counts, const Array& si
     return all.repeats(row) && observed[row] == observed[row - 1];
   };
   found.failures = solve_rows(grouped, options, {observed.rows(), threads, true, progress, 1024},
-                              true, [&](CombinedSolver& solver, std::size_t row) {
+                              true, [&](Solver& solver, std::size_t row) {
                                 found.values.data[row] =
-                                    solver.accepts(observed[row], signal[row]) ? 1 : 0;
+                                    solver.covers(observed[row], signal[row]) ? 1 : 0;
                               });
   return found;
 }
@@ -129,15 +142,16 @@ Estimates verdicts(const Combinations& all, const Array& counts, const Array& si
 Estimates expected_limits(const Combinations& all,
                           const std::optional<std::vector<double>>& observed, const Array& scores,
                           Options options, unsigned threads, py::handle progress) {
-  const Numbers score(scores);
+  const std::vector<double> score(scores.data(), scores.data() + scores.size());
   Estimates found(score.size());
-  found.failures = solve_rows(all, options, {score.size(), threads, false, progress}, false,
-                              [&](CombinedSolver& solver, std::size_t row) {
-                                const detail::Estimate limit =
-                                    solver.expected_limit(observed, score[row]);
-                                found.values.data[row] = limit.value;
-                                found.errors.data[row] = limit.error;
-                              });
+  found.failures = solve_rows(all, options, {1, threads, false, progress}, false, [&](Solver& solver, std::size_t) {
+    const detail::ExpectedLimits expected = solver.expected_limits(observed, score);
+    for (std::size_t i = 0; i < score.size(); ++i) {
+      found.values.data[i] = expected.limits[i].value;
+      found.errors.data[i] = expected.limits[i].error;
+    }
+    add_remarks(found.remarks, 0, expected.remarks);
+  });
   return found;
 }
 
@@ -145,7 +159,7 @@ Estimates p_values(const Combinations& all, const std::vector<double>& observed,
                    const std::vector<double>& signals, Options options, unsigned threads) {
   Estimates found(signals.size());
   found.failures = solve_rows(all, options, {signals.size(), threads}, false,
-                              [&](CombinedSolver& solver, std::size_t row) {
+                              [&](Solver& solver, std::size_t row) {
                                 const detail::Estimate p = solver.p_value(observed, signals[row]);
                                 found.values.data[row] = p.value;
                                 found.errors.data[row] = p.error;
@@ -154,93 +168,61 @@ Estimates p_values(const Combinations& all, const std::vector<double>& observed,
 }
 
 std::optional<std::pair<double, double>> merged_rates(const Combinations& combination) {
-  const Options options;
-  const auto only = CombinedSolver(*combination.at(0), options).single();
-  if (!only) return std::nullopt;
-  const detail::Model model(*only);
-  if (!model.parameters.empty()) return std::nullopt;
-  return std::pair{detail::nominal(model.channels[0].background), model.gain()};
+  const auto model = combination.at(0);
+  const detail::Merging merging(*model);
+  if (!model->parameters.empty() || merging.size != 1) return std::nullopt;
+  const detail::NominalChannel only = merging.merged(*model).nominal.front();
+  return std::pair{only.background, only.efficiency};
 }
 
-/// For the benchmarks: makes 16 times `points` pseudo-experiments, and gives their mean statistic.
 double mean_statistic(const Combinations& combination, const std::vector<double>& observed,
                       double signal, std::uint32_t points) {
-  const detail::Model model(*combination.at(0));
-  if (observed.size() != model.channels.size() || points % 4 != 0)
-    throw std::invalid_argument("give a count for each channel, and points in fours");
+  const auto model = combination.at(0);
+  if (observed.size() != model->size()) throw std::invalid_argument("give a count for each channel");
   const Options options;
-  detail::Joint joint(model, observed, options);
-  const detail::Sobol sobol(detail::Toys::dimensions(model), 0);
-  const detail::Toys toys(joint, sobol, {joint.profile().at(signal * model.gain())}, false);
-  double sum = 0;
-  for (unsigned i = 0; i < detail::Sobol::scrambles; ++i)
-    toys.run(i, points, 0, [&](const detail::Toys::Toy& toy) { sum += toy.statistic; });
-  return sum / detail::Sobol::scrambles / points;
-}
-
-void bind_fits(py::module_& module) {
-  py::class_<FittedParameter>(module, "FittedParameter")
-      .def_readonly("name", &FittedParameter::name)
-      .def_readonly("value", &FittedParameter::value)
-      .def_readonly("error", &FittedParameter::error)
-      .def_readonly("pull", &FittedParameter::pull)
-      .def_readonly("pull_error", &FittedParameter::pull_error)
-      .def_readonly("impact", &FittedParameter::impact);
-  py::class_<BestFit>(module, "BestFit")
-      .def_readonly("signal", &BestFit::signal)
-      .def_readonly("minus", &BestFit::minus)
-      .def_readonly("plus", &BestFit::plus)
-      .def_readonly("is_unique", &BestFit::is_unique)
-      .def_readonly("deviance", &BestFit::deviance)
-      .def_readonly("backgrounds", &BestFit::backgrounds)
-      .def_readonly("signals", &BestFit::signals)
-      .def_readonly("parameters", &BestFit::parameters);
-  using Point = CombinedSolver::Point;
-  py::class_<Point>(module, "ScanPoint")
-      .def_readonly("statistic", &Point::statistic)
-      .def_readonly("cls", &Point::cls)
-      .def_readonly("expected_cls", &Point::expected_cls);
+  detail::PreparedModel prepared(*model, options.poll);
+  detail::FitContext context(prepared, observed, options);
+  return detail::mean_statistic(context, signal * model->gain(), points);
 }
 
 }  // namespace
 
 void bind_combinations(py::module_& module) {
-  bind_fits(module);
+  using Point = Solver::ScanPoint;
+  py::class_<Point>(module, "ScanPoint")
+      .def_readonly("statistic", &Point::statistic)
+      .def_readonly("cls", &Point::cls)
+      .def_readonly("expected_cls", &Point::expected_cls);
   py::class_<Estimates>(module, "Estimates")
       .def_property_readonly("values", output(&Estimates::values))
       .def_property_readonly("errors", output(&Estimates::errors))
+      .def_readonly("remarks", &Estimates::remarks)
       .def_readonly("failures", &Estimates::failures);
   py::class_<Combinations>(module, "Combination")
       .def(py::init(&make_combination), "channels"_a, "names"_a)
-      .def("parameters",
-           [](const Combinations& own) {
-             return detail::Model(*own.at(0)).labels(own.at(0)->names);
-           })
+      .def_static("from_tables", from_tables, "names"_a, "parameters"_a, "samples"_a)
+      .def("parameters", [](const Combinations& combination) { return combination.at(0)->labels(); })
+      .def("nominal_yields", nominal_yields)
       .def("first_channels", first_channels)
       .def("merged_rates", merged_rates)
       .def("drawn_yields", drawn_yields)
       .def("asimov_counts",
-           [](const Combinations& own, double signal) {
-             const Options options;
-             return CombinedSolver(*own.at(0), options).asimov_counts(signal);
+           [](const Combinations& combination, double signal) {
+             const Options options{Method::cls_asymptotic};
+             return Solver(combination.at(0), options).asimov_counts(signal);
            })
       .def("intervals", intervals_of, "observed"_a, "options"_a, "threads"_a,
            "keep_going"_a = false, "progress"_a = py::none())
       .def("significances", significances_of)
       .def("mean_statistic", mean_statistic)
-      .def("verdicts", verdicts)
+      .def("verdicts", covers)
       .def("p_values", p_values)
       .def("expected_limits", expected_limits)
-      .def("fit",
-           [](const Combinations& own, const std::vector<double>& observed) {
-             Options options;
-             return alone(options, [&] { return fit(observed, *own.at(0), options); });
-           })
-      .def("scan", [](const Combinations& own, const std::vector<double>& observed,
+      .def("scan", [](const Combinations& combination, const std::vector<double>& observed,
                       const std::vector<double>& signals) {
-        Options options;
+        Options options{Method::cls_asymptotic};
         return alone(options,
-                     [&] { return CombinedSolver(*own.at(0), options).scan(observed, signals); });
+                     [&] { return Solver(combination.at(0), options).scan(observed, signals); });
       });
 }
 

@@ -61,7 +61,7 @@ Significances significances(const Experiments& experiments, const Array& counts,
   found.failures =
       for_each_row(experiments.repeats, options, {observed.size(), threads, false, progress},
                    experiments.at, [&](const Experiment& experiment, std::size_t row) {
-                     found.set(row, significance(observed[row], experiment, options));
+                     found.set(row, detail::Solver(experiment, options).significance({observed[row]}));
                    });
   return found;
 }
@@ -81,6 +81,7 @@ void bind_counts(py::module_& module) {
       .def_property_readonly("z", output(&Significances::z))
       .def_property_readonly("p_value_error", output(&Significances::p_value_error))
       .def_property_readonly("z_error", output(&Significances::z_error))
+      .def_readonly("remarks", &Significances::remarks)
       .def_readonly("failures", &Significances::failures);
   module.def("belts", belts, "experiments"_a, "signal"_a, "observed"_a, "options"_a, "threads"_a,
              "progress"_a);

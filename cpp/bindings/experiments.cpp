@@ -1,5 +1,5 @@
 // Experiments, what the ensembles need to know about them, and measuring them anew.
-#include "counts/source.hpp"
+#include "averages/source.hpp"
 #include "model/remeasurement.hpp"
 #include "numerics/sobol.hpp"
 #include "numerics/special.hpp"
@@ -92,10 +92,9 @@ Combinations measured(const Remeasurement& measurement, const Array& scores) {
       mixed = detail::mix(mixed, static_cast<std::uint64_t>(detail::floor_count(z * 1e9)));
     return mixed;
   };
-  return {[measurement, row_of](std::size_t row) {
-            return std::make_shared<const Combination>(Combination{measurement->at(row_of(row))});
-          },
-          [row_of](std::size_t row) { return row_of(row) == row_of(row - 1); }, salt};
+  const auto channels = [measurement, row_of](std::size_t row) { return measurement->at(row_of(row)); };
+  return {[channels](std::size_t row) { return std::make_shared<const detail::Model>(Combination{channels(row)}); },
+          [row_of](std::size_t row) { return row_of(row) == row_of(row - 1); }, channels, salt};
 }
 
 }  // namespace
@@ -132,8 +131,8 @@ void bind_experiments(py::module_& module) {
   py::class_<detail::Remeasurement, Remeasurement>(module, "Remeasurement")
       .def(py::init([](const Combinations& stated, const Combinations* truth) {
              return std::make_shared<detail::Remeasurement>(
-                 stated.at(0)->channels,
-                 truth != nullptr ? truth->at(0)->channels : std::vector<Experiment>{});
+                 stated.channels(0),
+                 truth != nullptr ? truth->channels(0) : std::vector<Experiment>{});
            }),
            "stated"_a, "truth"_a)
       .def_property_readonly(

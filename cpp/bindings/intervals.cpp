@@ -6,8 +6,10 @@ namespace {
 
 using namespace py::literals;
 
-Interval one_interval(const Experiments& experiment, double observed, Options options) {
-  return alone(options, [&] { return interval(observed, experiment.at(0), options); });
+using detail::NotedInterval;
+
+NotedInterval one_interval(const Experiments& experiment, double observed, Options options) {
+  return alone(options, [&] { return detail::Solver(experiment.at(0), options).interval({observed}); });
 }
 
 /// With a `ceiling` they are pseudo-experiments; see `Purpose`.
@@ -25,7 +27,7 @@ Intervals many_intervals(const Experiments& experiments, const Array& counts, Op
         return detail::Solver(experiments.at(row), options, purpose);
       },
       [&](detail::Solver& solver, std::size_t row) {
-        found.set(row, solver.interval(observed[row]));
+        found.set(row, solver.interval({observed[row]}));
       });
   return found;
 }
@@ -33,13 +35,18 @@ Intervals many_intervals(const Experiments& experiments, const Array& counts, Op
 }  // namespace
 
 void bind_intervals(py::module_& module) {
-  py::class_<Interval>(module, "Interval")
+  py::class_<NotedInterval>(module, "Interval")
       .def_readonly("lower", &Interval::lower)
       .def_readonly("upper", &Interval::upper)
       .def_readonly("lower_error", &Interval::lower_error)
       .def_readonly("upper_error", &Interval::upper_error)
-      .def_property_readonly("notes", note_bits)
-      .def_property_readonly("gaps", [](const Interval& result) {
+      .def_property_readonly("notes", [](const NotedInterval& result) { return note_bits(result); })
+      .def_property_readonly("remarks", [](const NotedInterval& result) {
+        std::vector<RowRemark> remarks;
+        add_remarks(remarks, 0, result.remarks);
+        return remarks;
+      })
+      .def_property_readonly("gaps", [](const NotedInterval& result) {
         py::list gaps;
         for (const Gap& gap : result.gaps) gaps.append(py::make_tuple(0, gap.lower, gap.upper));
         return gaps;
@@ -51,6 +58,7 @@ void bind_intervals(py::module_& module) {
       .def_property_readonly("gaps", [](const Intervals& found) { return to_table(found.gaps); })
       .def_property_readonly("errors",
                              [](const Intervals& found) { return to_table(found.errors); })
+      .def_readonly("remarks", &Intervals::remarks)
       .def_readonly("failures", &Intervals::failures);
   module.def("interval", one_interval);
   module.def("intervals", many_intervals, "experiments"_a, "observed"_a, "options"_a, "threads"_a,

@@ -40,7 +40,7 @@ void bind_lists(py::module_& module) {
   py::list combining;
   for (const auto& entry : detail::methods()) {
     titles[py::cast(entry.name)] = entry.title;
-    if (entry.combined != nullptr) combining.append(entry.name);
+    if (entry.interval != nullptr) combining.append(entry.name);
   }
   module.attr("titles") = titles;
   module.attr("combining") = combining;
@@ -70,5 +70,6 @@ PYBIND11_MODULE(_core, module) {
   python::bind_experiments(module);
   python::bind_intervals(module);
   python::bind_counts(module);
+  python::bind_fits(module);
   python::bind_combinations(module);
 }

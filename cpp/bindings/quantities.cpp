@@ -63,7 +63,7 @@ void bind_quantities(py::module_& module) {
              return detail::prepare(own.at(0), name).nominal;
            })
       .def("check", [](const Quantities& own, std::string_view name, std::size_t rows) {
-        for (std::size_t row = 0; row < rows; ++row) detail::Model().add_yield(own.at(row), name);
+        for (std::size_t row = 0; row < rows; ++row) detail::Model().check(own.at(row), name);
       });
   module.def("Sum", joined<Sum>, "parts"_a);
   module.def("Product", joined<Product>, "parts"_a);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "run.hpp"
+#include "solver.hpp"
 
 namespace polestat::python {
 
@@ -25,6 +26,13 @@ inline Array to_table(std::vector<Entry> entries) {
   return table;
 }
 
+/// The row, the place of a note in `Note`, and its sentence with the names that it is about.
+using RowRemark = std::tuple<std::size_t, unsigned, std::string>;
+
+inline void add_remarks(std::vector<RowRemark>& all, std::size_t row, const std::vector<detail::Remark>& remarks) {
+  for (const detail::Remark& remark : remarks) all.emplace_back(row, static_cast<unsigned>(remark.note), remark.sentence);
+}
+
 struct Intervals {
   explicit Intervals(std::size_t rows)
       : lower(rows),
@@ -34,12 +42,13 @@ struct Intervals {
     std::fill_n(bits, rows, 0);
   }
 
-  void set(std::size_t row, const Interval& result) {
+  void set(std::size_t row, const detail::NotedInterval& result) {
     lower.data[row] = result.lower;
     upper.data[row] = result.upper;
     bits[row] = note_bits(result);
-    if (result.gaps.empty() && result.upper_error == 0) return;
+    if (result.gaps.empty() && result.upper_error == 0 && result.remarks.empty()) return;
     const std::scoped_lock lock(*mutex);
+    add_remarks(remarks, row, result.remarks);
     for (const Gap& gap : result.gaps)
       gaps.push_back({static_cast<double>(row), gap.lower, gap.upper});
     if (result.upper_error != 0)
@@ -52,6 +61,7 @@ struct Intervals {
   NoteBits* bits;
   std::vector<Entry> gaps;
   std::vector<Entry> errors;
+  std::vector<RowRemark> remarks;
   std::vector<Failure> failures;
   std::unique_ptr<std::mutex> mutex = std::make_unique<std::mutex>();
 };
@@ -60,18 +70,23 @@ struct Significances {
   explicit Significances(std::size_t rows)
       : p_value(rows), z(rows), p_value_error(rows), z_error(rows) {}
 
-  void set(std::size_t row, const SignificanceEstimate& result) const {
+  void set(std::size_t row, const detail::NotedSignificance& result) {
     p_value.data[row] = result.p_value;
     z.data[row] = result.z;
     p_value_error.data[row] = result.p_value_error;
     z_error.data[row] = result.z_error;
+    if (result.remarks.empty()) return;
+    const std::scoped_lock lock(*mutex);
+    add_remarks(remarks, row, result.remarks);
   }
 
   Output p_value;
   Output z;
   Output p_value_error;
   Output z_error;
+  std::vector<RowRemark> remarks;
   std::vector<Failure> failures;
+  std::unique_ptr<std::mutex> mutex = std::make_unique<std::mutex>();
 };
 
 }  // namespace polestat::python

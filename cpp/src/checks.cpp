@@ -3,6 +3,7 @@
 #include <array>
 #include <cmath>
 #include <cstdio>
+#include <polestat/errors.hpp>
 #include <stdexcept>
 
 #include "numerics/common.hpp"
@@ -29,6 +30,13 @@ void require_non_negative(std::string_view name, std::string_view part, double v
 void require_count(std::string_view name, std::string_view part, double value) {
   require(value >= 0 && value < infinity && value == std::floor(value), name, part,
           "a whole number >= 0", value);
+}
+
+void refuse_far_limit() {
+  throw AccuracyError(
+      "the upper limit lies beyond the supported range: the efficiency is so likely to be near "
+      "zero that, at this cl, hardly any signal is excluded; lower cl or the efficiency's "
+      "uncertainty (of all shapes, a log-normal has the least weight near zero)");
 }
 
 void check(const Options& options) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <polestat/options.hpp>
+#include <stdexcept>
 #include <string>
 #include <string_view>
 
@@ -14,6 +15,18 @@ void require(bool holds, std::string_view name, std::string_view part, std::stri
              double value);
 void require_non_negative(std::string_view name, std::string_view part, double value);
 void require_count(std::string_view name, std::string_view part, double value);
+
+/// Runs `check`, and says in any message of it the `place()` of the fault.
+template <class Place, class Check>
+void in_place(const Place& place, const Check& check) {
+  try {
+    check();
+  } catch (const std::invalid_argument& error) {
+    throw std::invalid_argument(place() + ": " + error.what());
+  }
+}
+
+[[noreturn]] void refuse_far_limit();
 
 /// Whether the options make sense for any experiment.
 void check(const Options& options);

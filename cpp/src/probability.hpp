@@ -4,7 +4,7 @@
 #include <memory>
 #include <polestat/probability.hpp>
 
-#include "counts/monte_carlo.hpp"
+#include "averages/monte_carlo.hpp"
 
 namespace polestat::detail {
 

@@ -4,25 +4,53 @@
 #include <cmath>
 #include <stdexcept>
 
-#include "methods/notes.hpp"
+#include "methods/asymptotic.hpp"
+#include "methods/best_fit.hpp"
+#include "methods/calibrated.hpp"
+#include "methods/combined.hpp"
 #include "numerics/roots.hpp"
+#include "numerics/special.hpp"
 
 namespace polestat::detail {
 namespace {
 
-/// Quasi-random draws start with the first number, and go on to the second if the tolerance asks.
-constexpr Count first_samples = 8192;
-constexpr Count most_samples = 2097152;
+/// Beyond this, rounding in the NLL would show in the limits.
+constexpr double most_in_channel = 1e8;
 
-Setup checked_setup(const Experiment& experiment, const Options& options, Purpose purpose) {
-  check(options);
-  Setup setup(experiment);
-  check_range(setup, purpose.ensemble);
-  if (!entry(options.method).traits.fractional) setup.model.require_whole_sidebands();
-  if (options.monotone && !setup.known_background) {
-    throw std::invalid_argument("monotone needs a background that is known exactly");
+void check_observed(const MethodEntry& method, double observed) {
+  if (method.traits.fractional) require_non_negative("observed", "", observed);
+  if (!(observed > 0 && observed < infinity)) require_count("observed", "", observed);
+  if (method.traits.fractional || observed == std::floor(observed)) return;
+  throw std::invalid_argument(
+      "observed must be a whole number >= 0, got " + show(observed) +
+      "; profile and cls-asymptotic take any count, and sensitivity gives the limit to expect");
+}
+
+void check_counts(const Model& model, const MethodEntry& method, const std::vector<double>& observed) {
+  if (observed.size() != model.size()) {
+    throw std::invalid_argument("observed has " + std::to_string(observed.size()) +
+                                " counts, but there are " + std::to_string(model.size()) + " channels");
   }
-  return setup;
+  if (!method.traits.fractional) model.require_whole_sidebands();
+  if (model.size() == 1 && model.names.empty()) return check_observed(method, observed.front());
+  for (std::size_t c = 0; c < observed.size(); ++c) {
+    const NominalChannel& channel = model.nominal[c];
+    in_place([&] { return "channel " + model.channel_name(c); }, [&] {
+      check_observed(method, observed[c]);
+      for (const auto& [name, events] : {std::pair{"observed", observed[c]}, {"background", channel.background}})
+        require(events <= most_in_channel, name, "", "at most 1e8 events, the supported range", events);
+      if (observed[c] > 0 && !channel.has_signal && !channel.has_background)
+        throw std::invalid_argument("it has events, but neither signal nor background can give any");
+    });
+  }
+}
+
+/// The likelihood methods need no merging unless it leaves one channel, or nothing uncertain.
+std::optional<Merging> merging_for(const Model& model, const MethodEntry& method) {
+  if (model.size() == 1) return std::nullopt;
+  Merging merging(model);
+  const bool helps = method.traits.integrates || merging.size == 1 || model.parameters.empty();
+  return helps && merging.size < model.size() ? std::optional(std::move(merging)) : std::nullopt;
 }
 
 /// Counts to try, the most likely to be accepted first: the mean, then ever farther either side.
@@ -38,126 +66,93 @@ std::vector<Count> candidates(const Outline& outline, double signal) {
   return counts;
 }
 
+/// Whether there is an event where no background can be.
+bool needs_signal(const FitContext& context) {
+  for (std::size_t c = 0; c < context.counts.size(); ++c) {
+    if (context.counts[c] > 0 && !context.model.nominal[c].has_background) return true;
+  }
+  return false;
+}
+
 }  // namespace
 
-void check_observed(const MethodEntry& method, double observed) {
-  if (observed >= 0 && observed < infinity &&
-      (method.traits.fractional || observed == std::floor(observed)))
-    return;
-  if (method.traits.fractional) require_non_negative("observed", "", observed);
-  if (!(observed > 0 && observed < infinity)) require_count("observed", "", observed);
-  throw std::invalid_argument(
-      "observed must be a whole number >= 0, got " + show(observed) +
-      "; profile and cls-asymptotic take any count, and sensitivity gives the limit to expect");
-}
-
-Interval to_interval(const Accepted& accepted, double gain) {
-  const auto& segments = accepted.segments;
-  Interval result;
-  result.lower = segments.empty() ? not_a_number : segments.front().low / gain;
-  result.upper = segments.empty() ? not_a_number : segments.back().high / gain;
-  result.lower_error = accepted.lower_error / gain;
-  result.upper_error = accepted.upper_error / gain;
-  result.notes = accepted.notes;
-  for (std::size_t i = 1; i < segments.size(); ++i)
-    result.gaps.push_back({segments[i - 1].high / gain, segments[i].low / gain});
-  return result;
-}
-
-Solver::Solver(const Experiment& experiment, const Options& options, Purpose purpose)
+Solver::Solver(std::shared_ptr<const Model> model, const Options& options, Purpose purpose)
     : options_(options),
       method_(entry(options.method)),
       purpose_(purpose),
-      setup_(checked_setup(experiment, options, purpose)),
-      precision_(Precision::for_limits((setup_.has_plateau() ? 1e-4 : 1) * (1 - options.cl),
-                                       &options.poll)),
-      analysis_(setup_, precision_) {
-  analysis_.options = &options_;
-  analysis_.rough = purpose_.ensemble;
-  analysis_.salt = purpose_.salt;
-  if (setup_.known() || !method_.traits.integrates) return;
-  if (needs_points()) {
-    if (method_.method == Method::cls && !purpose_.ensemble) return;
-    throw AccuracyError(
-        "with an uncertainty that the efficiency shares with so large a background, only the "
-        "intervals of cls, cls-asymptotic, profile, cls-profile and fc-profile can be had");
+      stated_(std::move(model)),
+      merging_(merging_for(*stated_, method_)),
+      model_(merging_ ? std::make_shared<const Model>(merging_->merged(*stated_)) : stated_),
+      prepared_(*model_, options.poll) {
+  check(options);
+  if (model_->size() > 1 || model_->nominal.front().efficiency == 0) {
+    if (options.monotone || options.integration)
+      throw std::invalid_argument("monotone and MonteCarlo integration take one channel only");
+    return;
   }
-  Integration integration(setup_, options_, precision_,
-                          {first_samples, options_.seed + purpose_.salt, true});
-  analysis_.use(std::move(integration.source));
-  draws_ = std::move(integration.draws);
+  const Setup& setup = setup_.emplace(model_);
+  check_range(setup, purpose.ensemble, method_.traits.integrates);
+  if (options.monotone && !setup.known_background)
+    throw std::invalid_argument("monotone needs a background that is known exactly");
 }
 
-bool Solver::needs_points() const {
-  return method_.traits.integrates && setup_.coupled && setup_.background.mean > large_background;
+Route Solver::route(Task task) const {
+  const bool in_ensemble = task == Task::interval && purpose_.ensemble;
+  return pick_engine(*model_, setup_ ? &*setup_ : nullptr, method_, in_ensemble ? Task::ensemble_or_belt : task);
 }
 
-void Solver::draw(Count samples) {
-  auto draws = std::make_unique<Draws>(setup_, Sampling{samples, options_.seed, true}, precision_);
-  analysis_.use(draws->source(setup_));
-  draws_ = std::move(draws);
+OneChannel& Solver::one_channel(const Route& route) {
+  if (one_channel_) return *one_channel_;
+  if (!setup_) throw std::logic_error("this takes one channel");
+  OneChannel& made = one_channel_.emplace(*setup_, options_, purpose_.ensemble, purpose_.salt);
+  if (route.engine == Engine::quadrature) made.choose_integration();
+  return made;
 }
 
-Interval Solver::interval(double observed) {
-  check_observed(method_, observed);
-  check_count("observed", std::floor(observed), purpose_.ensemble);
-  const double gain = setup_.efficiency.mean;
-  const Query query{floor_count(observed), 1 - options_.cl, purpose_.ceiling * gain,
-                    options_.monotone, observed};
-  while (true) {
-    Accepted accepted;
-    try {
-      accepted = (needs_points() ? as_joint : method_.interval)(analysis_, method_, query);
-    } catch (const TooManyStrata&) {
-      // An ensemble that expects exact limits has no place for their errors.
-      if (purpose_.ensemble) throw;
-      draw(first_samples);
-      continue;
-    }
-    Interval result = to_interval(accepted, gain);
-    if (purpose_.ensemble) return result;
-    if (draws_ && !add_errors(result, query)) {
-      draw(4 * draws_->sampling().samples);
-      continue;
-    }
-    add_notes(result, analysis_, method_, query);
-    return result;
-  }
+FitContext Solver::context(const Observed& observed, const MethodEntry& method, Engine engine) {
+  check_counts(*stated_, method, observed);
+  Observed counts = merging_ ? merging_->merged(observed) : observed;
+  if (setup_) check_count("observed", std::floor(counts.front()), purpose_.ensemble);
+  return {prepared_, std::move(counts), options_, engine, purpose_.ensemble, purpose_.salt};
 }
 
-bool Solver::add_errors(Interval& result, const Query& query) const {
-  if (result.is_empty()) {
-    result.lower_error = result.upper_error = not_a_number;
-    return true;
+Accepted Solver::accepted(FitContext& context, const Route& route, double ceiling) {
+  if (!setup_ || (route.engine != Engine::quadrature && route.engine != Engine::closed_form))
+    return route.method.interval(context, route.method).per(model_->gain());
+  const double gain = setup_->efficiency.mean;
+  const double count = context.counts.front();
+  const Query query{floor_count(count), context.alpha, ceiling * gain, options_.monotone, count};
+  return (route.engine == Engine::closed_form ? closed_form_interval(*setup_, query)
+                                              : one_channel(route).interval(route.method, query))
+      .per(gain);
+}
+
+NotedInterval Solver::interval(const Observed& observed) {
+  const Route picked = route(Task::interval);
+  FitContext fits = context(observed, method_, picked.engine);
+  Accepted set = accepted(fits, picked, purpose_.ceiling);
+  const Segment ends = set.segments.empty() ? Segment{not_a_number, not_a_number} : set.ends();
+  NotedInterval result{{ends.low, ends.high, set.lower_error, set.upper_error, {}, std::move(set.notes)}, {}};
+  for (std::size_t i = 1; i < set.segments.size(); ++i)
+    result.gaps.push_back({set.segments[i - 1].high, set.segments[i].low});
+  if (!purpose_.ensemble) add_notes(result, fits, picked.method, setup_ ? &one_channel(picked).analysis : nullptr);
+  return result;
+}
+
+bool Solver::covers(const Observed& observed, double signal) {
+  require_non_negative("signal", "", signal);
+  const Route picked = route(Task::interval);
+  FitContext fits = context(observed, method_, picked.engine);
+  const double events = signal * model_->gain();
+  if (picked.engine == Engine::fits || picked.engine == Engine::toys) {
+    if (method_.is_accepted != nullptr ? method_.is_accepted(fits, method_, events)
+                                       : method_.p_value(fits, method_, events).value > fits.alpha)
+      return true;
+    if (!has_minimum_beyond(fits, events, method_.traits.upper_only)) return false;
   }
-  const double gain = setup_.efficiency.mean;
-  const Sampling& sampling = draws_->sampling();
-  const bool more = sampling.quasi && sampling.samples < most_samples;
-  if (!draws_->suffice(query.observed, result.upper * gain)) {
-    if (more) return false;
-    throw AccuracyError(
-        std::string("too few Monte Carlo draws fall in the tail of the distribution that decides "
-                    "this limit, so its error cannot be estimated; ") +
-        (sampling.quasi ? "use a likelihood method, such as profile"
-                        : "use more samples, or the default integration"));
-  }
-  double lower = 0;
-  double upper = 0;
-  for (unsigned half = 0; half < draws_->halves(); ++half) {
-    Analysis analysis(draws_->source(setup_, {half}));
-    const auto segments = method_.interval(analysis, method_, query).segments;
-    // An interval becomes empty by shrinking to zero.
-    lower += square((segments.empty() ? 0 : segments.front().low / gain) - result.lower);
-    upper += square((segments.empty() ? 0 : segments.back().high / gain) - result.upper);
-  }
-  result.lower_error = std::sqrt(lower / draws_->halves());
-  result.upper_error = std::sqrt(upper / draws_->halves());
-  if (!sampling.quasi ||
-      std::max(result.lower_error, result.upper_error) <= options_.tolerance * result.upper)
-    return true;
-  if (more) return false;
-  throw AccuracyError(
-      "the limit's error from random draws stays above the tolerance; allow a larger one");
+  if (remembered_.count(observed) == 0) remembered_ = {{observed, accepted(fits, picked, infinity)}};
+  const Accepted& set = remembered_[observed];
+  return !set.segments.empty() && set.ends().low <= signal && signal <= set.ends().high;
 }
 
 AcceptedCounts Solver::belt(double signal, std::optional<double> observed) {
@@ -168,12 +163,25 @@ AcceptedCounts Solver::belt(double signal, std::optional<double> observed) {
     throw std::invalid_argument("method " + std::string(method_.name) +
                                 " needs observed: conditioning gives each count a belt of its own");
   }
-  if (needs_points()) throw AccuracyError("the background is too large for this belt");
   if (observed) check_count("observed", *observed);
-  const double events = signal_events(setup_, signal);
+  if (!method_.traits.fractional) model_->require_whole_sidebands();
+  const Route picked = route(Task::ensemble_or_belt);
+  const MethodEntry& method = picked.method;
+  Analysis& analysis = one_channel(picked).analysis;
+  const double events = signal_events(analysis.setup(), signal);
   const Query query{floor_count(observed.value_or(0)), 1 - options_.cl};
-  const Outline outline = analysis_.ordering(method_.cap(query)).model.outline();
-  const Acceptance accepts = method_.belt(analysis_, method_, query, events);
+  const Outline outline = analysis.ordering(method.cap(query)).model.outline();
+  const auto by_interval = [&](Count n) {
+    const Observed counts{real(n)};
+    if (!method.traits.calibrated || remembered_.count(counts) == 0) {
+      FitContext fits(prepared_, counts, options_, picked.engine);
+      remembered_[counts] = accepted(fits, picked, method.traits.calibrated ? infinity : signal);
+    }
+    const std::vector<Segment>& segments = remembered_[counts].segments;
+    return std::any_of(segments.begin(), segments.end(),
+                       [&](const Segment& part) { return part.low <= signal && signal <= part.high; });
+  };
+  const Acceptance accepts = method.belt != nullptr ? method.belt(analysis, method, query, events) : by_interval;
 
   std::optional<Count> lowest;
   Count highest = 0;
@@ -189,10 +197,87 @@ AcceptedCounts Solver::belt(double signal, std::optional<double> observed) {
     return {middle, middle - 1};
   }
   const double low = real(last_holding_towards(accepts, *lowest, 0));
-  if (method_.traits.upper_only) return {low, infinity};
+  if (method.traits.upper_only) return {low, infinity};
   const Count high = last_holding_towards(accepts, highest, highest_count);
   if (high == highest_count) refuse_far_limit();
   return {low, real(high)};
+}
+
+NotedSignificance Solver::significance(const Observed& observed) {
+  const Method method = options_.method;
+  if (method != Method::fc && method != Method::profile && method != Method::fc_profile) {
+    throw std::invalid_argument("the method of a significance must be fc, profile or fc-profile, got " +
+                                std::string(method_.name));
+  }
+  FitContext fits = context(observed, method_, route(Task::p_value).engine);
+  if (setup_ && fits.engine == Engine::quadrature) return {background_tail(*setup_, fits.counts.front(), options_)};
+  if (needs_signal(fits)) return {{{0, infinity}}};
+  // Without uncertainties the two orderings are the same, unless the best signal is zero.
+  if (fits.engine == Engine::prior_sample ||
+      (fits.engine == Engine::toys && model_->parameters.empty() && fits.profile().best().signal() > 0))
+    return {from_log_p_value(combined_log_p_value(fits))};
+  NotedSignificance result{};
+  if (fits.engine == Engine::fits) {
+    result.z = asymptotic_z(fits);
+    result.p_value = normal_cdf(-result.z);
+  } else {
+    result = {from_log_p_value(calibrated_log_p_value(fits))};
+  }
+  if (!purpose_.ensemble) result.remarks = remarks_on(fits, {fits.profile().best(), fits.profile().at(0)});
+  return result;
+}
+
+Estimate Solver::p_value(const Observed& observed, double signal) {
+  require_non_negative("signal", "", signal);
+  if (method_.p_value == nullptr)
+    throw std::invalid_argument("method " + std::string(method_.name) + " gives no p-value at a signal");
+  FitContext fits = context(observed, method_, route(Task::p_value).engine);
+  return method_.p_value(fits, method_, signal * model_->gain());
+}
+
+Solver::Observed Solver::asimov_counts(double signal) {
+  PreparedModel unmerged(*stated_, options_.poll);
+  GlobalSearch& search = (merging_ ? unmerged : prepared_).search();
+  const Data data = search.likelihood.data(Observed(stated_->size()));
+  Observed counts = search.evaluate(data, search.favoured(data, signal * stated_->gain())).means.get(0, stated_->size());
+  for (double& count : counts) count = count > 1e-30 ? count : 0;
+  return counts;
+}
+
+ExpectedLimits Solver::expected_limits(const std::optional<Observed>& observed, const std::vector<double>& scores) {
+  if (method_.traits.calibrated) model_->require_whole_sidebands();
+  FitContext fits = context(observed ? *observed : asimov_counts(0), entry(Method::profile), route(Task::p_value).engine);
+  ExpectedLimits expected{{}, remarks_on(fits, {fits.profile().at(0)})};
+  for (const double score : scores) {
+    const Estimate limit = method_.traits.calibrated ? calibrated_expected_limit(fits, score)
+                                                     : Estimate{expected_asymptotic_interval(fits, score).ends().high, 0};
+    expected.limits.push_back({limit.value / model_->gain(), limit.error / model_->gain()});
+  }
+  return expected;
+}
+
+std::vector<Solver::ScanPoint> Solver::scan(const Observed& observed, const std::vector<double>& signals) {
+  FitContext fits = context(observed, entry(Method::profile), Engine::fits);
+  std::vector<ScanPoint> points;
+  for (const double signal : signals) {
+    require_non_negative("signal", "", signal);
+    const double events = signal * model_->gain();
+    ScanPoint& point = points.emplace_back(ScanPoint{fits.profile().statistic(events, false).value,
+                                                     std::exp(fits.asymptotic().log_cls(events).value), {}});
+    for (std::size_t i = 0; i < point.expected_cls.size(); ++i)
+      point.expected_cls[i] = std::exp(fits.asymptotic().log_expected_cls(events, static_cast<double>(i) - 2).value);
+  }
+  return points;
+}
+
+FitReport fit_report(const Model& model, const std::vector<double>& observed, const Options& options,
+                     std::vector<Remark>* remarks) {
+  check_counts(model, entry(Method::profile), observed);
+  PreparedModel prepared(model, options.poll);
+  FitContext context(prepared, observed, options);
+  FitReport report = best_fit(context);
+  if (remarks != nullptr) *remarks = remarks_on(context, {context.profile().minima().front()});
+  return report;
 }
 
 }  // namespace polestat::detail

@@ -1,14 +1,16 @@
-// One experiment and one set of options: the layer under the public functions and the bindings.
+// One model and one set of options: the layer under the public functions and the bindings.
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <optional>
 #include <polestat/belt.hpp>
-#include <polestat/interval.hpp>
+#include <polestat/combination.hpp>
 
-#include "counts/monte_carlo.hpp"
-#include "methods/method.hpp"
+#include "methods/notes.hpp"
+#include "methods/one_channel.hpp"
+#include "model/merging.hpp"
 
 namespace polestat::detail {
 
@@ -23,38 +25,81 @@ struct Purpose {
   std::uint64_t salt = 0;
 };
 
-void check_observed(const MethodEntry& method, double observed);
+struct NotedSignificance : SignificanceEstimate {
+  std::vector<Remark> remarks = {};
+};
 
-/// The limits and the gaps, for `gain` events per unit of the user's signal.
-Interval to_interval(const Accepted& accepted, double gain);
+struct ExpectedLimits {
+  std::vector<Estimate> limits;
+  std::vector<Remark> remarks;
+};
 
-/// Keeps what several counts or signals have in common. It refers to `options`. One thread at a
-/// time.
+/// Keeps what several sets of counts or signals have in common. Signals are the user's. It refers to
+/// `options`. One thread at a time.
 class Solver {
  public:
-  Solver(const Experiment& experiment, const Options& options, Purpose purpose = {});
+  using Observed = std::vector<double>;
+
+  Solver(std::shared_ptr<const Model> model, const Options& options, Purpose purpose = {});
+  /// From an `Experiment` or a `Combination`.
+  template <class Stated, class = std::enable_if_t<std::is_constructible_v<Model, Stated>>>
+  Solver(const Stated& stated, const Options& options, Purpose purpose = {})
+      : Solver(std::make_shared<const Model>(stated), options, purpose) {}
   Solver(const Solver&) = delete;
   Solver& operator=(const Solver&) = delete;
 
-  Interval interval(double observed);
+  NotedInterval interval(const Observed& observed);
+  /// Whether the interval contains the signal. The methods that can, tell that without finding it.
+  bool covers(const Observed& observed, double signal);
+  /// For one channel.
   AcceptedCounts belt(double signal, std::optional<double> observed);
+  NotedSignificance significance(const Observed& observed);
+  /// The number that a likelihood method compares with 1 - cl.
+  Estimate p_value(const Observed& observed, double signal);
+
+  /// For cls-asymptotic and cls-profile: the limits of the background-only outcomes that are `scores`
+  /// standard deviations above the median. The nuisance values are fitted to `observed`, or nominal.
+  ExpectedLimits expected_limits(const std::optional<Observed>& observed, const std::vector<double>& scores);
+
+  /// What a plot of the likelihood or of asymptotic CLs needs at one signal.
+  struct ScanPoint {
+    double statistic;
+    double cls;
+    /// At -2 to 2 standard deviations.
+    std::array<double, 5> expected_cls;
+  };
+  std::vector<ScanPoint> scan(const Observed& observed, const std::vector<double>& signals);
+
+  /// The counts that this signal gives if the nuisance parameters are as their measurements favour.
+  Observed asimov_counts(double signal);
+  /// After any channels have been merged.
+  [[nodiscard]] const Model& model() const { return *model_; }
+  [[nodiscard]] Route route(Task task) const;
 
  private:
-  /// Whether tables of q would be too large, so that the tails are summed over points of the
-  /// priors.
-  [[nodiscard]] bool needs_points() const;
-  /// From now on, this many quasi-random draws.
-  void draw(Count samples);
-  /// Returns false if more draws are needed.
-  bool add_errors(Interval& result, const Query& query) const;
+  /// For the counts of the merged channels, after their checks.
+  FitContext context(const Observed& observed, const MethodEntry& method, Engine engine);
+  /// In the user's signal.
+  Accepted accepted(FitContext& context, const Route& route, double ceiling);
+  OneChannel& one_channel(const Route& route);
 
   const Options& options_;
   const MethodEntry& method_;
   Purpose purpose_;
-  Setup setup_;
-  Precision precision_;
-  std::unique_ptr<Draws> draws_;
-  Analysis analysis_;
+  std::shared_ptr<const Model> stated_;
+  /// Only if any channels are merged.
+  std::optional<Merging> merging_;
+  std::shared_ptr<const Model> model_;
+  PreparedModel prepared_;
+  /// Only for one channel.
+  std::optional<Setup> setup_;
+  std::optional<OneChannel> one_channel_;
+  /// Intervals that took long, by their counts.
+  std::map<Observed, Accepted> remembered_;
 };
+
+/// It merges no channels, since it reports on each.
+FitReport fit_report(const Model& model, const std::vector<double>& observed, const Options& options,
+                     std::vector<Remark>* remarks = nullptr);
 
 }  // namespace polestat::detail

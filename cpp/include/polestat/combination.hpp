@@ -54,8 +54,34 @@ struct BestFit {
   bool is_unique = true;
 };
 
-/// Uses the poll of `options`. A fit that does not converge throws `AccuracyError`.
+struct ParameterReport {
+  /// The parameter on the scale on which it was written, such as a number of events. That of an lnN
+  /// factor is its pull.
+  double estimate;
+  double estimate_error;
+  /// Whether it ends at a bound that was set for it.
+  bool is_at_bound;
+};
+
+/// The best fit, with what tells how far to trust it.
+struct FitReport : BestFit {
+  /// One for each of the parameters.
+  std::vector<ParameterReport> reports;
+  /// False if the fit stalled so near the minimum that its NLL is still good to 1e-3. It then has no
+  /// errors.
+  bool has_converged = true;
+  /// The other local minima that were found, the lowest first.
+  struct Minimum {
+    double signal;
+    double deviance;
+  };
+  std::vector<Minimum> other_minima;
+};
+
+/// They use the poll of `options`. A fit that does not converge throws `AccuracyError`.
 BestFit fit(const std::vector<double>& observed, const Combination& combination,
             const Options& options = {});
+FitReport fit_report(const std::vector<double>& observed, const Combination& combination,
+                     const Options& options = {});
 
 }  // namespace polestat

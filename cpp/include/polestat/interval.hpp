@@ -20,6 +20,9 @@ enum class Note : std::uint8_t {
   no_excess,
   few_events,
   undercovers,
+  at_bound,
+  large_pull,
+  lowered,
 };
 
 /// The note as a sentence.

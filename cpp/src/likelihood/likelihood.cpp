@@ -7,41 +7,43 @@
 namespace polestat::detail {
 namespace {
 
-using Index = Likelihood::Index;
+using Form = Response::Form;
+using CurvedEffect = Likelihood::CurvedEffect;
 using Multiplier = Likelihood::Multiplier;
 
-Index size_of(const std::size_t size) { return static_cast<Index>(size); }
+/// Denser near zero, where the interpolations bend.
+constexpr Likelihood::Grid scanned_pulls{-4.6, -3.4, -2.5, -1.8, -1.25, -0.8, -0.45, -0.2, 0,
+                                         0.2,  0.45, 0.8,  1.25, 1.8,   2.5,  3.4,   4.6};
 
-class Builder {
+/// An effect whose two sides differ by less than a tenth bends the NLL far less than its constraint
+/// does, at any pull that a fit is likely to have.
+bool is_lopsided(double odd, double even) { return std::abs(even) > 0.05 * std::abs(odd); }
+
+class LayoutBuilder {
  public:
-  Builder(const Model& model, Likelihood& built)
-      : built_(built), by_pull_(model.parameters.size()) {
+  LayoutBuilder(const Model& model, Likelihood& built)
+      : model_(model),
+        built_(built),
+        by_pull_(model.parameters.size()),
+        arguments_of_(model.parameters.size() + 1),
+        scan_of_(model.parameters.size() + 1) {
     for (const Correlation& pair : model.correlations)
       by_pull_[pair.first] = by_pull_[pair.second] = true;
     for (std::size_t p = 0; p < model.parameters.size(); ++p) {
-      const Constraint& constraint = reading({p, model.parameters[p].shape});
-      built.parameters.push_back(
-          {&constraint, constraint.range(), constraint.auxiliary().is_normal()});
+      const Constraint& constraint = constraint_of({p, model.parameters[p].shape});
+      built.parameters.push_back({&constraint, constraint.auxiliary(),
+                                  by_pull_[p] ? constraint.range() : model.parameters[p].range});
     }
     built.parameters.emplace_back();
-  }
-
-  void add_channel(const Channel& channel, Index row) {
-    for (const Term& term : channel.efficiency) add(term, row, true);
-    for (const Term& term : channel.background) add(term, row, false);
-    end_row();
-  }
-
-  void add_correlation(const Correlation& pair) {
-    slot(pair.first);
-    slot(pair.second);
-    built_.parameters[pair.second].follows = true;
-    end_row();
+    for (const Correlation& pair : model.correlations)
+      built.parameters[pair.second].is_correlated = true;
+    built.jacobian = Sparsity(rows_by_parameter(), model.size(), model.correlations.size());
+    for (const Sample& sample : model.samples) add_sample(sample);
   }
 
  private:
   /// A correlation is one of pulls.
-  [[nodiscard]] const Constraint& reading(const Factor& factor) const {
+  [[nodiscard]] const Constraint& constraint_of(const Factor& factor) const {
     if (!by_pull_[factor.parameter]) return *factor.shape.constraint;
     const Constraint* constraint = factor.shape.constraint->by_pull();
     if (constraint != nullptr && constraint->auxiliary().is_normal()) return *constraint;
@@ -50,96 +52,220 @@ class Builder {
         "pull; use another shape or method");
   }
 
-  void end_row() { built_.row_starts.push_back(size_of(built_.slots.size())); }
-
-  Index slot(std::size_t parameter) {
-    std::vector<Index>& own = built_.parameters[parameter].slots;
-    if (own.empty() || own.back() < built_.row_starts.back()) {
-      own.push_back(size_of(built_.slots.size()));
-      built_.slots.push_back({size_of(built_.row_starts.size() - 1), size_of(parameter)});
+  [[nodiscard]] std::vector<std::vector<Span>> rows_by_parameter() const {
+    std::vector<std::vector<Span>> rows(built_.parameters.size());
+    const auto add = [&](std::size_t parameter, std::size_t first, std::size_t size) {
+      std::vector<Span>& spans = rows[parameter];
+      if (spans.empty() || spans.back().first != first || spans.back().size() != size)
+        spans.push_back({to_index(first), to_index(first + size)});
+    };
+    for (const Sample& sample : model_.samples) {
+      const auto in_all_bins = [&](const auto& effect) {
+        add(effect.parameter, sample.first_channel, sample.bins());
+      };
+      for_each_factor(sample.scale, in_all_bins);
+      std::for_each(sample.effects.begin(), sample.effects.end(), in_all_bins);
+      std::for_each(sample.shifts.begin(), sample.shifts.end(), in_all_bins);
+      if (sample.is_signal) add(built_.signal(), sample.first_channel, sample.bins());
+      for (const BinFactor& factor : sample.bin_factors)
+        add(factor.parameter, sample.first_channel + factor.bin, 1);
     }
-    return own.back();
+    for (std::size_t i = 0; i < model_.correlations.size(); ++i) {
+      add(model_.correlations[i].first, model_.size() + i, 1);
+      add(model_.correlations[i].second, model_.size() + i, 1);
+    }
+    return rows;
   }
 
-  void add(const Term& term, Index sum, bool times_signal) {
-    const Index first_inner = built_.sums;
-    built_.sums += size_of(term.sums.size());
+  Likelihood::Link link(std::size_t parameter, const Response& response) {
+    const Index entry = built_.jacobian.entry(first_channel_, parameter);
+    for (const Index known : arguments_of_[parameter]) {
+      const Likelihood::Argument& argument = built_.arguments[known];
+      if (argument.origin == response.origin && argument.pace == response.pace &&
+          (argument.width == response.width || response.even == 0))
+        return {known, to_index(parameter), entry};
+    }
+    arguments_of_[parameter].push_back(to_index(built_.arguments.size()));
+    built_.arguments.push_back({to_index(parameter), response.origin, response.pace, response.width});
+    return {arguments_of_[parameter].back(), to_index(parameter), entry};
+  }
+
+  void add_sample(const Sample& sample) {
+    first_channel_ = sample.first_channel;
+    can_be_negative_ = false;
+    Likelihood::Sample laid{to_index(first_channel_), starting_at(built_.yields),
+                            starting_at(built_.products), starting_at(built_.shifts),
+                            starting_at(built_.bin_factors)};
+    add_product(sample.scale, 0, &sample);
+    for (const Shift& shift : sample.shifts) add_shift(shift);
+    for (const BinFactor& factor : sample.bin_factors) {
+      const Response line = model_.response({factor.parameter, Modifier::Effect::same, 0, 0});
+      const Curved at_zero = line.at(0);
+      built_.bin_factors.push_back({to_index(factor.bin), to_index(factor.parameter),
+                                    built_.jacobian.entry(first_channel_ + factor.bin, factor.parameter),
+                                    at_zero.value, at_zero.slope});
+      note_sign(factor.parameter, line);
+    }
+    for (std::size_t bin = 0; bin < sample.bins(); ++bin) {
+      built_.yields.push_back(sample.yield(bin));
+      if (can_be_negative_ || sample.yield(bin) < 0) built_.can_be_negative[first_channel_ + bin] = 1;
+    }
+    laid.bins.end = to_index(built_.yields.size());
+    laid.products.end = to_index(built_.products.size());
+    laid.shifts.end = to_index(built_.shifts.size());
+    laid.bin_factors.end = to_index(built_.bin_factors.size());
+    built_.samples.push_back(laid);
+  }
+
+  void add_shift(const Shift& shift) {
+    const Likelihood::Link at = link(shift.parameter, model_.response({shift.parameter, Modifier::Effect::histosys, 0, 1}));
+    built_.shifts.push_back({at, to_index(built_.shift_sizes.size())});
+    bool lopsided = false;
+    for (std::size_t bin = 0; bin < shift.up.size(); ++bin) {
+      const auto [odd, even] = built_.shift_sizes.emplace_back(std::array{
+          0.5 * (shift.up[bin] - shift.down[bin]), 0.5 * (shift.up[bin] + shift.down[bin])});
+      lopsided = lopsided || is_lopsided(odd, even);
+    }
+    if (lopsided) scan_magnitude(at);
+    can_be_negative_ = true;
+  }
+
+  /// `sample` is given if the term is its scale.
+  void add_product(const Term& term, Index sum, const Sample* sample = nullptr) {
+    const Index first_sum = built_.sums;
+    built_.sums += to_index(term.sums.size());
     for (Index i = 0; i < term.sums.size(); ++i) {
-      for (const Term& inner : term.sums[i]) add(inner, first_inner + i, false);
+      for (const Term& inner : term.sums[i]) add_product(inner, first_sum + i);
     }
+    Likelihood::Product product{term.coefficient, sum, starting_at(built_.exponentials),
+                                starting_at(built_.normsys), starting_at(built_.multipliers)};
+    can_be_negative_ = can_be_negative_ || term.coefficient < 0;
     for (Index i = 0; i < term.sums.size(); ++i)
-      built_.multipliers.push_back({Multiplier::Kind::sum, first_inner + i});
-    double coefficient = term.coefficient;
-    built_.can_be_negative = built_.can_be_negative || coefficient < 0;
-    if (times_signal) {
-      coefficient /= built_.gain;
-      built_.multipliers.push_back(
-          {Multiplier::Kind::line, size_of(built_.signal()), slot(built_.signal())});
+      built_.multipliers.push_back({Multiplier::Kind::sum, {first_sum + i, 0, 0}});
+    for (const Factor& factor : term.factors) {
+      const Constraint& constraint = constraint_of(factor);
+      product.coefficient *= add_factor(factor.parameter, constraint.response(), &constraint);
     }
-    for (const Factor& factor : term.factors) coefficient *= add(factor);
-    built_.products.push_back(
-        {coefficient, sum, size_of(built_.exponents.size()), size_of(built_.multipliers.size())});
+    if (sample != nullptr) {
+      for (const Effect& effect : sample->effects)
+        product.coefficient *= add_factor(effect.parameter, model_.response(effect));
+      if (sample->is_signal) add_factor(built_.signal(), Response::line(0, 1 / built_.gain));
+    }
+    product.exponentials.end = to_index(built_.exponentials.size());
+    product.normsys.end = to_index(built_.normsys.size());
+    product.multipliers.end = to_index(built_.multipliers.size());
+    built_.products.push_back(product);
   }
 
-  /// Returns what goes into the coefficient.
-  double add(const Factor& factor) {
-    const Constraint& constraint = reading(factor);
-    const Index p = size_of(factor.parameter);
-    Likelihood::Unknown& unknown = built_.parameters[p];
-    const Range range = constraint.range();
-    unknown.range = {std::max(unknown.range.low, range.low),
-                     std::min(unknown.range.high, range.high)};
-    unknown.kinked = unknown.kinked || constraint.response() == Response::kinked;
-    built_.can_be_negative = built_.can_be_negative || (factor.shape.prior != nullptr &&
-                                                        factor.shape.prior->can_be_negative());
-    if (constraint.response() == Response::linear && constraint.value(range.low).value < -1e-9)
-      built_.can_be_negative = true;
-    const Curved origin = constraint.value(0);
-    if (constraint.response() == Response::exponential) {
-      built_.exponents.push_back({p, slot(p), origin.slope / origin.value});
-      return origin.value;
+  /// Returns what goes into the product's coefficient.
+  double add_factor(std::size_t parameter, const Response& response,
+                    const Constraint* constraint = nullptr) {
+    const Likelihood::Link at = link(parameter, response);
+    const double odd = response.odd;
+    const double even = response.even;
+    if (response.form == Form::exponential || response.form == Form::normsys) {
+      const bool is_normsys = response.form == Form::normsys;
+      if (is_lopsided(odd, even) || std::abs(odd * response.pace) > 0.1) {
+        const std::size_t index = is_normsys ? built_.normsys.size() : built_.exponentials.size();
+        scan(is_normsys ? CurvedEffect::Kind::normsys : CurvedEffect::Kind::exponential, at,
+             to_index(index), [&](double x) { return response.at(x).value / response.constant; });
+      }
+      if (is_normsys) {
+        built_.normsys.push_back({at, odd + even, odd - even, response.polynomial});
+        // Between factors this far apart, the polynomial swings below zero.
+        can_be_negative_ = can_be_negative_ || std::abs(odd) + std::abs(even) > 1.5;
+      } else {
+        built_.exponentials.push_back({at, odd, even});
+      }
+      return response.constant;
     }
-    const auto kind = constraint.response() == Response::linear ? Multiplier::Kind::line
-                                                                : Multiplier::Kind::curve;
-    built_.multipliers.push_back({kind, p, slot(p), origin.value, origin.slope, &constraint});
+    const auto kind = response.form == Form::linear    ? Multiplier::Kind::linear
+                      : response.form == Form::inverse ? Multiplier::Kind::inverse
+                                                       : Multiplier::Kind::other;
+    built_.multipliers.push_back({kind, at, response.constant, odd, even, constraint});
+    built_.parameters[parameter].is_divisor |= kind == Multiplier::Kind::inverse;
+    built_.parameters[parameter].has_kink |= even != 0 && response.width == 0;
+    if (is_lopsided(odd, even)) scan_magnitude(at);
+    if (kind == Multiplier::Kind::linear && parameter != built_.signal())
+      note_sign(parameter, response);
     return 1;
   }
 
+  void note_sign(std::size_t parameter, const Response& linear) {
+    const Range range = built_.parameters[parameter].range;
+    const double rounding = 1e-9 * std::abs(linear.at(0).value);
+    // No fit goes this far along a range without an end.
+    constexpr double far = 1e9;
+    for (const double end : {std::max(range.low, -far), std::min(range.high, far)})
+      can_be_negative_ = can_be_negative_ || linear.at(end).value < -rounding;
+  }
+
+  void scan_magnitude(const Likelihood::Link& at) {
+    if (const auto known = scan_of_[at.parameter]) {
+      for (const CurvedEffect& effect : built_.scans[*known].effects) {
+        if (effect.kind == CurvedEffect::Kind::magnitude && effect.index == at.argument) return;
+      }
+    }
+    const Likelihood::Argument argument = built_.arguments[at.argument];
+    scan(CurvedEffect::Kind::magnitude, at, at.argument, [&](double parameter) {
+      return rounded_magnitude(argument.origin + (argument.pace * parameter), argument.width).value;
+    });
+  }
+
+  template <class Value>
+  void scan(CurvedEffect::Kind kind, const Likelihood::Link& at, Index index, const Value& value) {
+    const Likelihood::Parameter& parameter = built_.parameters[at.parameter];
+    const auto [low, high] = parameter.range;
+    const bool is_normal = parameter.auxiliary.is_normal();
+    if (by_pull_[at.parameter] || !(is_normal || is_finite(high - low))) return;
+    std::optional<std::size_t>& place = scan_of_[at.parameter];
+    if (!place) {
+      place = built_.scans.size();
+      Likelihood::Grid points = scanned_pulls;
+      for (std::size_t g = 0; g < points.size(); ++g) {
+        const double share = static_cast<double>(g) / (Likelihood::scan_points - 1);
+        points[g] = is_normal ? std::clamp(points[g], low, high) : low + (share * (high - low));
+      }
+      built_.scans.push_back({at.parameter, points, {}});
+    }
+    Likelihood::Scan& scanned = built_.scans[*place];
+    CurvedEffect effect{kind, index, to_index(built_.products.size()), {}};
+    std::transform(scanned.points.begin(), scanned.points.end(), effect.values.begin(), value);
+    scanned.effects.push_back(effect);
+  }
+
+  template <class List>
+  static Span starting_at(const List& list) {
+    return {to_index(list.size()), 0};
+  }
+
+  const Model& model_;
   Likelihood& built_;
   std::vector<bool> by_pull_;
+  std::vector<std::vector<Index>> arguments_of_;
+  std::vector<std::optional<std::size_t>> scan_of_;
+  /// Of the sample that is being added.
+  std::size_t first_channel_ = 0;
+  bool can_be_negative_ = false;
 };
 
 }  // namespace
 
 Likelihood::Likelihood(const Model& model)
-    : channels(model.channels.size()),
+    : channels(model.size()),
+      gain(model.gain()),
       correlations(model.correlations),
-      sums(size_of(channels)),
-      gain(model.gain()) {
-  Builder builder(model, *this);
-  for (Index c = 0; c < channels; ++c) builder.add_channel(model.channels[c], c);
-  for (const Correlation& pair : correlations) builder.add_correlation(pair);
-
-  // The multiplications that it takes to fill and to factorise either matrix.
-  const std::size_t rows = row_starts.size() - 1;
-  double for_rows = std::pow(static_cast<double>(rows), 3) / 6;
-  std::vector<double> shared_in_row(rows);
-  for (Index p = 0; p < parameters.size(); ++p) {
-    place.push_back(size_of(shared.size()));
-    if (parameters[p].slots.size() < 2) continue;
-    shared.push_back(p);
-    for_rows += 0.5 * square(static_cast<double>(parameters[p].slots.size()));
-    for (const Index slot : parameters[p].slots) ++shared_in_row[slots[slot].row];
-  }
-  double for_shared = std::pow(static_cast<double>(shared.size()), 3) / 6;
-  for (const double size : shared_in_row) for_shared += 0.5 * square(size);
-  solve_rows = for_rows <= for_shared;
+      can_be_negative(channels) {
+  const LayoutBuilder builder(model, *this);
+  const std::size_t evaluation = (10 * exponentials.size()) + (35 * normsys.size()) +
+                                 (15 * multipliers.size()) + (5 * shift_sizes.size()) +
+                                 (60 * parameters.size()) + (80 * channels) + (8 * jacobian.rows.size());
+  work = static_cast<double>(evaluation) + jacobian.work;
 }
 
 Data Likelihood::data(std::vector<double> counts) const {
   Data stated{std::move(counts), {}};
-  for (std::size_t p = 0; p < signal(); ++p)
-    stated.auxiliary.push_back(parameters[p].constraint->auxiliary().datum);
+  for (std::size_t p = 0; p < signal(); ++p) stated.auxiliary.push_back(parameters[p].auxiliary.datum);
   return stated;
 }
 

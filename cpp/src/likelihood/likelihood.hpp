@@ -1,9 +1,11 @@
-// A model laid out in flat lists for the fitter. It is immutable, so threads share it.
+// A model laid out in flat lists for the evaluator. It is immutable, so threads share it.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <vector>
 
+#include "likelihood/sparsity.hpp"
 #include "model/model.hpp"
 
 namespace polestat::detail {
@@ -14,11 +16,10 @@ struct Data {
   std::vector<double> auxiliary;
 };
 
-/// A "row" is a channel or a correlation, and a "slot" the derivative of one row by one parameter.
-/// The signal is the last parameter, and is in events: the user's signal times `gain`.
+/// The NLL is -ln L minus its value for a perfect fit. The signal is the last parameter, and is in
+/// events: the user's signal times `gain`. The Jacobian has a row for each channel's mean, and then
+/// one for each correlation.
 struct Likelihood {
-  using Index = std::uint32_t;
-
   /// It refers to the model's shapes.
   explicit Likelihood(const Model& model);
 
@@ -26,70 +27,137 @@ struct Likelihood {
   /// With the stated auxiliary measurements.
   [[nodiscard]] Data data(std::vector<double> counts) const;
 
-  struct Unknown {
+  struct Parameter {
     /// Null for the signal.
     const Constraint* constraint = nullptr;
+    Auxiliary auxiliary = {Auxiliary::Law::none};
     Range range{-infinity, infinity};
-    bool normal = false;
-    /// Whether a row of the correlations holds its penalty.
-    bool follows = false;
-    bool kinked = false;
-    /// Its slots, by rising row.
-    std::vector<Index> slots = {};
+    /// Whether the row of a correlation holds its penalty.
+    bool is_correlated = false;
+    /// Whether a slope jumps where it is zero.
+    bool has_kink = false;
+    bool is_divisor = false;
   };
 
-  struct Slot {
-    Index row;
+  /// The x of a `Response`. Its rounded magnitude is computed once for all effects that share it.
+  struct Argument {
     Index parameter;
+    double origin;
+    double pace;
+    double width;
   };
 
-  /// A factor exp(slope * parameter).
-  struct Exponent {
+  /// Where an effect acts. `entry` is its element of the Jacobian in the first bin of its sample.
+  struct Link {
+    Index argument;
     Index parameter;
-    Index slot;
+    Index entry;
+  };
+
+  /// A factor exp(odd x + even |x|).
+  struct Exponential {
+    Link link;
+    double odd;
+    double even;
+  };
+
+  /// A factor exp(above x) above 1, exp(below x) below -1, and a polynomial between.
+  struct Normsys {
+    Link link;
+    double above;
+    double below;
+    std::array<double, 6> polynomial;
+  };
+
+  /// Any other factor. For a sum, the link's argument is the index of that sum.
+  struct Multiplier {
+    enum class Kind : std::uint8_t { sum, linear, inverse, other };
+
+    Kind kind;
+    Link link;
+    double constant = 0;
+    double odd = 1;
+    double even = 0;
+    const Constraint* constraint = nullptr;
+  };
+
+  /// The scale of a sample, or a term of a sum within one. It comes after the terms of its own sums.
+  struct Product {
+    double coefficient;
+    /// The sum that it is a term of; 0, which is never read, for the scale of a sample.
+    Index sum;
+    Span exponentials;
+    Span normsys;
+    Span multipliers;
+  };
+
+  /// Adds odd x + even |x| to each bin, with these two from `shift_sizes[first_size + bin]`.
+  struct Shift {
+    Link link;
+    Index first_size;
+  };
+
+  /// A factor constant + slope * parameter on one bin, which is counted from the first of its sample.
+  struct BinFactor {
+    Index bin;
+    Index parameter;
+    Index entry;
+    double constant;
     double slope;
   };
 
-  /// Any other factor of a product: a sum, offset + slope * parameter, or a constraint's value.
-  struct Multiplier {
-    enum class Kind : std::uint8_t { sum, line, curve };
-
-    Kind kind;
-    /// The sum or the parameter.
-    Index source;
-    Index slot = 0;
-    double offset = 0;
-    double slope = 1;
-    const Constraint* constraint = nullptr;
+  /// Its scale is the last of its products.
+  struct Sample {
+    Index first_channel;
+    /// In `yields`.
+    Span bins;
+    Span products;
+    Span shifts;
+    Span bin_factors;
   };
 
-  /// Its exponents and multipliers follow those of the product before it.
-  struct Product {
-    double coefficient;
-    Index sum;
-    Index exponents_end;
-    Index multipliers_end;
+  /// The NLL can have a second minimum along a parameter whose effects are far from straight.
+  /// Those parameters are scanned on a grid, on which their effects are tabulated.
+  static constexpr std::size_t scan_points = 17;
+  using Grid = std::array<double, scan_points>;
+
+  struct CurvedEffect {
+    enum class Kind : std::uint8_t { magnitude, exponential, normsys };
+
+    Kind kind;
+    /// Among the arguments, the exponentials or the normsys.
+    Index index;
+    Index product;
+    Grid values;
+  };
+
+  struct Scan {
+    Index parameter;
+    Grid points;
+    std::vector<CurvedEffect> effects;
   };
 
   std::size_t channels;
-  std::vector<Correlation> correlations;
-  std::vector<Unknown> parameters;
-  /// Those of row r are from row_starts[r] to row_starts[r + 1].
-  std::vector<Slot> slots;
-  std::vector<Index> row_starts{0};
-  /// The first sums are the channels' means. A product comes after those of its inner sums.
-  Index sums = 0;
-  std::vector<Product> products;
-  std::vector<Exponent> exponents;
-  std::vector<Multiplier> multipliers;
-  /// The parameters that act on several rows, and for each parameter its place among them.
-  std::vector<Index> shared;
-  std::vector<Index> place;
-  /// Whether a step is cheaper to solve for the rows than for the shared parameters.
-  bool solve_rows = false;
-  /// Whether a mean can be negative within the parameters' ranges.
-  bool can_be_negative = false;
   double gain;
+  std::vector<Correlation> correlations;
+  std::vector<Parameter> parameters;
+  Sparsity jacobian;
+  std::vector<Argument> arguments;
+  std::vector<Exponential> exponentials;
+  std::vector<Normsys> normsys;
+  std::vector<Multiplier> multipliers;
+  std::vector<Product> products;
+  Index sums = 1;
+  std::vector<Sample> samples;
+  std::vector<double> yields;
+  std::vector<Shift> shifts;
+  std::vector<std::array<double, 2>> shift_sizes;
+  std::vector<BinFactor> bin_factors;
+  std::vector<Scan> scans;
+  /// For each channel, whether its mean can be negative within the parameters' ranges.
+  std::vector<char> can_be_negative;
+  /// About the multiplications that one step of a fit takes. Budgets are set by it, not by a clock.
+  double work = 0;
 };
 
 }  // namespace polestat::detail

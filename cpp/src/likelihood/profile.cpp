@@ -2,95 +2,120 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <polestat/errors.hpp>
-
-#include "numerics/sobol.hpp"
 
 namespace polestat::detail {
 namespace {
 
-/// Products and long tails can give several minima, so the lanes start far apart: two with every
-/// parameter moved either way at random, one at the nominal values and one at `near`.
-void set_starts(Fitter& fitter, const Data& data, const std::vector<double>* near) {
-  const Likelihood& likelihood = fitter.likelihood;
-  const double events = std::accumulate(data.counts.begin(), data.counts.end(), 0.0);
-  // In all, a start is at most about four sigma from the nominal values.
-  const double reach =
-      std::min(2.0, 4 / std::sqrt(static_cast<double>(likelihood.parameters.size())));
-  for (std::size_t p = 0; p < likelihood.parameters.size(); ++p) {
-    const Likelihood::Unknown& unknown = likelihood.parameters[p];
-    const double centre =
-        unknown.constraint != nullptr ? unknown.constraint->best() : 0.25 * events;
-    const double away =
-        (mix(p, 1) % 2 == 0 ? 1 : -1) * reach * (unknown.normal ? 1 : 0.2 * std::max(centre, 1.0));
-    // At an end of its range a factor can be zero, and hide the other factors of its product.
-    const double margin = std::min(0.01, (unknown.range.high - unknown.range.low) / 4);
-    const auto inside = [&](double x) {
-      return std::clamp(x, unknown.range.low + margin, unknown.range.high - margin);
-    };
-    fitter.parameters[p] = Vec{near != nullptr ? (*near)[p] : centre, inside(centre),
-                               inside(centre + away), inside(centre - away)};
-    if (p < data.auxiliary.size()) fitter.auxiliary[p] = each(data.auxiliary[p]);
-  }
+/// A minimum this much higher than a fit is too unlikely to be accepted by any method that rejects
+/// that fit, or to become the lowest at a signal nearby.
+constexpr double far_above = 2.5;
+
+[[noreturn]] void refuse_fit() {
+  throw AccuracyError("the fit of the nuisance parameters does not converge");
 }
 
 }  // namespace
 
-std::optional<Fit> try_fit(Fitter& fitter, const Data& data, Range signal,
-                           const std::vector<double>* near) {
-  const Likelihood& likelihood = fitter.likelihood;
-  set_starts(fitter, data, near);
-  // Nothing keeps the mean of an empty channel from going negative, unless it has a few events.
-  // Their number shrinks in steps, each of which starts from the one before.
-  const bool barrier = (likelihood.can_be_negative || signal.low < 0) &&
-                       std::count(data.counts.begin(), data.counts.end(), 0.0) > 0;
-  for (int step = barrier ? 1 : 10; step <= 10; ++step) {
-    const double least = barrier ? std::pow(10.0, -step) : 0;
-    for (std::size_t c = 0; c < likelihood.channels; ++c)
-      fitter.counts[c] = each(std::max(data.counts[c], least));
-    fitter.minimise(signal, 1e-13, 1000);
-  }
-  std::optional<std::size_t> best;
-  double least = infinity;
-  for (std::size_t lane = 0; lane < lanes; ++lane) {
-    least = std::min(least, fitter.misfit(lane));
-    if (fitter.converged(lane) && (!best || fitter.misfit(lane) < fitter.misfit(*best) - 1e-12))
-      best = lane;
-  }
-  // A start that did not converge may still have shown that the others are not the minimum.
-  if (!best || !(fitter.misfit(*best) < least + (1e-8 * (1 + least)))) return std::nullopt;
-  Fit fit{fitter.misfit(*best), fitter.gradient[likelihood.signal()][*best], {}, {}};
-  for (std::size_t p = 0; p < likelihood.parameters.size(); ++p)
-    fit.parameters.push_back(fitter.parameters[p][*best]);
-  for (std::size_t c = 0; c < likelihood.channels; ++c) fit.means.push_back(fitter.means[c][*best]);
+const Fit& converged(const Fit& fit) {
+  if (!fit.has_converged()) refuse_fit();
   return fit;
 }
 
-Data asimov_data(const Likelihood& likelihood, const Fit& fit) {
-  Data data{fit.means, {}};
-  for (double& count : data.counts) count = count > 1e-30 ? count : 0;
-  for (std::size_t p = 0; p < likelihood.signal(); ++p) data.auxiliary.push_back(fit.parameters[p]);
-  return data;
+Data asimov_data(const Fit& fit) {
+  return {fit.means, {fit.parameters.begin(), fit.parameters.end() - 1}};
 }
 
-Sloped Profile::statistic(const Fit& fit, bool one_sided) {
-  if (one_sided && fit.signal() <= best().signal()) return {0, 0};
-  if (fit.misfit < best().misfit - 1e-6)
-    throw AccuracyError("the likelihood has several maxima, and the fit did not find the highest");
-  return {2 * std::max(fit.misfit - best().misfit, 0.0), 2 * fit.slope};
+Profile::Profile(GlobalSearch& search, const Fit& fit)
+    : Profile(search, asimov_data(fit), Effort::usual) {
+  minima_.push_back({0, 0, 0, fit.parameters, fit.means});
 }
 
-Fit Profile::within(Range signal) {
-  std::optional<Fit> fit = try_fit(fitter_, data_, signal, last_.empty() ? nullptr : &last_);
-  if (!fit) throw AccuracyError("the fit of the nuisance parameters does not converge");
-  last_ = fit->parameters;
-  return std::move(*fit);
+std::vector<Point> Profile::known_starts() const {
+  std::vector<Point> starts = starts_;
+  const auto add_lowest = [&](const std::vector<Fit>& fits, std::size_t most) {
+    for (std::size_t i = 0; i < std::min(fits.size(), most); ++i) {
+      if (i == 0 || fits[i].nll < fits[0].nll + (4 * far_above)) starts.push_back(fits[i].parameters);
+    }
+  };
+  add_lowest(branches_, 3);
+  if (branches_.empty() || minima_.size() > 1) add_lowest(minima_, branches_.empty() ? 5 : 2);
+  return starts;
 }
 
-const Fit& Profile::best() {
-  if (!best_) best_ = within({0, infinity});
-  return *best_;
+void Profile::add_minima(std::vector<Point> starts, Effort effort) {
+  const double before = minima_.empty() ? -infinity : minima_.front().nll;
+  for (Fit& fit : search_.minima(data_, {0, infinity}, std::move(starts), effort)) {
+    const auto is_same = [&](const Fit& known) { return search_.is_same_minimum(fit, known); };
+    const bool counts = fit.has_converged() || minima_.empty() || fit.nll < before;
+    if (counts && std::none_of(minima_.begin(), minima_.end(), is_same)) minima_.push_back(std::move(fit));
+  }
+  std::stable_sort(minima_.begin(), minima_.end(), [](const Fit& a, const Fit& b) { return a.nll < b.nll; });
+  if (minima_.front().nll < before) {
+    ++revision_;
+    without_signal_.reset();
+  }
+}
+
+const std::vector<Fit>& Profile::minima() {
+  if (minima_.empty()) add_minima(known_starts(), effort_);
+  return minima_;
+}
+
+const Fit& Profile::best() { return converged(minima().front()); }
+
+const Fit& Profile::fit_at(double signal) {
+  if (signal == 0 && without_signal_) return *without_signal_;
+  if (signal == 0 && !minima_.empty() && minima_.front().signal() == 0) return minima_.front();
+  if (!branches_.empty() && branches_.front().signal() == signal) return branches_.front();
+  branches_ = search_.minima(data_, {signal, signal}, known_starts(), signal == 0 ? effort_ : Effort::usual);
+  starts_.clear();
+  const Fit& fit = branches_.front();
+  if (!minima_.empty() && fit.nll < minima_.front().nll - (1e-6 * (1 + fit.nll)))
+    add_minima({fit.parameters}, effort_);
+  if (signal == 0) without_signal_ = fit;
+  return fit;
+}
+
+Fit Profile::at(double signal) { return converged(fit_at(signal)); }
+
+double Profile::fitted_near(double signal) const {
+  const bool is_near = !branches_.empty() && std::abs(branches_.front().signal() - signal) < 1e-3 * signal;
+  return is_near ? branches_.front().signal() : signal;
+}
+
+Fit Profile::best_below_zero() {
+  return converged(search_.minima(data_, {-infinity, 0}, {at(0).parameters}, effort_).front());
+}
+
+std::optional<double> Profile::try_statistic(double signal, bool one_sided) {
+  if (!minima().front().has_converged()) return std::nullopt;
+  if (one_sided && minima_.front().signal() >= signal) return 0;
+  const Fit& fit = fit_at(signal);
+  const Fit& lowest = minima_.front();
+  if (!fit.has_converged() || !lowest.has_converged()) return std::nullopt;
+  return test_statistic(signal, fit.nll, lowest.signal(), lowest.nll, one_sided);
+}
+
+Sloped Profile::statistic(double signal, bool one_sided) {
+  const std::optional<double> value = try_statistic(signal, one_sided);
+  if (!value) refuse_fit();
+  return {*value, *value > 0 ? 2 * fit_at(signal).slope : 0};
+}
+
+std::vector<double> Profile::other_minima(double signal) {
+  // One channel's profile has one valley: the signals that fit at any given cost are a range.
+  if (data_.counts.size() == 1) return {};
+  minima();
+  const Fit fit = at(fitted_near(signal));
+  std::vector<Point> starts{fit.parameters};
+  for (std::size_t i = 1; i < std::min<std::size_t>(branches_.size(), 8); ++i)
+    starts.push_back(branches_[i].parameters);
+  add_minima(std::move(starts), Effort::other_signals);
+  std::vector<double> signals;
+  for (std::size_t i = 1; i < minima_.size() && minima_[i].nll < fit.nll + far_above; ++i)
+    signals.push_back(minima_[i].signal());
+  return signals;
 }
 
 }  // namespace polestat::detail

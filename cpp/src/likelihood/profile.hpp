@@ -1,51 +1,78 @@
-// Fits of one set of data, to full accuracy.
+// The profile likelihood of one set of data, and its test statistic.
 #pragma once
 
 #include <optional>
 #include <vector>
 
-#include "likelihood/fitter.hpp"
+#include "likelihood/global_search.hpp"
 
 namespace polestat::detail {
 
-struct Fit {
-  [[nodiscard]] double signal() const { return parameters.back(); }
+/// t: -2 ln of the likelihood at a signal over its maximum. If `one_sided` it is q-tilde, which is
+/// 0 where the best signal is higher.
+constexpr double test_statistic(double signal, double nll, double best_signal, double best_nll,
+                                bool one_sided) {
+  return (one_sided && best_signal >= signal) || nll < best_nll ? 0 : 2 * (nll - best_nll);
+}
 
-  /// -log of the likelihood over that of a perfect fit, and its slope in the signal.
-  double misfit;
-  double slope;
-  /// The nuisance parameters, and the signal in events.
-  std::vector<double> parameters;
-  std::vector<double> means;
-};
+/// The least statistic that counts as equal to this one. The margin is the rounding of the fits.
+constexpr double with_ties(double statistic, double events) {
+  return (statistic * (1 - 1e-9)) - (1e-12 * (1 + events));
+}
 
-/// The least misfit with the signal in a range, from four starts: `near` or the nominal values, and
-/// others far from them. Nothing if none converges.
-std::optional<Fit> try_fit(Fitter& fitter, const Data& data, Range signal,
-                           const std::vector<double>* near = nullptr);
+/// Throws `AccuracyError` unless it has converged.
+const Fit& converged(const Fit& fit);
 
 /// The data that a fit expects: its means, and the mean of each auxiliary measurement.
-Data asimov_data(const Likelihood& likelihood, const Fit& fit);
+Data asimov_data(const Fit& fit);
 
-/// The profile likelihood of one set of data. A fit that fails throws `AccuracyError`.
+/// Each fit starts from the minima that earlier ones have found. It refers to the search.
 class Profile {
  public:
-  Profile(Fitter& fitter, Data data) : fitter_(fitter), data_(std::move(data)) {}
+  using Effort = GlobalSearch::Effort;
+
+  /// `starts` are tried first.
+  Profile(GlobalSearch& search, Data data, Effort effort, std::vector<Point> starts = {})
+      : search_(search), data_(std::move(data)), effort_(effort), starts_(std::move(starts)) {}
+  /// Of the Asimov data of a fit, which they fit perfectly.
+  Profile(GlobalSearch& search, const Fit& fit);
 
   [[nodiscard]] const Data& data() const { return data_; }
-  Fit within(Range signal);
-  Fit at(double signal) { return within({signal, signal}); }
+
+  /// These throw `AccuracyError` if a fit does not converge.
+  Fit at(double signal);
   /// Over all signals >= 0.
   const Fit& best();
-  /// t: -2 log of the likelihood at a fit's signal over its maximum. If `one_sided` it is q-tilde,
-  /// which is 0 where the best signal is higher.
-  Sloped statistic(const Fit& fit, bool one_sided);
+  /// Over all signals <= 0.
+  Fit best_below_zero();
+  Sloped statistic(double signal, bool one_sided);
+  /// The same, but nothing in place of an error.
+  std::optional<double> try_statistic(double signal, bool one_sided);
+
+  /// The minima over all signals >= 0 that have been found, the lowest first.
+  const std::vector<Fit>& minima();
+  /// Looks for more of them from the fit at a signal. Returns the signals of all but the lowest that
+  /// are not far above that fit.
+  std::vector<double> other_minima(double signal);
+  /// Grows when the best fit is replaced by a lower one, which changes every statistic.
+  [[nodiscard]] int revision() const { return revision_; }
+  /// The signal that was fitted last if it is within a thousandth of this one, and else this one.
+  [[nodiscard]] double fitted_near(double signal) const;
 
  private:
-  Fitter& fitter_;
+  const Fit& fit_at(double signal);
+  void add_minima(std::vector<Point> starts, Effort effort);
+  [[nodiscard]] std::vector<Point> known_starts() const;
+
+  GlobalSearch& search_;
   Data data_;
-  std::optional<Fit> best_;
-  std::vector<double> last_;
+  Effort effort_;
+  std::vector<Point> starts_;
+  std::vector<Fit> minima_;
+  /// The minima at the signal that was fitted last.
+  std::vector<Fit> branches_;
+  std::optional<Fit> without_signal_;
+  int revision_ = 0;
 };
 
 }  // namespace polestat::detail

@@ -10,7 +10,7 @@
 namespace polestat::detail {
 namespace {
 
-/// Where the misfit is not convex, each pull's range is searched in this many parts.
+/// Where the NLL is not convex, each pull's range is searched in this many parts.
 constexpr int parts = 8;
 
 bool is_product(const Yield& yield, std::size_t most_factors) {
@@ -19,64 +19,61 @@ bool is_product(const Yield& yield, std::size_t most_factors) {
 }
 
 bool rises_smoothly(const Factor& factor) {
-  const Constraint* own = factor.shape.constraint;
+  const Constraint* constraint = factor.shape.constraint;
+  const Response response = constraint->response();
   const bool plain =
-      own->response() == Response::linear || own->response() == Response::exponential;
-  return plain && own->by_pull() != nullptr && own->range().high != 0 && own->value(0).slope > 0;
+      response.is_line() || (response.form == Response::Form::exponential && response.even == 0);
+  return plain && constraint->by_pull() != nullptr && constraint->range().high != 0 && constraint->value(0).slope > 0;
 }
 
 }  // namespace
 
-std::optional<SimpleProfile> SimpleProfile::of(const Setup& setup, double observed) {
+bool SimpleProfile::takes(const Setup& setup) {
   const auto& [efficiency, background] = setup.channel();
-  if (!is_product(efficiency, 1) || !is_product(background, 2)) return std::nullopt;
-  const Term none{0};
-  const Term& signal = efficiency.front();
-  const Term& noise = background.empty() ? none : background.front();
-  const auto& correlations = setup.model.correlations;
-  const bool shared =
-      (setup.coupled && correlations.empty()) ||
-      (noise.factors.size() == 2 && noise.factors[0].parameter == noise.factors[1].parameter);
-  if (shared) return std::nullopt;
-  for (const Term* term : {&signal, &noise}) {
-    if (!std::all_of(term->factors.begin(), term->factors.end(), rises_smoothly))
-      return std::nullopt;
+  if (!is_product(efficiency, 1) || !is_product(background, 2)) return false;
+  const bool is_correlated = !setup.model.correlations.empty();
+  std::size_t factors = 0;
+  bool takes_all = true;
+  for (const Yield* yield : {&efficiency, &background}) {
+    for_each_factor(*yield, [&](const Factor& factor) {
+      ++factors;
+      // The general fitter explains why a flat shape cannot be correlated.
+      takes_all = takes_all && rises_smoothly(factor) &&
+                  (!is_correlated || factor.shape.constraint->by_pull()->auxiliary().is_normal());
+    });
   }
-  const auto part = [](double scale, const Term& term, std::size_t i) {
+  return takes_all && factors == setup.model.parameters.size();
+}
+
+SimpleProfile::SimpleProfile(const Setup& setup, double observed) : n_(observed) {
+  const auto part_of = [](double scale, const Term& term, std::size_t i) {
     if (i >= term.factors.size()) return Part{scale};
     const Constraint* constraint = term.factors[i].shape.constraint->by_pull();
     return Part{scale, constraint, !constraint->auxiliary().is_normal()};
   };
-  const Part gain = part(signal.coefficient / setup.efficiency.mean, signal, 0);
+  const Term none{0};
+  const Term& signal = setup.channel().efficiency.front();
+  const Term& noise = setup.channel().background.empty() ? none : setup.channel().background.front();
+  const auto& correlations = setup.model.correlations;
   // The background efficiency's factor comes first, if there is one.
-  if (noise.factors.size() < 2 && correlations.empty())
-    return SimpleProfile(observed, gain, {noise.coefficient}, part(1, noise, 0), Copula());
-  const Part factor = part(noise.coefficient, noise, 0);
-  // The general fitter explains why a flat shape cannot be correlated.
-  if (!correlations.empty() && (gain.flat || factor.flat)) return std::nullopt;
-  return SimpleProfile(observed, gain, factor, part(1, noise, 1),
-                       correlations.empty() ? Copula() : correlations[0].copula);
-}
-
-SimpleProfile::SimpleProfile(double observed, Part gain, Part factor, Part level, Copula copula)
-    : n_(observed),
-      gain_(gain),
-      factor_(factor),
-      level_(level),
-      copula_(copula),
-      best_gain_(gain.at(0).value),
-      best_level_(level.at(0).value),
-      best_background_(best_level_ * factor.at(0).value) {
+  const bool has_factor = noise.factors.size() == 2 || !correlations.empty();
+  gain_ = part_of(signal.coefficient / setup.efficiency.mean, signal, 0);
+  factor_ = has_factor ? part_of(noise.coefficient, noise, 0) : Part{noise.coefficient};
+  level_ = part_of(1, noise, has_factor ? 1 : 0);
+  if (!correlations.empty()) copula_ = correlations.front().copula;
+  best_gain_ = gain_.at(0).value;
+  best_level_ = level_.at(0).value;
+  best_background_ = best_level_ * factor_.at(0).value;
   if (best_gain_ == 0) {
     throw AccuracyError(
         "the most likely efficiency is zero, so no signal fits best; use another shape or method");
   }
   const auto is_gaussian = [](const Part& part) {
     return part.constraint == nullptr ||
-           (!part.flat && part.constraint->response() == Response::linear);
+           (!part.flat && part.constraint->response().is_line());
   };
-  if (!has_product() && is_gaussian(gain) && is_gaussian(level))
-    gaussians_ = {gain.at(0).slope, factor.scale * level.at(0).slope};
+  if (!has_product() && is_gaussian(gain_) && is_gaussian(level_))
+    gaussians_ = {gain_.at(0).slope, factor_.scale * level_.at(0).slope};
 }
 
 Curved SimpleProfile::Part::at(double pull) const {
@@ -99,7 +96,7 @@ Sloped SimpleProfile::at(double signal, double enough) const {
   const Scope scope{std::sqrt(2 * enough), (best_gain_ * signal) + best_background_ > n_};
   if (const auto found = in_closed_form(signal)) return *found;
   Sloped last{};
-  // The misfit and its slope in the gain's pull. It keeps that in the signal too.
+  // The NLL and its slope in the gain's pull. It keeps that in the signal too.
   const auto given = [&](double pull) {
     const Curved gain = gain_.at(pull);
     const Curved penalty = gain_.penalty(pull);
@@ -158,7 +155,7 @@ Range SimpleProfile::pulls_to_try(const Part& part, const Scope& scope) const {
           !scope.down || both_ways ? std::min(all.high, reach) : 0};
 }
 
-/// The misfit is convex, unless quantities multiply or a long upper tail competes with the rest.
+/// The NLL is convex, unless quantities multiply or a long upper tail competes with the rest.
 bool SimpleProfile::is_convex(const Scope& scope) const {
   const auto mild = [&](const Part& part) {
     return scope.down || part.constraint == nullptr || part.constraint->convex();
@@ -185,7 +182,7 @@ Sloped SimpleProfile::over_factor(double gain_pull, double events, const Scope& 
 Sloped SimpleProfile::over_level(double factor, double events, const Scope& scope) const {
   const double offset = scope.topped_up ? std::max(0.0, n_ - (factor * best_level_)) : events;
   if (level_.constraint != nullptr) return level_.constraint->best_fit(n_, offset, factor);
-  return misfit(n_, offset + (factor * best_level_));
+  return poisson_nll(n_, offset + (factor * best_level_));
 }
 
 }  // namespace polestat::detail

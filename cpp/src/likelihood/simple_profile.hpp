@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "counts/setup.hpp"
+#include "averages/setup.hpp"
 
 namespace polestat::detail {
 
@@ -14,14 +14,15 @@ namespace polestat::detail {
 /// closed form where it has one.
 class SimpleProfile {
  public:
-  /// Nothing unless the experiment is of that form, and each quantity rises smoothly with its pull.
-  static std::optional<SimpleProfile> of(const Setup& setup, double observed);
+  /// Whether the experiment is of that form, and each quantity rises smoothly with its pull.
+  static bool takes(const Setup& setup);
+  SimpleProfile(const Setup& setup, double observed);
 
   [[nodiscard]] double best_signal() const;
-  /// Misfits above `enough` come out too high, which saves looking far for them. At the minimum,
+  /// Values above `enough` come out too high, which saves looking far for them. At the minimum,
   /// the slope in the signal is that with the nuisance parameters held fixed.
   [[nodiscard]] Sloped at(double signal, double enough) const;
-  /// The misfit at zero signal with nothing pulled, which the best fit there cannot exceed.
+  /// The NLL at zero signal with nothing pulled, which the best fit there cannot exceed.
   [[nodiscard]] double unfitted() const;
   /// The limit as the signal grows: the efficiency goes to zero, and their product is free.
   [[nodiscard]] double at_infinity(double enough) const;
@@ -51,8 +52,6 @@ class SimpleProfile {
     /// Whether any missing events come free, as they do from an endless signal.
     bool topped_up = false;
   };
-
-  SimpleProfile(double observed, Part gain, Part factor, Part level, Copula copula);
 
   [[nodiscard]] std::optional<Sloped> in_closed_form(double signal) const;
   [[nodiscard]] Range pulls_to_try(const Part& part, const Scope& scope) const;

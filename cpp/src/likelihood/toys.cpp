@@ -2,115 +2,160 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdio>
+#include <cstdlib>
+#include <numeric>
 
 #include "numerics/special.hpp"
 
 namespace polestat::detail {
+double knob(const char* name, double usual) { const char* x = std::getenv(name); return x ? std::atof(x) : usual; }
 namespace {
 
-/// A first fit stops when it would gain less than this. Only a statistic within `close` of the
+/// A quick fit stops when it would gain less than this. Only a statistic within `close` of the
 /// threshold needs more, so that ties are told from near misses.
 constexpr double loose = 1e-3;
 constexpr double close = 0.03;
 constexpr double tight = 1e-11;
-constexpr int most_steps = 60;
+constexpr int most_quick_steps = 50;
+/// A likelihood of up to this work is refitted whenever it is in doubt.
+constexpr double small_work = 5e3;
+
+bool has_counts(const Likelihood& likelihood, std::size_t dimension) {
+  return dimension < likelihood.channels ||
+         likelihood.parameters[dimension - likelihood.channels].auxiliary.is_count();
+}
 
 }  // namespace
 
-Toys::Toys(Joint& joint, const Sobol& sobol, const std::vector<Fit>& sources, bool one_sided)
-    : likelihood_(joint.likelihood()),
-      sobol_(sobol),
-      poll_(joint.options.poll),
+ToyScores::ToyScores(const Likelihood& likelihood, std::uint64_t seed, const Fit& one, const Fit& other)
+    : sobol_(likelihood.channels + likelihood.signal(), seed), seed_(seed), mirror_(likelihood.channels + likelihood.signal()) {
+  const Data first = asimov_data(one);
+  const Data second = asimov_data(other);
+  for (std::size_t d = 0; d < mirror_.size(); ++d) {
+    const auto datum = [&](const Data& data) {
+      return d < likelihood.channels ? data.counts[d] : data.auxiliary[d - likelihood.channels];
+    };
+    if (has_counts(likelihood, d)) {
+      mirror_[d] = 2 * (std::sqrt(datum(first)) - std::sqrt(datum(second)));
+    } else if (likelihood.parameters[d - likelihood.channels].auxiliary.is_normal()) {
+      mirror_[d] = datum(first) - datum(second);
+    }
+  }
+  const auto length = [&] { return std::sqrt(std::inner_product(mirror_.begin(), mirror_.end(), mirror_.begin(), 0.0)); };
+  if (static_cast<double>(mirror_.size()) < knob("ROT", 0)) std::fill(mirror_.begin(), mirror_.end(), 0.0);
+  mirror_[0] += std::copysign(length(), mirror_[0]);
+  const double norm = length();
+  for (double& component : mirror_) component = norm > 0 ? component / norm : 0;
+}
+
+void ToyScores::draw(unsigned scramble, std::uint32_t index, std::vector<double>& scores) const {
+  scores.resize(mirror_.size());
+  sobol_.scores(scramble, index, scores.data());
+  const double twice = 2 * std::inner_product(scores.begin(), scores.end(), mirror_.begin(), 0.0);
+  for (std::size_t d = 0; d < scores.size(); ++d) scores[d] -= twice * mirror_[d];
+}
+
+double ToyScores::uniform(unsigned scramble, std::uint64_t index) const {
+  return static_cast<double>(mix(mix(~seed_, scramble), index) >> 11U) * 0x1p-53;
+}
+
+Toys::Toys(const Model& model, const Likelihood& likelihood, const ToyScores& scores,
+           const std::vector<Fit>& sources, bool one_sided, const Poll& poll)
+    : likelihood_(likelihood),
+      scores_(scores),
+      poll_(poll),
       signal_(sources.front().signal()),
       one_sided_(one_sided) {
   for (const Fit& fit : sources) {
     Source& source = sources_.emplace_back(Source{fit.parameters, {}, {}});
     for (const double mean : fit.means) source.counts.push_back(Counts::poisson(mean));
-    for (std::size_t p = 0; p < likelihood_.signal(); ++p) {
-      const Measurement* measurement = joint.model.parameters[p].shape.measurement;
-      const bool may_count = measurement != nullptr && !likelihood_.parameters[p].normal;
-      source.counts.push_back(may_count ? measurement->counts(fit.parameters[p]) : Counts());
+    for (std::size_t p = 0; p < likelihood.signal(); ++p) {
+      source.counts.push_back(likelihood.parameters[p].auxiliary.is_count()
+                                  ? model.parameters[p].shape.measurement->counts(fit.parameters[p])
+                                  : Counts());
     }
     for (const Counts& counts : source.counts) {
-      for (double& p : source.logs.emplace_back(counts.probabilities())) p = std::log(p);
+      for (double& p : source.log_probabilities.emplace_back(counts.probabilities())) p = std::log(p);
     }
   }
 }
 
-void Toys::draw(Fitter& fitter, const Source& source, unsigned scramble,
-                std::uint32_t first) const {
+void Toys::draw(BatchFitter& fitter, std::size_t lane, const Source& source, std::vector<double>& scores) const {
   const std::size_t channels = likelihood_.channels;
-  for (std::size_t d = 0; d < source.counts.size(); ++d) {
-    Vec& datum = d < channels ? fitter.counts[d] : fitter.auxiliary[d - channels];
-    const bool normal = d >= channels && likelihood_.parameters[d - channels].normal;
-    if (!normal && source.counts[d].empty()) continue;
-    for (std::uint32_t lane = 0; lane < lanes; ++lane) {
-      const double share = sobol_.share(scramble, first + lane, d);
-      datum[lane] = normal ? quick_normal_quantile(share) : real(source.counts[d].at_share(share));
-    }
-  }
-  for (const auto& [one, other, copula] : likelihood_.correlations) {
-    fitter.auxiliary[other] =
-        (copula.rho * fitter.auxiliary[one]) + (copula.width * fitter.auxiliary[other]);
-  }
+  correlate(likelihood_.correlations, scores.data() + channels);
+  const auto count = [&](std::size_t d) { return real(source.counts[d].at_share(normal_cdf(scores[d]))); };
+  for (std::size_t c = 0; c < channels; ++c) fitter.counts(c, lane) = count(c);
   // A fit starts from the real data's, moved as far as each auxiliary datum is from its mean.
   for (std::size_t p = 0; p < likelihood_.signal(); ++p) {
-    const double tested = sources_.front().parameters[p];
-    if (likelihood_.parameters[p].normal) {
-      fitter.parameters[p] = tested + fitter.auxiliary[p];
-      fitter.auxiliary[p] += source.parameters[p];
-    } else {
-      fitter.parameters[p] =
-          source.counts[channels + p].empty() ? each(tested) : 0.5 * (fitter.auxiliary[p] + tested);
+    const Auxiliary& auxiliary = likelihood_.parameters[p].auxiliary;
+    double start = sources_.front().parameters[p];
+    if (auxiliary.is_normal()) {
+      start += scores[channels + p];
+      fitter.auxiliary(p, lane) = source.parameters[p] + scores[channels + p];
+    } else if (auxiliary.is_count()) {
+      fitter.auxiliary(p, lane) = count(channels + p);
+      start = 0.5 * (start + fitter.auxiliary(p, lane));
     }
+    fitter.parameters(p, lane) = start;
   }
 }
 
-std::array<double, lanes> Toys::fit(Fitter& fitter, double tolerance) const {
-  std::array<double, lanes> found{};
-  fitter.minimise({signal_, signal_}, tolerance, most_steps);
-  for (std::size_t lane = 0; lane < lanes; ++lane)
-    found[lane] = fitter.converged(lane) ? fitter.misfit(lane) : not_a_number;
-  // For q-tilde a best signal above the tested one counts as that one.
-  fitter.minimise({0, one_sided_ ? signal_ : infinity}, tolerance, most_steps);
-  for (std::size_t lane = 0; lane < lanes; ++lane) {
-    found[lane] = fitter.converged(lane) ? 2 * (found[lane] - fitter.misfit(lane)) : not_a_number;
-    // Without its barrier, a fit takes a negative mean for zero.
-    for (std::size_t c = 0; likelihood_.can_be_negative && c < likelihood_.channels; ++c) {
-      if (fitter.means[c][lane] < 1e-50) found[lane] = not_a_number;
+Toys::QuickFits Toys::fit(BatchFitter& fitter, double tolerance) const {
+  // The NLL, and how much lower another minimum may be.
+  const auto minimise = [&](Range signal) {
+    fitter.minimise(signal, tolerance, most_quick_steps);
+    fitter.scan(false);
+    std::array<Estimate, std::tuple_size_v<QuickFits>> minima{};
+    for (std::size_t lane = 0; lane < fitter.lanes; ++lane) {
+      minima[lane].value = fitter.distance_to_minimum(0, lane) < tolerance ? fitter.nll(0, lane) : not_a_number;
+      // The scan's grid can miss the bottom of a valley by this much.
+      for (std::size_t k = 0; k < likelihood_.scans.size(); ++k)
+        minima[lane].error += std::max(fitter.jump_gain(k, lane) + 0.03, 0.0);
     }
-  }
-  return found;
-}
-
-double Toys::refit(const Fitter& fitter, std::size_t lane) const {
-  Data data;
-  for (std::size_t c = 0; c < likelihood_.channels; ++c)
-    data.counts.push_back(fitter.counts[c][lane]);
-  for (std::size_t p = 0; p < likelihood_.signal(); ++p)
-    data.auxiliary.push_back(fitter.auxiliary[p][lane]);
-  Fitter spare(likelihood_, &poll_);
-  const auto tested = try_fit(spare, data, {signal_, signal_}, &sources_.front().parameters);
-  if (!tested) return not_a_number;
-  const auto best = try_fit(spare, data, {0, one_sided_ ? signal_ : infinity}, &tested->parameters);
-  return best ? 2 * (tested->misfit - best->misfit) : not_a_number;
-}
-
-double Toys::log_likelihood(const Fitter& fitter, std::size_t lane, const Source& source) const {
-  const std::size_t channels = likelihood_.channels;
-  const auto deviation = [&](std::size_t p) {
-    return fitter.auxiliary[p][lane] - source.parameters[p];
+    return minima;
   };
+  const auto tested = minimise({signal_, signal_});
+  const auto best = minimise({0, infinity});
+  QuickFits fits{};
+  for (std::size_t lane = 0; lane < fitter.lanes; ++lane) {
+    const double rise = 2 * (tested[lane].value - best[lane].value);
+    const double statistic = test_statistic(signal_, tested[lane].value, fitter.parameters(likelihood_.signal(), lane), best[lane].value, one_sided_);
+    fits[lane] = {is_nan(rise) ? rise : statistic,
+                  {statistic - (2 * tested[lane].error), statistic + (2 * best[lane].error)}};
+  }
+  return fits;
+}
+
+double Toys::refit_probability(const QuickFit& quick, std::optional<double> threshold) const {
+  if (is_nan(quick.statistic)) return 1;
+  const auto [low, high] = quick.range;
+  const bool in_doubt = threshold ? low < *threshold && *threshold <= high : high - low > 0.1;
+  static const double pd = knob("PD", 1.0 / 16), pb = knob("PB", 1.0 / 256);
+  if (in_doubt) return std::clamp(small_work / likelihood_.work, pd, 1.0) / (threshold ? 1 : 4);
+  return pb;
+}
+
+double Toys::refit(GlobalSearch& search, const BatchFitter& fitter, std::size_t lane) const {
+  Profile profile(search,
+                  {fitter.counts.get(lane, likelihood_.channels), fitter.auxiliary.get(lane, likelihood_.signal())},
+                  GlobalSearch::Effort::usual,
+                  {fitter.parameters.get(lane, likelihood_.parameters.size()), sources_.front().parameters});
+  return profile.try_statistic(signal_, one_sided_).value_or(not_a_number);
+}
+
+double Toys::log_likelihood(const BatchFitter& fitter, std::size_t lane, const Source& source) const {
+  const std::size_t channels = likelihood_.channels;
+  const auto deviation = [&](std::size_t p) { return fitter.auxiliary(p, lane) - source.parameters[p]; };
   double sum = 0;
   for (std::size_t d = 0; d < source.counts.size(); ++d) {
     const Counts& counts = source.counts[d];
     if (!counts.empty()) {
-      const auto k = static_cast<Count>(
-          (d < channels ? fitter.counts[d] : fitter.auxiliary[d - channels])[lane]);
+      const auto k = static_cast<Count>(d < channels ? fitter.counts(d, lane) : fitter.auxiliary(d - channels, lane));
       if (k < counts.first() || k > counts.last()) return -infinity;
-      sum += source.logs[d][index(k - counts.first())];
-    } else if (const auto& unknown = likelihood_.parameters[d - channels];
-               unknown.normal && !unknown.follows) {
+      sum += source.log_probabilities[d][index(k - counts.first())];
+    } else if (const auto& parameter = likelihood_.parameters[d - channels];
+               parameter.auxiliary.is_normal() && !parameter.is_correlated) {
       sum -= 0.5 * square(deviation(d - channels));
     }
   }
@@ -121,28 +166,55 @@ double Toys::log_likelihood(const Fitter& fitter, std::size_t lane, const Source
   return sum;
 }
 
-void Toys::run(unsigned scramble, std::uint32_t points, double threshold,
+std::array<double, 2> Toys::weights(const BatchFitter& fitter, std::size_t lane) const {
+  if (sources_.size() == 1) return {1, 0};
+  std::array<double, 2> logs{};
+  Scaled<1> total;
+  for (std::size_t i = 0; i < sources_.size(); ++i) {
+    const double log_density = log_likelihood(fitter, lane, sources_[i]);
+    if (i < logs.size()) logs[i] = log_density;
+    total.add({log_density, {1.0}});
+  }
+  return {std::exp(logs[0] - total.log_scale) / total.values[0], std::exp(logs[1] - total.log_scale) / total.values[0]};
+}
+
+void Toys::run(unsigned scramble, std::uint32_t points, std::optional<double> threshold,
                const std::function<void(const Toy&)>& visit) const {
-  Fitter fitter(likelihood_, &poll_);
-  std::vector<double> densities(sources_.size());
-  const auto is_close = [&](double statistic) { return std::abs(statistic - threshold) < close; };
-  for (std::uint32_t first = 0; first < points; first += lanes) {
+  const std::unique_ptr<BatchFitter> fitter = make_fitter(likelihood_, &poll_);
+  std::optional<GlobalSearch> search;
+  std::vector<double> scores;
+  const auto is_close = [&](const QuickFit& quick) { return std::abs(quick.statistic - *threshold) < close; };
+  // Only a small model has outcomes that are likely enough for their ties to matter.
+  const bool may_tie = likelihood_.work < small_work;
+  const std::size_t total = points * sources_.size();
+  static const bool debug = knob("DEBUG", 0) > 0;
+  for (std::size_t first = 0; first < total; first += fitter->lanes) {
     check_in(&poll_);
-    for (const Source& source : sources_) {
-      draw(fitter, source, scramble, first);
-      auto statistics = fit(fitter, threshold > 0 ? loose : tight);
-      if (threshold > 0 && std::any_of(statistics.begin(), statistics.end(), is_close))
-        statistics = fit(fitter, tight);
-      for (std::size_t lane = 0; lane < lanes; ++lane) {
-        const double statistic = is_nan(statistics[lane]) ? refit(fitter, lane) : statistics[lane];
-        if (threshold > 0 && statistic < threshold) continue;
-        for (std::size_t i = 0; i < sources_.size(); ++i)
-          densities[i] = log_likelihood(fitter, lane, sources_[i]);
-        const double top = *std::max_element(densities.begin(), densities.end());
-        double total = 0;
-        for (double& density : densities) total += density = std::exp(density - top);
-        visit({statistic, {densities[0] / total, densities.size() > 1 ? densities[1] / total : 0}});
+    const std::size_t size = std::min(fitter->lanes, total - first);
+    for (std::size_t lane = 0; lane < fitter->lanes; ++lane) {
+      const std::size_t toy = first + std::min(lane, size - 1);
+      scores_.draw(scramble, static_cast<std::uint32_t>(toy % points), scores);
+      draw(*fitter, lane, sources_[toy / points], scores);
+    }
+    QuickFits fits = fit(*fitter, !threshold && may_tie ? tight : loose);
+    if (threshold && may_tie && std::any_of(fits.begin(), fits.begin() + static_cast<std::ptrdiff_t>(size), is_close))
+      fits = fit(*fitter, tight);
+    for (std::size_t lane = 0; lane < size; ++lane) {
+      const auto report = [&](double statistic, double share) {
+        if (share == 0 || (threshold && statistic < *threshold)) return;
+        const auto [tested, second] = weights(*fitter, lane);
+        visit({statistic, {share * tested, share * second}});
+      };
+      const double probability = refit_probability(fits[lane], threshold);
+      if (scores_.uniform(scramble, ((first + lane) / points << 32U) + ((first + lane) % points)) >= probability) {
+        report(fits[lane].statistic, 1);
+        continue;
       }
+      if (!search) search.emplace(likelihood_, &poll_);
+      const double statistic = refit(*search, *fitter, lane);
+      if (debug) std::printf("refit %g %g %g %g %g %g\n", probability, threshold.value_or(-1), fits[lane].statistic, statistic, fits[lane].range.low, fits[lane].range.high);
+      report(statistic, 1 / probability);
+      report(fits[lane].statistic, 1 - (1 / probability));
     }
   }
 }

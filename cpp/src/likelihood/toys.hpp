@@ -1,55 +1,87 @@
 // Pseudo-experiments, each fitted at a tested signal and at its own best one.
 #pragma once
 
+#include <array>
 #include <functional>
+#include <optional>
 #include <vector>
 
-#include "joint/joint.hpp"
+#include "likelihood/profile.hpp"
 #include "numerics/sobol.hpp"
 
 namespace polestat::detail {
 
+/// Quasi-random normal scores for the counts and the auxiliary data.
+///
+/// Sobol's sequence spreads its first coordinates best, but the statistic depends on a combination of
+/// all scores. So they are reflected, which leaves their distribution as it is, such that the first
+/// coordinate is the direction in which the data tell one fit from another.
+class ToyScores {
+ public:
+  ToyScores(const Likelihood& likelihood, std::uint64_t seed, const Fit& one, const Fit& other);
+
+  /// A score for each channel and then each nuisance parameter.
+  void draw(unsigned scramble, std::uint32_t index, std::vector<double>& scores) const;
+  /// An independent number between 0 and 1.
+  [[nodiscard]] double uniform(unsigned scramble, std::uint64_t index) const;
+
+ private:
+  Sobol sobol_;
+  std::uint64_t seed_;
+  /// The unit normal of the mirror, or all zeros.
+  std::vector<double> mirror_;
+};
+
 /// They are drawn from several fits of the real data in equal shares, and weighted back to each. So
 /// a tail of one is filled by the others, and CLs takes both of its p-values from the same draws.
+///
+/// Each gets one quick local fit at either signal. Some are then fitted again as real data are: with
+/// a high probability if another minimum could change their side of the threshold, and otherwise
+/// with a low one. The difference is weighted by one over that probability, which removes the bias
+/// of the quick fits and adds its own scatter to the error.
 class Toys {
  public:
   struct Toy {
     /// NaN if its fits failed, even from several starts.
     double statistic;
-    /// For the first two sources. They average to one over the number of sources.
+    /// For the first two sources. They average to one over the number of sources. A correction has
+    /// a negative one.
     std::array<double, 2> weights;
   };
 
   /// The first source is the fit at the tested signal. The statistic is q-tilde if `one_sided`.
-  Toys(Joint& joint, const Sobol& sobol, const std::vector<Fit>& sources, bool one_sided);
+  Toys(const Model& model, const Likelihood& likelihood, const ToyScores& scores,
+       const std::vector<Fit>& sources, bool one_sided, const Poll& poll);
 
-  [[nodiscard]] static std::size_t dimensions(const Model& model) {
-    return model.channels.size() + model.parameters.size();
-  }
-
-  /// Visits the toys of one scramble whose statistic is at least `threshold`: `points`, a multiple
-  /// of 4, from each source. With a threshold of 0 every statistic is exact; otherwise only those
-  /// near it are. Any thread may call this.
-  void run(unsigned scramble, std::uint32_t points, double threshold,
+  /// Visits the toys of one scramble: `points` from each source. With a threshold, only those whose
+  /// statistic is at least that. Any thread may call this.
+  void run(unsigned scramble, std::uint32_t points, std::optional<double> threshold,
            const std::function<void(const Toy&)>& visit) const;
 
  private:
   struct Source {
-    std::vector<double> parameters;
+    Point parameters;
     /// For each channel and then each parameter; empty where the datum is no count.
     std::vector<Counts> counts;
-    std::vector<std::vector<double>> logs;
+    std::vector<std::vector<double>> log_probabilities;
   };
 
-  void draw(Fitter& fitter, const Source& source, unsigned scramble, std::uint32_t first) const;
-  /// Twice the difference of the two fits' misfits; NaN where one fails.
-  [[nodiscard]] std::array<double, lanes> fit(Fitter& fitter, double tolerance) const;
-  [[nodiscard]] double refit(const Fitter& fitter, std::size_t lane) const;
-  [[nodiscard]] double log_likelihood(const Fitter& fitter, std::size_t lane,
-                                      const Source& source) const;
+  /// The statistic of a quick fit, and the range in which that of the lowest minima probably lies.
+  struct QuickFit {
+    double statistic;
+    Range range;
+  };
+  using QuickFits = std::array<QuickFit, 8>;
+
+  void draw(BatchFitter& fitter, std::size_t lane, const Source& source, std::vector<double>& scores) const;
+  [[nodiscard]] QuickFits fit(BatchFitter& fitter, double tolerance) const;
+  [[nodiscard]] double refit_probability(const QuickFit& quick, std::optional<double> threshold) const;
+  [[nodiscard]] double refit(GlobalSearch& search, const BatchFitter& fitter, std::size_t lane) const;
+  [[nodiscard]] double log_likelihood(const BatchFitter& fitter, std::size_t lane, const Source& source) const;
+  [[nodiscard]] std::array<double, 2> weights(const BatchFitter& fitter, std::size_t lane) const;
 
   const Likelihood& likelihood_;
-  const Sobol& sobol_;
+  const ToyScores& scores_;
   const Poll& poll_;
   std::vector<Source> sources_;
   double signal_;

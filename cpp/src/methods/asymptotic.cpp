@@ -1,146 +1,146 @@
-// CLs of q-tilde by the formulae of Cowan, Cranmer, Gross and Vitells (arXiv:1007.1727).
+// The profile-likelihood interval is that of Rolke, Lopez and Conrad (arXiv:physics/0403059), with
+// the signal bounded at zero. Each density is read as the likelihood of an auxiliary measurement.
 #include "methods/asymptotic.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
-#include "counts/setup.hpp"
-#include "methods/method.hpp"
-#include "numerics/quadrature.hpp"
-#include "numerics/roots.hpp"
+#include "likelihood/simple_profile.hpp"
 #include "numerics/special.hpp"
+#include "search/smooth_search.hpp"
 
 namespace polestat::detail {
 namespace {
 
-Sloped root_of(const Sloped& x) {
-  const double root = std::sqrt(x.value);
-  return {root, root > 0 ? 0.5 * x.slope / root : 0};
+/// The root of t, minus z, is nearly linear in the signal.
+Sloped excess_of(const Sloped& statistic, double z) {
+  const Sloped root = root_of(statistic);
+  // A flat or a free parameter can make a whole range of signals fit equally well.
+  return {root.value - z, root.value > 1e-4 ? root.slope : 0};
 }
 
-/// log Phi(-x).
-Sloped log_tail(const Sloped& x) {
-  const double value = log_normal_cdf(-x.value);
-  return {value, -x.slope * std::exp(log_normal_peak - (0.5 * square(x.value)) - value)};
+/// For a limit that lies `sigmas` standard errors above a fit.
+SmoothProblem problem_around(const Model& model, const Fit& fit, double excess, double sigmas) {
+  // Without the nuisance parameters, which the first step of the search then allows for.
+  double information = 1e-16;
+  for (std::size_t c = 0; c < fit.means.size(); ++c) {
+    const double share = model.nominal[c].efficiency;
+    if (share > 0) information += square(share) / (fit.means[c] + 1);
+  }
+  const double events = 1 + std::accumulate(fit.means.begin(), fit.means.end(), 0.0);
+  const double error = std::min(model.gain() / std::sqrt(information), 10 * std::sqrt(events));
+  return {fit.signal(), excess, sigmas * error, 1e5 * (events + fit.signal())};
 }
 
-Sloped log_cls_at(const Sloped& x, const Sloped& separation) {
-  const Sloped with = log_tail({x.value + separation.value, x.slope + separation.slope});
-  const Sloped without = log_tail(x);
-  return {with.value - without.value, with.slope - without.slope};
+/// A search can come across a lower minimum than the best fit, and must then start again.
+template <class Search>
+Accepted with_stable_best_fit(Profile& profile, const Search& search) {
+  while (true) {
+    const int revision = profile.revision();
+    Accepted accepted = search();
+    if (profile.revision() == revision) return accepted;
+  }
+}
+
+/// So is the root of -2 ln CLs, which is in about the same units.
+template <class LogCls, class OtherMinima>
+Accepted cls_interval(const FitContext& context, const Fit& best, const LogCls& log_cls,
+                      const OtherMinima& other_minima) {
+  const double goal = std::sqrt(-2 * std::log(context.alpha));
+  const auto excess = [&](double signal) {
+    const Sloped there = log_cls(signal);
+    return excess_of({-2 * there.value, -2 * there.slope}, goal);
+  };
+  // At the best signal CLs is between 1/2 and 1.
+  SmoothProblem problem = problem_around(context.model, best, best.signal() > 0 ? -0.6 * goal : -goal, goal);
+  problem.from_zero = true;
+  return smooth_search(excess, other_minima, problem);
+}
+
+std::vector<double> other_minima_of_cls(FitContext& context, Asymptotic& asymptotic, double signal) {
+  std::vector<double> signals = context.profile().other_minima(signal);
+  for (const double other : asymptotic.asimov().other_minima(signal)) signals.push_back(other);
+  return signals;
 }
 
 }  // namespace
 
-Asymptotic::Asymptotic(Joint& joint)
-    : joint_(joint),
-      without_signal_(joint.profile().at(0)),
-      asimov_(joint.fitter(), asimov_data(joint.likelihood(), without_signal_)) {}
-
-Sloped Asymptotic::separation(double signal) {
-  // The Asimov data are fitted perfectly without a signal.
-  const Fit fit = asimov_.at(signal);
-  return root_of({2 * std::max(fit.misfit, 0.0), 2 * fit.slope});
+Accepted likelihood_interval(FitContext& context, double z) {
+  Profile& profile = context.profile();
+  return with_stable_best_fit(profile, [&] {
+    const SmoothProblem problem = problem_around(context.model, profile.best(), -z, z);
+    const auto excess = [&](double signal) {
+      // A free efficiency lets every signal fit but zero itself, which is then still the limit.
+      return excess_of(profile.statistic(std::max(signal, 1e-9 * problem.best), false), z);
+    };
+    return smooth_search(excess, [&](double signal) { return profile.other_minima(signal); }, problem);
+  });
 }
 
-Sloped Asymptotic::shortfall(double signal, const Sloped& a) {
-  const Sloped q = joint_.profile().statistic(joint_.profile().at(signal), true);
-  if (q.value <= square(a.value)) {
-    const Sloped root = root_of(q);
-    return {root.value - a.value, root.slope - a.slope};
-  }
-  const double ratio = q.value / a.value;
-  return {0.5 * (ratio - a.value), 0.5 * (((q.slope - (ratio * a.slope)) / a.value) - a.slope)};
-}
-
-Sloped Asymptotic::log_cls(double signal) {
-  const Sloped a = separation(signal);
-  return a.value > 0 ? log_cls_at(shortfall(signal, a), a) : Sloped{0, 0};
-}
-
-double Asymptotic::shortfall(double signal) {
-  const Sloped a = separation(signal);
-  return a.value > 0 ? shortfall(signal, a).value : 0;
-}
-
-Sloped Asymptotic::log_expected_cls(double signal, double score) {
-  return log_cls_at({-score, 0}, separation(signal));
-}
-
-double Asymptotic::solve(const std::function<Sloped(double)>& log_cls, double from) const {
-  // The root of -log CLs is nearly linear in the signal.
-  const double goal = std::sqrt(-std::log(joint_.alpha));
+Accepted closed_form_interval(const Setup& setup, const Query& query) {
+  const double n = query.events;
+  const SimpleProfile profile(setup, n);
+  const double z = two_sided_z(query.alpha);
+  const double best = profile.best_signal();
+  const double least = best > 0 ? 0 : profile.at(0, profile.unfitted()).value;
+  const double threshold = least + (0.5 * z * z);
   const auto excess = [&](double signal) {
-    const Sloped there = log_cls(signal);
-    const Sloped root = root_of({std::max(-there.value, 0.0), -there.slope});
-    return Sloped{root.value - goal, root.slope};
+    const Sloped nll = profile.at(signal, threshold + (0.5 * z * z));
+    return excess_of({2 * (nll.value - least), 2 * nll.slope}, z);
   };
-  const auto knot = [&](double signal) {
-    const Sloped there = excess(signal);
-    return Knot{signal, there.value, there.slope};
-  };
-  const double events =
-      1 + std::accumulate(without_signal_.means.begin(), without_signal_.means.end(), 0.0);
-  Knot high = knot(from + (goal * std::sqrt(events)));
-  Knot low = from > 0 ? knot(from) : Knot{0, -goal, (high.value + goal) / high.x};
-  if (low.value > 0) return from;
-  while (high.value <= 0) {
-    // Where the efficiency goes to zero, the likelihood nears its limit as 1 / signal.
-    if (high.x > 1e5 * (events + from)) {
-      if (high.value + (2 * high.x * high.slope) < 0) return infinity;
-      refuse_far_limit();
-    }
-    low = high;
-    const double newton = -1.3 * low.value / low.slope;
-    const double most = 4 * (low.x - from);
-    high = knot(low.x + (newton > 0 && newton < most ? std::max(newton, 0.01 * most) : most));
-  }
-  return sloped_root(excess, low, high, false);
+  return smooth_search(excess, [](double) { return std::vector<double>(); },
+                       {best, -z, z * std::sqrt(1 + n + square(best * setup.efficiency.relative_width)),
+                        (profile.has_product() ? 1e3 : 1e5) * (1 + n + setup.background.mean), false,
+                        profile.at_infinity(threshold) <= threshold, query.ceiling});
 }
 
-double Asymptotic::limit() {
-  return solve([&](double signal) { return log_cls(signal); }, joint_.profile().best().signal());
+Accepted profile_interval(FitContext& context, const MethodEntry& /*method*/) {
+  return likelihood_interval(context, two_sided_z(context.alpha));
 }
 
-double Asymptotic::expected_limit(double score) {
-  return solve([&](double signal) { return log_expected_cls(signal, score); }, 0);
+Estimate profile_p_value(FitContext& context, const MethodEntry& /*method*/, double signal) {
+  return {2 * normal_cdf(-std::sqrt(context.profile().statistic(signal, false).value)), 0};
 }
 
-bool Asymptotic::has_few_events(double signal) const {
-  // With fewer, the formulae were off by several percent in comparisons with cls-profile.
-  constexpr double enough = 10;
-  const Model& model = joint_.model;
-  std::vector<double> information;
-  for (std::size_t c = 0; c < model.channels.size(); ++c) {
-    const double events =
-        std::min(signal, 1e30) * nominal(model.channels[c].efficiency) / model.gain();
-    information.push_back(square(events) / (events + without_signal_.means[c] + 1e-100));
-  }
-  const double total = std::accumulate(information.begin(), information.end(), 0.0);
-  double sparse = 0;
-  for (std::size_t c = 0; c < information.size(); ++c)
-    sparse += without_signal_.means[c] < enough ? information[c] : 0;
-  const auto is_sparse = [&](const Parameter& parameter) {
-    const Measurement* measurement = parameter.shape.measurement;
-    return measurement != nullptr && measurement->counted() &&
-           parameter.shape.constraint->auxiliary().datum < enough;
-  };
-  return sparse > 0.1 * total ||
-         std::any_of(model.parameters.begin(), model.parameters.end(), is_sparse);
+Accepted asymptotic_interval(FitContext& context, const MethodEntry& /*method*/) {
+  return with_stable_best_fit(context.profile(), [&] {
+    context.profile().best();
+    Asymptotic& asymptotic = context.asymptotic();
+    return cls_interval(
+        context, context.profile().best(), [&](double signal) { return asymptotic.log_cls(signal); },
+        [&](double signal) { return other_minima_of_cls(context, asymptotic, signal); });
+  });
 }
 
-Accepted asymptotic_interval(Joint& joint, const MethodEntry& /*method*/) {
-  Asymptotic asymptotic(joint);
-  Accepted accepted{{{0, asymptotic.limit()}}};
-  if (asymptotic.has_few_events(accepted.segments[0].high))
-    accepted.notes.push_back(Note::few_events);
-  return accepted;
+Estimate asymptotic_p_value(FitContext& context, const MethodEntry& /*method*/, double signal) {
+  context.profile().best();
+  return {std::exp(context.asymptotic().log_cls(signal).value), 0};
 }
 
-bool asymptotic_verdict(Joint& joint, const MethodEntry& /*method*/, double signal) {
-  return signal <= joint.profile().best().signal() ||
-         Asymptotic(joint).log_cls(signal).value > std::log(joint.alpha);
+Accepted expected_asymptotic_interval(FitContext& context, double score) {
+  Asymptotic& asymptotic = context.asymptotic();
+  return cls_interval(
+      context, asymptotic.asimov().best(),
+      [&](double signal) { return asymptotic.log_expected_cls(signal, score); },
+      [&](double signal) { return asymptotic.asimov().other_minima(signal); });
+}
+
+bool has_minimum_beyond(FitContext& context, double signal, bool is_cls) {
+  const double best = context.profile().best().signal();
+  std::vector<double> others = is_cls ? other_minima_of_cls(context, context.asymptotic(), signal)
+                                      : context.profile().other_minima(signal);
+  others.push_back(context.profile().best().signal());
+  return std::any_of(others.begin(), others.end(),
+                     [&](double other) { return (other > signal) != (best > signal); });
+}
+
+double asymptotic_z(FitContext& context) {
+  Profile& profile = context.profile();
+  profile.best();
+  const Fit null = profile.at(0);
+  const Fit best = null.slope > 0 && profile.best().signal() == 0 ? profile.best_below_zero() : profile.best();
+  return std::copysign(std::sqrt(2 * std::max(null.nll - best.nll, 0.0)), best.signal());
 }
 
 }  // namespace polestat::detail

@@ -1,36 +1,23 @@
+// The likelihood methods with an asymptotic distribution: profile and cls-asymptotic.
 #pragma once
 
-#include <functional>
-
-#include "joint/joint.hpp"
+#include "methods/method.hpp"
 
 namespace polestat::detail {
 
-/// Asymptotic CLs for the counts of a joint, which it refers to.
-class Asymptotic {
- public:
-  explicit Asymptotic(Joint& joint);
+/// The signals whose t is below the square of z.
+Accepted likelihood_interval(FitContext& context, double z);
+/// The same for the simplest experiments, with signals in the events of their setup.
+Accepted closed_form_interval(const Setup& setup, const Query& query);
 
-  Sloped log_cls(double signal);
-  /// For the background-only outcome whose limit is this many standard deviations above the median.
-  Sloped log_expected_cls(double signal, double score);
-  /// By how many standard deviations the counts are below the background, as this signal sees it.
-  double shortfall(double signal);
-  double limit();
-  double expected_limit(double score);
-  /// Whether the counts that decide a limit at this signal are too small for the formulae.
-  [[nodiscard]] bool has_few_events(double signal) const;
+/// Of the background-only outcome whose limit is this many standard deviations above the median.
+Accepted expected_asymptotic_interval(FitContext& context, double score);
 
- private:
-  /// The root of q-tilde on the Asimov data.
-  Sloped separation(double signal);
-  /// `a` is that separation.
-  Sloped shortfall(double signal, const Sloped& a);
-  [[nodiscard]] double solve(const std::function<Sloped(double)>& log_cls, double from) const;
+/// Whether the likelihood has a minimum on the far side of this signal from the best one, so that
+/// the interval may reach past it.
+bool has_minimum_beyond(FitContext& context, double signal, bool is_cls);
 
-  Joint& joint_;
-  Fit without_signal_;
-  Profile asimov_;
-};
+/// The signed root of t at no signal, where the best signal may be negative.
+double asymptotic_z(FitContext& context);
 
 }  // namespace polestat::detail

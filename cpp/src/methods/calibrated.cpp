@@ -7,92 +7,100 @@
 #include "methods/asymptotic.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
-#include "orderings/noisy_search.hpp"
+#include "search/noisy_search.hpp"
 
 namespace polestat::detail {
+double knob(const char* name, double usual);
 namespace {
-
-/// Ties count, and the margin is the rounding of the fits.
-double with_ties(double statistic) { return (statistic * (1 - 1e-8)) - 1e-9; }
 
 class Calibration {
  public:
-  Calibration(Joint& joint, bool cls)
-      : joint_(joint), cls_(cls), sobol_(Toys::dimensions(joint.model), joint.seed) {}
+  Calibration(FitContext& context, bool is_cls) : context_(context), is_cls_(is_cls) {}
 
   /// For the real data.
   Tally operator()(double signal, std::uint32_t points) {
-    Profile& profile = joint_.profile();
-    std::vector<Fit> sources{profile.at(signal)};
-    const double statistic = profile.statistic(sources[0], cls_).value;
+    const double statistic = context_.profile().statistic(signal, is_cls_).value;
+    const double threshold = with_ties(statistic, 1e3);
     Tally tally;
     tally.total.fill(points);
-    if (with_ties(statistic) <= 0) return tally.extreme = tally.total, tally;
+    if (threshold <= 0) return tally.extreme = tally.total, tally;
+    std::vector<Fit> sources{context_.profile().at(signal)};
     add_sources(sources, statistic);
-    if (cls_) tally.total = {};
-    const Toys toys(joint_, sobol_, sources, cls_);
+    const Toys toys = toys_from(sources);
     for_each_scramble(points, [&](unsigned i) {
       // Sums of its own keep a thread from sharing a cache line with another.
-      std::array<double, 3> sums{};
-      toys.run(i, points, with_ties(statistic), [&](const Toys::Toy& toy) {
-        const bool failed = is_nan(toy.statistic);
-        for (std::size_t k = 0; k < 2; ++k) sums[k] += (failed ? 0.5 : 1) * toy.weights[k];
-        if (failed) sums[2] += toy.weights[0];
+      std::array<double, 2> extreme{};
+      std::array<double, 2> failed{};
+      toys.run(i, points, threshold, [&](const Toys::Toy& toy) {
+        for (std::size_t k = 0; k < 2; ++k)
+          (is_nan(toy.statistic) ? failed : extreme)[k] += toy.weights[k];
       });
-      tally.extreme[i] = sums[0];
-      tally.undecided[i] = sums[2];
-      if (cls_) tally.total[i] = sums[1];
+      tally.extreme[i] = extreme[0] + (tally.failed_extreme[i] = 0.5 * failed[0]);
+      if (is_cls_) tally.total[i] = extreme[1] + (tally.failed_total[i] = 0.5 * failed[1]);
     });
+    if (knob("TRACE", 0) > 0) std::printf("p %g %u x%zu: %g +- %g\n", signal / context_.model.gain(), points, sources.size(), std::exp(tally.log_ratio().value), tally.log_ratio().error);
     return tally;
+  }
+
+  /// The first source is the fit at the tested signal.
+  Toys toys_from(const std::vector<Fit>& sources) {
+    if (!scores_) {
+      const Fit& tested = sources.front();
+      const Fit best = context_.profile().best();
+      const bool is_best_farther = std::abs(best.signal() - tested.signal()) > tested.signal();
+      scores_.emplace(context_.likelihood(), context_.seed, tested, is_best_farther ? best : null());
+    }
+    return {context_.model, context_.likelihood(), *scores_, sources, is_cls_, context_.options.poll};
   }
 
   /// CLs for the outcome that this share of those without a signal is at least as extreme as.
   Tally expected(double signal, std::uint32_t points, double share) {
-    const Toys toys(joint_, sobol_, {joint_.profile().at(signal), null()}, true);
+    const Toys toys = toys_from({context_.profile().at(signal), null()});
     std::array<std::vector<Toys::Toy>, Sobol::scrambles> drawn;
     Tally tally;
     for_each_scramble(points, [&](unsigned i) {
-      toys.run(i, points, 0, [&](const Toys::Toy& toy) {
+      toys.run(i, points, std::nullopt, [&](const Toys::Toy& toy) {
         if (is_nan(toy.statistic)) {
-          tally.undecided[i] += toy.weights[0];
+          tally.failed_extreme[i] += 0.5 * toy.weights[0];
+ tally.failed_total[i] += 0.5 * toy.weights[1];
         } else {
           drawn[i].push_back(toy);
         }
       });
     });
     std::vector<Toys::Toy> all;
-    for (const auto& own : drawn) all.insert(all.end(), own.begin(), own.end());
+    for (const auto& part : drawn) all.insert(all.end(), part.begin(), part.end());
     // Each scramble has its own threshold for the error's sake, and all share one for the value's.
     const auto [extreme, total] = from_quantile(all, share);
     std::array<double, 2> sums{};
     for (std::size_t i = 0; i < drawn.size(); ++i) {
-      const auto own = from_quantile(drawn[i], share);
-      sums = {sums[0] + (tally.extreme[i] = own[0]), sums[1] + (tally.total[i] = own[1])};
+      const auto tail = from_quantile(drawn[i], share);
+      sums = {sums[0] + (tally.extreme[i] = tail[0]), sums[1] + (tally.total[i] = tail[1])};
     }
-    for (double& own : tally.extreme) own *= extreme / sums[0];
-    for (double& own : tally.total) own *= total / sums[1];
+    for (double& weight : tally.extreme) weight *= extreme / sums[0];
+    for (double& weight : tally.total) weight *= total / sums[1];
     return tally;
   }
 
  private:
   const Fit& null() {
-    if (!null_) null_ = joint_.profile().at(0);
+    if (!null_) null_ = context_.profile().at(0);
     return *null_;
   }
 
   /// Outcomes like the observed one come from its best fit, and a two-sided statistic has as many
   /// on the other side. Near the bulk, the tested signal gives enough of both by itself.
   void add_sources(std::vector<Fit>& sources, double statistic) {
-    const Fit& best = joint_.profile().best();
+    const Fit best = context_.profile().best();
     const double signal = sources[0].signal();
-    if (cls_) sources.push_back(null());
-    if (cls_ && is_deficit(sources[0])) sources.push_back(like_the_data());
-    if (statistic < 4.5 || (cls_ && 2 * (null().misfit - best.misfit) < 1)) return;
+    if (is_cls_) sources.push_back(null());
+    if (is_cls_ && is_deficit(sources[0])) sources.push_back(like_the_data());
+    if (statistic < 4.5 || (is_cls_ && 2 * (null().nll - best.nll) < 1)) return;
     const Fit tested = sources[0];
     add_source(sources, best, tested);
     const double mirror = (2 * signal) - best.signal();
-    if (!cls_ && signal > 0)
-      add_source(sources, joint_.profile().at(std::max(mirror, 0.0)), tested);
+    if (!is_cls_ && signal > 0)
+      add_source(sources, context_.profile().at(std::max(mirror, 0.0)), tested);
   }
 
   /// Where a fit expects hardly any events, it never draws the outcomes with one or two of them.
@@ -101,16 +109,15 @@ class Calibration {
     sources.push_back(fit);
     Fit between = fit;
     bool is_needed = false;
-    const auto move = [&](double& own, double goal, bool counted) {
-      is_needed = is_needed || (counted && own < 0.3 * std::min(goal, 4.0));
-      own += 0.25 * (goal - own);
+    const auto move = [&](double& mean, double goal, bool counted) {
+      is_needed = is_needed || (counted && mean < 0.3 * std::min(goal, 4.0));
+      mean += 0.25 * (goal - mean);
     };
     for (std::size_t c = 0; c < fit.means.size(); ++c)
       move(between.means[c], tested.means[c], true);
-    for (std::size_t p = 0; p < joint_.model.parameters.size(); ++p) {
-      const Measurement* measurement = joint_.model.parameters[p].shape.measurement;
+    for (std::size_t p = 0; p < context_.model.parameters.size(); ++p) {
       move(between.parameters[p], tested.parameters[p],
-           measurement != nullptr && measurement->counted());
+           context_.likelihood().parameters[p].auxiliary.is_count());
     }
     if (is_needed) sources.push_back(std::move(between));
   }
@@ -123,7 +130,7 @@ class Calibration {
     for (std::size_t c = 0; c < tested.means.size(); ++c) {
       const double mean = null().means[c];
       const double weight = std::log(tested.means[c] / mean);
-      surplus += weight * (joint_.observed[c] - mean);
+      surplus += weight * (context_.counts[c] - mean);
       variance += square(weight) * mean;
     }
     return surplus < -1.5 * std::sqrt(variance);
@@ -132,7 +139,7 @@ class Calibration {
   /// No fit gives outcomes like a deficit, but means near the data themselves do.
   Fit like_the_data() {
     Fit source = null();
-    const Data& data = joint_.profile().data();
+    const Data& data = context_.profile().data();
     for (std::size_t c = 0; c < data.counts.size(); ++c)
       source.means[c] += 0.9 * (data.counts[c] - source.means[c]);
     for (std::size_t p = 0; p < data.auxiliary.size(); ++p)
@@ -151,7 +158,7 @@ class Calibration {
     for (const Toys::Toy& toy : toys) {
       if (toy.statistic < threshold) break;
       sums = {sums[0] + toy.weights[0], sums[1] + toy.weights[1]};
-      if (threshold == -infinity && sums[1] >= wanted) threshold = with_ties(toy.statistic);
+      if (threshold == -infinity && sums[1] >= wanted) threshold = with_ties(toy.statistic, 1e3);
     }
     return sums;
   }
@@ -159,89 +166,77 @@ class Calibration {
   template <class Work>
   void for_each_scramble(std::uint32_t points, const Work& work) {
     // A thread takes about as long to start as a hundred of the smallest toys.
-    const bool small = points * joint_.likelihood().slots.size() < 500;
+    const bool small = points * context_.likelihood().work < 5e4;
     parallel_ranges(
-        Sobol::scrambles, small ? 1 : joint_.options.threads,
+        Sobol::scrambles, small ? 1 : context_.options.threads,
         [&](std::size_t first, std::size_t last) {
           for (std::size_t i = first; i < last; ++i) work(static_cast<unsigned>(i));
         },
-        joint_.options.poll);
+        context_.options.poll);
   }
 
-  Joint& joint_;
-  bool cls_;
-  Sobol sobol_;
+  FitContext& context_;
+  bool is_cls_;
+  std::optional<ToyScores> scores_;
   std::optional<Fit> null_;
 };
 
-double finite(double limit) {
-  if (limit == infinity) refuse_far_limit();
-  return limit;
-}
-
 }  // namespace
 
-double one_sigma(Joint& joint) {
-  const double above = likelihood_interval(joint.profile(), 0.3173).segments.back().high -
-                       joint.profile().best().signal();
-  return std::max(above, 1.0);
+Accepted calibrated_interval(FitContext& context, const MethodEntry& method) {
+  const bool is_cls = method.traits.upper_only;
+  if (context.engine == Engine::sums) return summed_interval(context, is_cls);
+  const Accepted guess = (is_cls ? asymptotic_interval : profile_interval)(context, method);
+  Calibration calibration(context, is_cls);
+  return noisy_search(std::ref(calibration),
+                      {context.alpha, context.tolerance(), context.profile().best().signal(), is_cls, !is_cls},
+                      guess, context.options);
 }
 
-Accepted calibrated_interval(Joint& joint, const MethodEntry& method) {
-  const bool cls = method.traits.upper_only;
-  if (!cls && joint.model.parameters.empty()) return combined_ratio_interval(joint, method);
-  if (can_sum(joint.model)) return summed_interval(joint, cls);
-  const double best = joint.profile().best().signal();
-  const Segment guess = cls ? Segment{0, Asymptotic(joint).limit()}
-                            : likelihood_interval(joint.profile(), joint.alpha).segments.front();
-  Calibration calibration(joint, cls);
-  const Estimate upper =
-      noisy_limit(std::ref(calibration),
-                  {joint.alpha, best, std::max(finite(guess.high), best + 0.1), joint.tolerance()},
-                  joint.options);
-  Estimate lower{0, 0};
-  if (!cls && best > 0)
-    lower =
-        noisy_limit(std::ref(calibration),
-                    {joint.alpha, best, guess.low, joint.tolerance(), upper.value}, joint.options);
-  return {{{lower.value, upper.value}}, {}, lower.error, upper.error};
+bool calibrated_is_accepted(FitContext& context, const MethodEntry& method, double signal) {
+  if (context.engine == Engine::sums)
+    return summed_p_value(context, signal, method.traits.upper_only) > context.alpha;
+  Calibration calibration(context, method.traits.upper_only);
+  return noisy_is_accepted(std::ref(calibration), signal, context.alpha);
 }
 
-bool calibrated_verdict(Joint& joint, const MethodEntry& method, double signal) {
-  const bool cls = method.traits.upper_only;
-  if (can_sum(joint.model)) return summed_p_value(joint, signal, cls) > joint.alpha;
-  Calibration calibration(joint, cls);
-  return noisy_verdict(std::ref(calibration), signal, joint.alpha);
-}
-
-Estimate calibrated_p_value(Joint& joint, double signal, bool cls) {
-  if (can_sum(joint.model)) return {std::min(summed_p_value(joint, signal, cls), 1.0), 0};
-  Calibration calibration(joint, cls);
-  const Estimate log_p =
-      noisy_p_value(std::ref(calibration), signal, joint.options.tolerance, joint.options);
+Estimate calibrated_p_value(FitContext& context, const MethodEntry& method, double signal) {
+  const bool is_cls = method.traits.upper_only;
+  if (context.engine == Engine::sums) return {std::min(summed_p_value(context, signal, is_cls), 1.0), 0};
+  Calibration calibration(context, is_cls);
+  const Estimate log_p = noisy_p_value(std::ref(calibration), signal, context.options.tolerance, context.options);
   return {std::exp(log_p.value), std::exp(log_p.value) * log_p.error};
 }
 
-Estimate calibrated_log_p_value(Joint& joint) {
-  if (can_sum(joint.model)) {
+Estimate calibrated_log_p_value(FitContext& context) {
+  if (context.engine == Engine::sums) {
     // The sums leave out tails of 1e-18.
-    if (const double p = summed_p_value(joint, 0, false); p > 1e-12)
+    if (const double p = summed_p_value(context, 0, false); p > 1e-12)
       return {std::log(std::min(p, 1.0)), 0};
   }
-  Calibration calibration(joint, false);
-  return noisy_p_value(std::ref(calibration), 0, joint.options.tolerance, joint.options);
+  Calibration calibration(context, false);
+  return noisy_p_value(std::ref(calibration), 0, context.options.tolerance, context.options);
 }
 
-Estimate calibrated_expected_limit(Joint& joint, double score) {
-  Calibration calibration(joint, true);
+Estimate calibrated_expected_limit(FitContext& context, double score) {
+  Calibration calibration(context, true);
   const auto sample = [&](double signal, std::uint32_t points) {
     return calibration.expected(signal, points, normal_cdf(score));
   };
   // Every toy is kept, so their number is bounded.
-  return noisy_limit(sample,
-                     {joint.alpha, 0, finite(Asymptotic(joint).expected_limit(score)),
-                      joint.tolerance(), 0, 1U << 17U},
-                     joint.options);
+  const Accepted accepted = noisy_search(sample, {context.alpha, context.tolerance(), 0, true, false, 1U << 17U},
+                                         expected_asymptotic_interval(context, score), context.options);
+  return {accepted.ends().high, accepted.upper_error};
+}
+
+double mean_statistic(FitContext& context, double signal, std::uint32_t points) {
+  Calibration calibration(context, false);
+  const Toys toys = calibration.toys_from({context.profile().at(signal)});
+  double sum = 0;
+  // No statistic is below this threshold, or near it.
+  for (unsigned i = 0; i < Sobol::scrambles; ++i)
+    toys.run(i, points, -1, [&](const Toys::Toy& toy) { sum += toy.weights[0] * toy.statistic; });
+  return sum / Sobol::scrambles / points;
 }
 
 }  // namespace polestat::detail

@@ -16,28 +16,22 @@
 namespace polestat::detail {
 namespace {
 
-Segment ends_of(const Accepted& accepted) {
-  return accepted.segments.empty()
-             ? Segment{0, 0}
-             : Segment{accepted.segments.front().low, accepted.segments.back().high};
-}
-
-std::optional<Accepted> on_grids(Joint& joint, const Trial& trial) {
-  if (joint.model.parameters.size() > 2) return std::nullopt;
+std::optional<Accepted> on_grids(FitContext& context, const Trial& trial) {
+  if (context.model.parameters.size() > 2) return std::nullopt;
   std::optional<Accepted> before;
   for (int level = 0;; ++level) {
-    const std::optional<Cloud> cloud =
-        Cloud::of_grid(joint.model, 0.6 * std::pow(0.7, level), 40000);
-    if (!cloud) return std::nullopt;
-    const Survey found = survey(joint, *cloud);
+    const std::optional<PriorSample> priors =
+        PriorSample::of_grid(context.yields(), 0.6 * std::pow(0.7, level), 40000);
+    if (!priors) return std::nullopt;
+    const Survey found = survey(context, *priors);
     for (const double signal : {found.best, found.limit}) {
-      if (cloud->at(joint.observed, signal).edge > 1e-7) return std::nullopt;
+      if (priors->at(context.counts, signal).edge > 1e-7) return std::nullopt;
     }
-    std::optional<Accepted> result = trial({*cloud, nullptr, 0, 0});
-    if (!result || cloud->size() == 1 || joint.rough) return result;
-    const Segment now = ends_of(*result);
+    std::optional<Accepted> result = trial({*priors, nullptr, 0, 0});
+    if (!result || priors->size() == 1 || context.is_rough) return result;
+    const Segment now = result->ends();
     if (before &&
-        std::abs(ends_of(*before).low - now.low) + std::abs(ends_of(*before).high - now.high) <=
+        std::abs(before->ends().low - now.low) + std::abs(before->ends().high - now.high) <=
             1e-6 * now.high)
       return result;
     before = std::move(result);
@@ -51,8 +45,8 @@ Accepted mean_of(const std::array<Accepted, Sobol::scrambles>& results) {
     std::transform(results.begin(), results.end(), values.begin(), figure);
     return estimate(values);
   };
-  const Estimate lower = over([](const Accepted& own) { return ends_of(own).low; });
-  const Estimate upper = over([](const Accepted& own) { return ends_of(own).high; });
+  const Estimate lower = over([](const Accepted& own) { return own.ends().low; });
+  const Estimate upper = over([](const Accepted& own) { return own.ends().high; });
   Accepted mean{{}, {}, lower.error, upper.error};
   const std::size_t size = results[0].segments.size();
   if (std::any_of(results.begin(), results.end(),
@@ -68,15 +62,15 @@ Accepted mean_of(const std::array<Accepted, Sobol::scrambles>& results) {
 }
 
 /// The number of points at which enough of them carry the observed counts.
-std::uint32_t enough_points(Joint& joint, const Sobol& sobol, const std::vector<double>& shift) {
+std::uint32_t enough_points(FitContext& context, const Sobol& sobol, const std::vector<double>& shift) {
   // With fewer, the bias from the logarithm of a noisy sum rivals the error.
-  const double needed = joint.rough ? 20 : 50;
-  for (std::uint32_t points = joint.rough ? 128 : 256; points <= 32768; points *= 2) {
-    const Cloud cloud(joint.model, sobol, 0, joint.observed.size(), points, joint.options.poll,
+  const double needed = context.is_rough ? 20 : 50;
+  for (std::uint32_t points = context.is_rough ? 128 : 256; points <= 32768; points *= 2) {
+    const PriorSample priors(context.yields(), sobol, 0, context.counts.size(), points, context.options.poll,
                       shift);
-    const Survey found = survey(joint, cloud);
-    const double least = std::min(cloud.at(joint.observed, found.best).effective,
-                                  cloud.at(joint.observed, found.limit).effective);
+    const Survey found = survey(context, priors);
+    const double least = std::min(priors.at(context.counts, found.best).effective,
+                                  priors.at(context.counts, found.limit).effective);
     if (least >= needed) return points;
     if (points >= 2048 && least * 32768 < needed * points) break;
   }
@@ -88,10 +82,10 @@ std::uint32_t enough_points(Joint& joint, const Sobol& sobol, const std::vector<
 
 }  // namespace
 
-Survey survey(const Joint& joint, const Cloud& cloud) {
-  const auto log_q = [&](double signal) { return cloud.at(joint.observed, signal).log_q; };
-  const double fall = 0.5 * square(two_sided_z(joint.alpha)) + 1;
-  const double events = 1 + std::accumulate(joint.observed.begin(), joint.observed.end(), 0.0);
+Survey survey(const FitContext& context, const PriorSample& priors) {
+  const auto log_q = [&](double signal) { return priors.at(context.counts, signal).log_q; };
+  const double fall = 0.5 * square(two_sided_z(context.alpha)) + 1;
+  const double events = 1 + std::accumulate(context.counts.begin(), context.counts.end(), 0.0);
   double top = std::sqrt(events);
   double highest = log_q(0);
   double here = log_q(top);
@@ -110,39 +104,38 @@ Survey survey(const Joint& joint, const Cloud& cloud) {
   return {best, top};
 }
 
-std::vector<double> shift_for_deficit(const Joint& joint) {
+std::vector<double> shift_for_deficit(const FitContext& context) {
   double background = 0;
-  for (const Channel& channel : joint.model.channels) background += nominal(channel.background);
-  const double events = std::accumulate(joint.observed.begin(), joint.observed.end(), 0.0);
+  for (const Channel& channel : context.yields().channels) background += nominal(channel.background);
+  const double events = std::accumulate(context.counts.begin(), context.counts.end(), 0.0);
   if (events > background - std::sqrt(background)) return {};
-  return likeliest_scores(joint.model, joint.observed);
+  return likeliest_scores(context.yields(), context.counts);
 }
 
-std::optional<Accepted> averaged(Joint& joint, const Trial& trial,
+std::optional<Accepted> averaged(FitContext& context, const Trial& trial,
                                  const std::vector<double>& shift) {
-  joint.model.require_priors();
   try {
-    if (auto exact = on_grids(joint, trial)) return exact;
+    if (auto exact = on_grids(context, trial)) return exact;
   } catch (const AccuracyError&) {
     // Draws ask for less accuracy, and refuse for themselves what is hopeless.
-    check_in(&joint.options.poll);
+    check_in(&context.options.poll);
   }
-  const Sobol sobol(joint.observed.size() + joint.model.parameters.size(), joint.seed);
-  const bool known = joint.model.parameters.empty();
-  std::uint32_t points = known ? 1 : enough_points(joint, sobol, shift);
+  const Sobol sobol(context.counts.size() + context.model.parameters.size(), context.seed);
+  const bool known = context.model.parameters.empty();
+  std::uint32_t points = known ? 1 : enough_points(context, sobol, shift);
   for (std::uint32_t draws = 128; draws <= 65536;) {
     const auto attempt = [&](unsigned scramble) {
-      const Cloud cloud(joint.model, sobol, scramble, joint.observed.size(), points,
-                        joint.options.poll, shift);
-      return trial({cloud, &sobol, scramble, draws});
+      const PriorSample priors(context.yields(), sobol, scramble, context.counts.size(), points,
+                        context.options.poll, shift);
+      return trial({priors, &sobol, scramble, draws});
     };
     std::array<Accepted, Sobol::scrambles> results;
     std::optional<Accepted> first = attempt(0);
-    if (!first || joint.rough) return first;
+    if (!first || context.is_rough) return first;
     results[0] = std::move(*first);
     std::array<bool, Sobol::scrambles> failed{};
     // Each thread holds a table, so their number is bounded for the memory's sake.
-    const unsigned threads = joint.options.threads == 0 ? 4 : std::min(joint.options.threads, 4U);
+    const unsigned threads = context.options.threads == 0 ? 4 : std::min(context.options.threads, 4U);
     parallel_ranges(
         Sobol::scrambles - 1, std::min(threads, available_threads()),
         [&](std::size_t from, std::size_t to) {
@@ -152,13 +145,13 @@ std::optional<Accepted> averaged(Joint& joint, const Trial& trial,
             if (own) results[i] = std::move(*own);
           }
         },
-        joint.options.poll);
+        context.options.poll);
     if (std::count(failed.begin(), failed.end(), true) > 0) return std::nullopt;
     Accepted mean = mean_of(results);
     const double excess =
-        std::max(mean.lower_error, mean.upper_error) / (joint.tolerance() * ends_of(mean).high);
+        std::max(mean.lower_error, mean.upper_error) / (context.tolerance() * mean.ends().high);
     if (!(excess > 1)) return mean;
-    if (joint.options.progress) joint.options.progress(1 / square(excess));
+    if (context.options.progress) context.options.progress(1 / square(excess));
     draws *= excess > 1.6 ? 4 : 2;
     if (!known) points = std::min(2 * points, 65536U);
   }
@@ -172,35 +165,34 @@ Accepted certain(const std::optional<Accepted>& result) {
   return *result;
 }
 
-Accepted combined_bayes_interval(Joint& joint, const MethodEntry& method) {
+Accepted combined_bayes_interval(FitContext& context, const MethodEntry& method) {
   // Draws cannot show a posterior that is improper, so that is told from the priors.
-  joint.model.require_priors();
-  std::vector<double> scores(joint.model.parameters.size());
+  std::vector<double> scores(context.model.parameters.size());
   for (double& score : scores) {
     for (const double z : {-4.75, 4.75}) {
       score = z;
       double gain = 0;
-      for (const Channel& channel : joint.model.channels)
+      for (const Channel& channel : context.yields().channels)
         gain += at_scores(channel.efficiency, scores.data());
-      if (gain < 1e-3 * joint.model.gain()) refuse_improper();
+      if (gain < 1e-3 * context.model.gain()) refuse_improper();
     }
     score = 0;
   }
   const auto found = averaged(
-      joint,
+      context,
       [&](const Attempt& attempt) {
-        const auto [best, limit] = survey(joint, attempt.cloud);
-        const double width = (limit - best) / two_sided_z(joint.alpha);
+        const auto [best, limit] = survey(context, attempt.priors);
+        const double width = (limit - best) / two_sided_z(context.alpha);
         const auto log_density = [&](double signal) {
-          check_in(&joint.options.poll);
-          return attempt.cloud.at(joint.observed, signal).log_q;
+          check_in(&context.options.poll);
+          return attempt.priors.at(context.counts, signal).log_q;
         };
         const Integral integral(log_density, best, width,
-                                (attempt.sobol != nullptr ? 1e-4 : 1e-7) * joint.alpha);
+                                (attempt.sobol != nullptr ? 1e-4 : 1e-7) * context.alpha);
         return integrated_interval(integral, {nullptr, {0, square(width)}, floor_count(best)},
-                                   joint.alpha, method.traits.upper_only, false);
+                                   context.alpha, method.traits.upper_only, false);
       },
-      shift_for_deficit(joint));
+      shift_for_deficit(context));
   return certain(found);
 }
 

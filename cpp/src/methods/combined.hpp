@@ -4,15 +4,15 @@
 #include <functional>
 #include <optional>
 
-#include "joint/cloud.hpp"
-#include "joint/joint.hpp"
-#include "orderings/accepted.hpp"
+#include "averages/prior_sample.hpp"
+#include "methods/fit_context.hpp"
+#include "search/accepted.hpp"
 
 namespace polestat::detail {
 
 /// How the priors and the outcomes of one attempt are integrated.
 struct Attempt {
-  const Cloud& cloud;
+  const PriorSample& priors;
   /// Null for a grid, whose outcomes must all be listed.
   const Sobol* sobol;
   unsigned scramble;
@@ -26,21 +26,21 @@ using Trial = std::function<std::optional<Accepted>(const Attempt&)>;
 /// The result on ever finer grids if the parameters are few and `trial` can; otherwise its mean
 /// over the scrambles, with as many points as the tolerance needs. Nothing if it cannot even then.
 /// Half of the random points are moved by `shift`, if there is one.
-std::optional<Accepted> averaged(Joint& joint, const Trial& trial,
+std::optional<Accepted> averaged(FitContext& context, const Trial& trial,
                                  const std::vector<double>& shift);
 /// For a trial that always can with random draws.
 Accepted certain(const std::optional<Accepted>& result);
 /// Towards a low background if the counts are more than a sigma below it, and otherwise none.
-std::vector<double> shift_for_deficit(const Joint& joint);
+std::vector<double> shift_for_deficit(const FitContext& context);
 
 /// Where q of the observed counts peaks, and where it has fallen as at an upper limit.
 struct Survey {
   double best;
   double limit;
 };
-Survey survey(const Joint& joint, const Cloud& cloud);
+Survey survey(const FitContext& context, const PriorSample& priors);
 
 /// The logarithm of q(ranked at or below the observed outcome | no signal).
-Estimate combined_log_p_value(Joint& joint);
+Estimate combined_log_p_value(FitContext& context);
 
 }  // namespace polestat::detail

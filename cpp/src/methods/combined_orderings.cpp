@@ -5,13 +5,13 @@
 #include <numeric>
 #include <polestat/errors.hpp>
 
-#include "joint/outcomes.hpp"
+#include "averages/outcomes.hpp"
 #include "methods/combined.hpp"
 #include "methods/method.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
-#include "orderings/bounded_search.hpp"
-#include "orderings/noisy_search.hpp"
+#include "search/bounded_search.hpp"
+#include "search/noisy_search.hpp"
 
 namespace polestat::detail {
 namespace {
@@ -21,33 +21,33 @@ class Space {
  public:
   /// For signals up to `top`. Outcomes are drawn, at the signals `around`, if there are any and the
   /// outcomes are too many to list.
-  static std::optional<Space> of(const Joint& joint, const Attempt& attempt, double top,
+  static std::optional<Space> of(const FitContext& context, const Attempt& attempt, double top,
                                  const std::vector<double>& around) {
     const bool exact = attempt.sobol == nullptr;
-    const double depth = (exact ? 15 : 7) - std::log(joint.alpha);
+    const double depth = (exact ? 15 : 7) - std::log(context.alpha);
     const std::size_t most = exact
-                                 ? std::min<std::size_t>(attempt.cloud.size() == 1 ? 200000 : 20000,
-                                                         30000000 / attempt.cloud.size())
+                                 ? std::min<std::size_t>(attempt.priors.size() == 1 ? 200000 : 20000,
+                                                         30000000 / attempt.priors.size())
                              : around.empty() ? 20000
                                               : 2000 + (4 * attempt.draws);
     std::optional<std::vector<Outcome>> outcomes =
-        all_outcomes(attempt.cloud, joint.observed, top, depth, most);
+        all_outcomes(attempt.priors, context.counts, top, depth, most);
     const bool listed = outcomes.has_value();
     if (!listed && (exact || around.empty())) return std::nullopt;
     if (!listed)
       outcomes =
-          drawn_outcomes(attempt.cloud, around, *attempt.sobol, attempt.scramble, attempt.draws);
-    std::map<Outcome, double> times{{joint.observed, 0}};
+          drawn_outcomes(attempt.priors, around, *attempt.sobol, attempt.scramble, attempt.draws);
+    std::map<Outcome, double> times{{context.counts, 0}};
     for (Outcome& outcome : *outcomes) ++times[std::move(outcome)];
     outcomes->clear();
     for (const auto& entry : times) outcomes->push_back(entry.first);
 
     // The peaks of the outcomes that matter lie below the table's end.
     const double end = (2 * top) + 4;
-    Space space(OutcomeTable(attempt.cloud, std::move(*outcomes), end, exact ? 1e-8 : 3e-4,
-                             joint.options.poll));
+    Space space(OutcomeTable(attempt.priors, std::move(*outcomes), end, exact ? 1e-8 : 3e-4,
+                             context.options.poll));
     space.observed =
-        static_cast<std::size_t>(std::distance(times.begin(), times.find(joint.observed)));
+        static_cast<std::size_t>(std::distance(times.begin(), times.find(context.counts)));
     space.log_factors_.assign(times.size(), 0);
     if (listed) return space;
     std::vector<Scaled<1>> drawn(times.size());
@@ -122,9 +122,9 @@ class Test {
 
 /// Outcomes that differ from the observed one only by swapping channels that are alike. They tie
 /// with it, which the noise of random draws would hide.
-std::vector<bool> twins(const Joint& joint, const std::vector<Outcome>& outcomes) {
+std::vector<bool> twins(const FitContext& context, const std::vector<Outcome>& outcomes) {
   std::vector<std::array<double, 5>> own;
-  for (const Channel& channel : joint.model.channels) {
+  for (const Channel& channel : context.yields().channels) {
     const Spread signal = spread_of(channel.efficiency);
     const Spread noise = spread_of(channel.background);
     own.push_back({signal.mean, signal.relative_width, noise.mean, noise.relative_width, 0});
@@ -135,8 +135,8 @@ std::vector<bool> twins(const Joint& joint, const std::vector<Outcome>& outcomes
     std::sort(keyed.begin(), keyed.end());
     return keyed;
   };
-  const auto observed = sorted(joint.observed);
-  const double events = std::accumulate(joint.observed.begin(), joint.observed.end(), 0.0);
+  const auto observed = sorted(context.counts);
+  const double events = std::accumulate(context.counts.begin(), context.counts.end(), 0.0);
   std::vector<bool> found;
   found.reserve(outcomes.size());
   for (const Outcome& outcome : outcomes)
@@ -145,8 +145,8 @@ std::vector<bool> twins(const Joint& joint, const std::vector<Outcome>& outcomes
   return found;
 }
 
-Ranker by_rank(const Joint& joint, const Space& space, bool noisy) {
-  return [peaks = space.table.peaks(), twin = twins(joint, space.table.outcomes()),
+Ranker by_rank(const FitContext& context, const Space& space, bool noisy) {
+  return [peaks = space.table.peaks(), twin = twins(context, space.table.outcomes()),
           observed = space.observed, noisy](double, const std::vector<double>& logs) {
     std::vector<bool> extreme(logs.size());
     const double own = logs[observed] - peaks[observed];
@@ -157,10 +157,10 @@ Ranker by_rank(const Joint& joint, const Space& space, bool noisy) {
 }
 
 /// What an event in each channel adds to the statistic of cls.
-std::vector<double> event_weights(const Model& model, double signal) {
+std::vector<double> event_weights(const ChannelYields& model, double signal) {
   std::vector<double> weights;
   for (const Channel& channel : model.channels) {
-    const double events = signal * nominal(channel.efficiency) / model.gain();
+    const double events = signal * nominal(channel.efficiency) / model.gain;
     double background = nominal(channel.background);
     if (background == 0) background = spread_of(channel.background).mean;
     // Without any background, one event outweighs all that the other channels can hold.
@@ -169,15 +169,15 @@ std::vector<double> event_weights(const Model& model, double signal) {
   return weights;
 }
 
-Ranker by_events(const Joint& joint, const Space& space) {
-  return [&joint, &space](double signal, const std::vector<double>&) {
-    const std::vector<double> weights = event_weights(joint.model, signal);
+Ranker by_events(const FitContext& context, const Space& space) {
+  return [&context, &space](double signal, const std::vector<double>&) {
+    const std::vector<double> weights = event_weights(context.yields(), signal);
     std::vector<bool> extreme;
     for (const Outcome& outcome : space.table.outcomes()) {
       double sum = 0;
       double size = 0;
       for (std::size_t c = 0; c < weights.size(); ++c) {
-        const double term = (outcome[c] - joint.observed[c]) * weights[c];
+        const double term = (outcome[c] - context.counts[c]) * weights[c];
         sum += term;
         size += weights[c] < 1e10 ? std::abs(term) : 0;
       }
@@ -187,20 +187,20 @@ Ranker by_events(const Joint& joint, const Space& space) {
   };
 }
 
-std::optional<Accepted> swept(const Joint& joint, const Attempt& attempt, bool cls) {
-  const auto [best, limit] = survey(joint, attempt.cloud);
-  const double width = (limit - best) / two_sided_z(joint.alpha);
+std::optional<Accepted> swept(const FitContext& context, const Attempt& attempt, bool cls) {
+  const auto [best, limit] = survey(context, attempt.priors);
+  const double width = (limit - best) / two_sided_z(context.alpha);
   for (int doublings = 0; doublings < 10; ++doublings) {
     const double top = std::ldexp(limit + width, doublings);
     std::vector<double> around{std::max(0.0, best - (limit - best)), best, 0.8 * limit,
                                0.5 * (limit + top)};
     const std::optional<Space> space =
-        Space::of(joint, attempt, top, cls ? std::vector<double>{} : around);
+        Space::of(context, attempt, top, cls ? std::vector<double>{} : around);
     if (!space) return std::nullopt;
     const bool noisy = attempt.sobol != nullptr;
-    Test test(*space, cls ? by_events(joint, *space) : by_rank(joint, *space, noisy), cls);
+    Test test(*space, cls ? by_events(context, *space) : by_rank(context, *space, noisy), cls);
     Accepted accepted =
-        bounded_search(test, {joint.alpha, cls ? 0 : best, width, noisy ? 1e-4 : 1e-7, cls, top});
+        bounded_search(test, {context.alpha, cls ? 0 : best, width, noisy ? 1e-4 : 1e-7, cls, top});
     if (accepted.segments.empty() || accepted.segments.back().high < infinity) return accepted;
   }
   refuse_far_limit();
@@ -210,51 +210,51 @@ std::optional<Accepted> swept(const Joint& joint, const Attempt& attempt, bool c
 /// of the priors with its counts, and those of one channel are summed.
 class DrawnCls {
  public:
-  explicit DrawnCls(const Joint& joint)
-      : joint_(joint),
-        sobol_(joint.observed.size() + joint.model.parameters.size(), joint.seed),
-        shift_(shift_for_deficit(joint)) {}
+  explicit DrawnCls(const FitContext& context)
+      : context_(context),
+        sobol_(context.counts.size() + context.model.parameters.size(), context.seed),
+        shift_(shift_for_deficit(context)) {}
 
   /// As many as fit in 200 MB.
   [[nodiscard]] std::uint32_t most_points() const {
-    return static_cast<std::uint32_t>(std::max<std::size_t>(400000 / joint_.observed.size(), 64));
+    return static_cast<std::uint32_t>(std::max<std::size_t>(400000 / context_.counts.size(), 64));
   }
 
   Tally operator()(double signal, std::uint32_t points) {
-    const std::vector<double> weights = event_weights(joint_.model, signal);
+    const std::vector<double> weights = event_weights(context_.yields(), signal);
     std::vector<double> shares(weights.size());
     for (std::size_t c = 0; c < weights.size(); ++c)
-      shares[c] = std::min(weights[c], 100.0) * nominal(joint_.model.channels[c].efficiency);
+      shares[c] = std::min(weights[c], 100.0) * nominal(context_.yields().channels[c].efficiency);
     const auto summed =
         static_cast<std::size_t>(std::max_element(shares.begin(), shares.end()) - shares.begin());
     Tally tally;
     parallel_ranges(
-        Sobol::scrambles, joint_.options.threads,
+        Sobol::scrambles, context_.options.threads,
         [&](std::size_t first, std::size_t last) {
           for (auto i = static_cast<unsigned>(first); i < last; ++i) {
-            std::optional<Cloud>& cloud = clouds_[i];
-            if (!cloud || cloud->size() != points)
-              cloud.emplace(joint_.model, sobol_, i, weights.size(), points, joint_.options.poll,
+            std::optional<PriorSample>& priors = prior_samples_[i];
+            if (!priors || priors->size() != points)
+              priors.emplace(context_.yields(), sobol_, i, weights.size(), points, context_.options.poll,
                             shift_);
-            tally.extreme[i] = at_most(*cloud, i, signal, weights, summed);
-            tally.total[i] = at_most(*cloud, i, 0, weights, summed);
+            tally.extreme[i] = at_most(*priors, i, signal, weights, summed);
+            tally.total[i] = at_most(*priors, i, 0, weights, summed);
           }
         },
-        joint_.options.poll);
+        context_.options.poll);
     return tally;
   }
 
  private:
-  [[nodiscard]] double at_most(const Cloud& cloud, unsigned scramble, double signal,
+  [[nodiscard]] double at_most(const PriorSample& priors, unsigned scramble, double signal,
                                const std::vector<double>& weights, std::size_t summed) const {
-    const std::vector<double>& observed = joint_.observed;
+    const std::vector<double>& observed = context_.counts;
     const double statistic =
         std::inner_product(weights.begin(), weights.end(), observed.begin(), 0.0);
     std::vector<double> means(weights.size());
     double sum = 0;
-    for (std::uint32_t k = 0; k < cloud.size(); ++k) {
-      if (k % 64 == 0) check_in(&joint_.options.poll);
-      for (std::size_t c = 0; c < means.size(); ++c) means[c] = cloud.mean(c, k, signal);
+    for (std::uint32_t k = 0; k < priors.size(); ++k) {
+      if (k % 64 == 0) check_in(&context_.options.poll);
+      for (std::size_t c = 0; c < means.size(); ++c) means[c] = priors.mean(c, k, signal);
       const double damping = damping_towards(statistic, weights, means);
       double room = 0;
       double log_weight = 0;
@@ -267,7 +267,7 @@ class DrawnCls {
       }
       const double most = observed[summed] + std::floor((room / weights[summed]) + 1e-12);
       if (most >= 0)
-        sum += cloud.weights()[k] * std::exp(log_weight + log_gamma_upper(most + 1, means[summed]));
+        sum += priors.weights()[k] * std::exp(log_weight + log_gamma_upper(most + 1, means[summed]));
     }
     return sum;
   }
@@ -294,48 +294,45 @@ class DrawnCls {
     return damping;
   }
 
-  const Joint& joint_;
+  const FitContext& context_;
   Sobol sobol_;
   std::vector<double> shift_;
-  std::array<std::optional<Cloud>, Sobol::scrambles> clouds_;
+  std::array<std::optional<PriorSample>, Sobol::scrambles> prior_samples_;
 };
 
 }  // namespace
 
-Accepted combined_ratio_interval(Joint& joint, const MethodEntry& /*method*/) {
-  const auto trial = [&](const Attempt& attempt) { return swept(joint, attempt, false); };
-  return certain(averaged(joint, trial, shift_for_deficit(joint)));
+Accepted combined_ratio_interval(FitContext& context, const MethodEntry& /*method*/) {
+  const auto trial = [&](const Attempt& attempt) { return swept(context, attempt, false); };
+  return certain(averaged(context, trial, shift_for_deficit(context)));
 }
 
-Accepted combined_cls_interval(Joint& joint, const MethodEntry& /*method*/) {
-  joint.model.require_priors();
-  DrawnCls drawn(joint);
-  const Sobol sobol(joint.model.parameters.size(), joint.seed);
-  const Cloud first(joint.model, sobol, 0, 0, 64, joint.options.poll);
-  const double guess = survey(joint, first).limit;
-  if (all_outcomes(first, joint.observed, 1.5 * guess, 7 - std::log(joint.alpha),
-                   joint.model.parameters.empty() ? 100000 : 5000)) {
+Accepted combined_cls_interval(FitContext& context, const MethodEntry& /*method*/) {
+  DrawnCls drawn(context);
+  const Sobol sobol(context.model.parameters.size(), context.seed);
+  const PriorSample first(context.yields(), sobol, 0, 0, 64, context.options.poll);
+  const double guess = survey(context, first).limit;
+  if (all_outcomes(first, context.counts, 1.5 * guess, 7 - std::log(context.alpha),
+                   context.model.parameters.empty() ? 100000 : 5000)) {
     try {
       if (auto listed = averaged(
-              joint, [&](const Attempt& attempt) { return swept(joint, attempt, true); },
-              shift_for_deficit(joint)))
+              context, [&](const Attempt& attempt) { return swept(context, attempt, true); },
+              shift_for_deficit(context)))
         return *listed;
     } catch (const AccuracyError&) {
       // Too few points come near the counts, which the drawn statistic does not need.
-      check_in(&joint.options.poll);
+      check_in(&context.options.poll);
     }
   }
-  const Estimate upper = noisy_limit(
-      std::ref(drawn), {joint.alpha, 0, guess, joint.tolerance(), 0, drawn.most_points()},
-      joint.options);
-  return {{{0, upper.value}}, {}, 0, upper.error};
+  return noisy_search(std::ref(drawn), {context.alpha, context.tolerance(), 0, true, true, drawn.most_points()},
+                      {{{0, guess}}}, context.options);
 }
 
-Estimate combined_log_p_value(Joint& joint) {
+Estimate combined_log_p_value(FitContext& context) {
   const auto trial = [&](const Attempt& attempt) -> std::optional<Accepted> {
-    const auto [best, limit] = survey(joint, attempt.cloud);
+    const auto [best, limit] = survey(context, attempt.priors);
     const std::optional<Space> space =
-        Space::of(joint, attempt, limit, {0, 0.8 * best, best, 0.5 * (best + limit)});
+        Space::of(context, attempt, limit, {0, 0.8 * best, best, 0.5 * (best + limit)});
     if (!space) return std::nullopt;
     // Outcomes that peak at zero all rank first. Among them, the nearer to rising, the more
     // extreme.
@@ -346,7 +343,7 @@ Estimate combined_log_p_value(Joint& joint) {
       evidence[j] = evidence[j] - logs[j] > 1e-9 ? evidence[j] - logs[j]
                                                  : 1e4 * std::min(above[j] - logs[j], 0.0);
     const std::vector<double> weights = space->weights(logs);
-    const std::vector<bool> twin = twins(joint, space->table.outcomes());
+    const std::vector<bool> twin = twins(context, space->table.outcomes());
     const double own = evidence[space->observed];
     double p = 0;
     double rest = 0;
@@ -356,8 +353,8 @@ Estimate combined_log_p_value(Joint& joint) {
     return Accepted{{{0, std::max(rest < 0.1 ? 1 - rest : p, 1e-300)}}};
   };
   // A small p-value comes from the tail of the priors in which the background is high.
-  const std::vector<double> shift = likeliest_scores(joint.model, joint.observed);
-  const Accepted found = certain(averaged(joint, trial, shift));
+  const std::vector<double> shift = likeliest_scores(context.yields(), context.counts);
+  const Accepted found = certain(averaged(context, trial, shift));
   const double p = found.segments.front().high;
   return {std::log(std::min(p, 1.0)), found.upper_error / p};
 }

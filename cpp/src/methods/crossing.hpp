@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "counts/count_model.hpp"
-#include "counts/setup.hpp"
+#include "averages/count_model.hpp"
+#include "averages/setup.hpp"
 #include "numerics/roots.hpp"
 
 namespace polestat::detail {

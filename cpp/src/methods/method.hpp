@@ -3,17 +3,16 @@
 #pragma once
 
 #include <functional>
-#include <map>
 #include <memory>
 #include <optional>
 #include <polestat/options.hpp>
 #include <string_view>
 #include <vector>
 
-#include "counts/source.hpp"
-#include "joint/joint.hpp"
-#include "orderings/accepted.hpp"
-#include "orderings/ranking.hpp"
+#include "averages/source.hpp"
+#include "methods/fit_context.hpp"
+#include "search/accepted.hpp"
+#include "search/ranking.hpp"
 
 namespace polestat::detail {
 
@@ -23,13 +22,6 @@ class Analysis {
   Analysis(const Setup& setup, const Precision& precision) : setup_(setup), precision_(precision) {}
   explicit Analysis(std::unique_ptr<Source> source)
       : setup_(source->setup()), precision_(source->precision()), source_(std::move(source)) {}
-
-  /// For the methods that take the experiment as a `Joint`; see there.
-  const Options* options = nullptr;
-  bool rough = false;
-  std::uint64_t salt = 0;
-  /// The intervals of such a method that a belt has needed, by count.
-  std::map<Count, Accepted> remembered;
 
   [[nodiscard]] const Setup& setup() const { return setup_; }
   Source& source();
@@ -63,29 +55,42 @@ class Analysis {
 using Acceptance = std::function<bool(Count)>;
 
 struct MethodTraits {
-  bool conditioned = false;
-  bool upper_only = false;
-  /// Whether it averages over the uncertainties.
-  bool integrates = true;
+  enum Flag : std::uint8_t { plain = 0, is_conditioned = 1, is_upper_only = 2, is_asymptotic = 4, is_calibrated = 8 };
+
+  constexpr MethodTraits(unsigned flags)
+      : conditioned((flags & is_conditioned) != 0),
+        upper_only((flags & is_upper_only) != 0),
+        fractional((flags & is_asymptotic) != 0),
+        calibrated((flags & is_calibrated) != 0),
+        integrates(!fractional && !calibrated) {}
+
+  bool conditioned;
+  bool upper_only;
   /// Whether it takes counts that are not whole.
-  bool fractional = false;
+  bool fractional;
   /// Whether it finds the distribution of the likelihood ratio, which is slow.
-  bool calibrated = false;
+  bool calibrated;
+  /// Whether it averages over the uncertainties.
+  bool integrates;
 };
 
+/// What a method cannot do is null.
 struct MethodEntry {
   Method method;
   std::string_view name;
   /// What the name stands for.
   std::string_view title;
   MethodTraits traits;
-  Accepted (*interval)(Analysis&, const MethodEntry&, const Query&);
-  /// The query's count is the one to condition on.
-  Acceptance (*belt)(Analysis&, const MethodEntry&, const Query&, double signal);
-  /// For any number of channels; null if the method takes only one.
-  Accepted (*combined)(Joint&, const MethodEntry&) = nullptr;
-  /// Whether one signal is accepted, where that is quicker to tell than the interval.
-  bool (*verdict)(Joint&, const MethodEntry&, double signal) = nullptr;
+  /// For any number of channels.
+  Accepted (*interval)(FitContext&, const MethodEntry&);
+  /// For an averaging method and one channel.
+  Accepted (*by_quadrature)(Analysis&, const MethodEntry&, const Query&) = nullptr;
+  /// Where that is quicker than the intervals. The query's count is the one to condition on.
+  Acceptance (*belt)(Analysis&, const MethodEntry&, const Query&, double signal) = nullptr;
+  /// The number that is compared with 1 - cl.
+  Estimate (*p_value)(FitContext&, const MethodEntry&, double signal) = nullptr;
+  /// Where that comparison needs less work than the number.
+  bool (*is_accepted)(FitContext&, const MethodEntry&, double signal) = nullptr;
 
   [[nodiscard]] std::optional<Count> cap(const Query& query) const {
     return traits.conditioned ? std::optional(query.observed) : std::nullopt;
@@ -95,6 +100,17 @@ struct MethodEntry {
 const std::vector<MethodEntry>& methods();
 const MethodEntry& entry(Method method);
 
+enum class Task : std::uint8_t { interval, ensemble_or_belt, p_value };
+
+/// An engine, and the method that it runs: another than was asked for if the two are the same here.
+struct Route {
+  Engine engine;
+  const MethodEntry& method;
+};
+
+/// `setup` is given for one channel. Throws `AccuracyError` if no engine can do it.
+Route pick_engine(const Model& model, const Setup* setup, const MethodEntry& method, Task task);
+
 Accepted ratio_interval(Analysis& analysis, const MethodEntry& method, const Query& query);
 Acceptance ratio_belt(Analysis& analysis, const MethodEntry& method, const Query& query,
                       double signal);
@@ -103,28 +119,19 @@ Accepted neyman_interval(Analysis& analysis, const MethodEntry& method, const Qu
 Acceptance neyman_belt(Analysis& analysis, const MethodEntry& method, const Query& query,
                        double signal);
 
-Accepted profile_interval(Analysis& analysis, const MethodEntry& method, const Query& query);
-/// The same for any model, with signals in the events of its likelihood.
-Accepted likelihood_interval(Profile& profile, double alpha);
-
 Accepted bayes_interval(Analysis& analysis, const MethodEntry& method, const Query& query);
 
-Accepted combined_ratio_interval(Joint& joint, const MethodEntry& method);
-Accepted combined_cls_interval(Joint& joint, const MethodEntry& method);
-Accepted combined_bayes_interval(Joint& joint, const MethodEntry& method);
-Accepted combined_profile_interval(Joint& joint, const MethodEntry& method);
-bool profile_verdict(Joint& joint, const MethodEntry& method, double signal);
-Accepted asymptotic_interval(Joint& joint, const MethodEntry& method);
-bool asymptotic_verdict(Joint& joint, const MethodEntry& method, double signal);
-Accepted calibrated_interval(Joint& joint, const MethodEntry& method);
-bool calibrated_verdict(Joint& joint, const MethodEntry& method, double signal);
-Accepted berger_boos_interval(Joint& joint, const MethodEntry& method);
+Accepted combined_ratio_interval(FitContext& context, const MethodEntry& method);
+Accepted combined_cls_interval(FitContext& context, const MethodEntry& method);
+Accepted combined_bayes_interval(FitContext& context, const MethodEntry& method);
 
-/// One channel's interval, by the method's `combined` function.
-Accepted as_joint(Analysis& analysis, const MethodEntry& method, const Query& query);
-
-/// The belt of a method that is defined by its intervals.
-Acceptance belt_from_intervals(Analysis& analysis, const MethodEntry& method, const Query& query,
-                               double signal);
+Accepted profile_interval(FitContext& context, const MethodEntry& method);
+Estimate profile_p_value(FitContext& context, const MethodEntry& method, double signal);
+Accepted asymptotic_interval(FitContext& context, const MethodEntry& method);
+Estimate asymptotic_p_value(FitContext& context, const MethodEntry& method, double signal);
+Accepted calibrated_interval(FitContext& context, const MethodEntry& method);
+Estimate calibrated_p_value(FitContext& context, const MethodEntry& method, double signal);
+bool calibrated_is_accepted(FitContext& context, const MethodEntry& method, double signal);
+Accepted berger_boos_interval(FitContext& context, const MethodEntry& method);
 
 }  // namespace polestat::detail

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
-#include "methods/asymptotic.hpp"
+#include "methods/best_fit.hpp"
+#include "numerics/special.hpp"
 
 namespace polestat {
 namespace detail {
@@ -31,27 +33,118 @@ bool is_deficit(Analysis& analysis, Count observed) {
   return analysis.source().log_background_at_most(observed) < std::log(0.05);
 }
 
-/// The same for several channels, by the asymptotic distribution of their likelihood ratio.
-bool is_deficit(Joint& joint, double signal) {
-  try {
-    return joint.profile().best().signal() == 0 && Asymptotic(joint).shortfall(signal) > 1.645;
-  } catch (const AccuracyError&) {
-    // An averaging method can take models that have no likelihood.
-    return false;
+/// The same by the asymptotic distribution of the likelihood ratio.
+bool is_deficit(FitContext& context, double limit) {
+  // An averaging method can take models that have no likelihood, or whose fit fails.
+  const auto& correlations = context.model.correlations;
+  const auto has_pull = [&](std::size_t p) {
+    const Constraint* by_pull = context.model.parameters[p].shape.constraint->by_pull();
+    return by_pull != nullptr && by_pull->auxiliary().is_normal();
+  };
+  for (const Correlation& pair : correlations) {
+    if (!has_pull(pair.first) || !has_pull(pair.second)) return false;
   }
+  const Fit& best = context.profile().minima().front();
+  if (!best.has_converged() || best.signal() > 0) return false;
+  const double signal = limit > 1 && limit < infinity ? context.profile().fitted_near(limit) : 1;
+  Asymptotic& asymptotic = context.asymptotic();
+  return context.profile().try_statistic(signal, true) && asymptotic.asimov().try_statistic(signal, true) &&
+         asymptotic.deficit(signal) > 1.645;
 }
 
 /// Where the sums of benchmarks/least_coverage.py, and their like for Gaussians, fall below 0.88.
-bool may_undercover(const Setup& setup, Method method) {
-  const double level = nominal(setup.channel().background);
+bool may_undercover(const Yield& background, const Spread& spread, Method method) {
+  const double level = nominal(background);
   // Averaging over a background that cannot be negative raises it, and so lowers the limits.
-  const double raised = setup.background.mean - level;
+  const double raised = spread.mean - level;
   if (method == Method::fc) return raised > 0.6 + (1.1 * level);
   if (method == Method::cls) return raised > 0.35 + (0.62 * level);
   if (method != Method::profile) return false;
   // A count's relative width is that wide for three events or fewer.
-  const bool few = setup.background.relative_width > 0.499 && !setup.background.reaches_zero;
-  return level < 2 || few || (setup.background.deviation() < 0.25 && level <= 12);
+  const bool few = spread.relative_width > 0.499 && !spread.reaches_zero;
+  return level < 2 || few || (spread.deviation() < 0.25 && level <= 12);
+}
+
+/// Each channel's share of what the counts tell about a signal of this many events.
+std::vector<double> information_shares(const Model& model, const std::vector<double>& backgrounds, double signal) {
+  std::vector<double> shares;
+  const double per_event = std::min(signal, 1e30) / model.gain();
+  for (std::size_t c = 0; c < model.size(); ++c) {
+    const double events = per_event * model.nominal[c].efficiency;
+    shares.push_back(square(events) / (events + backgrounds[c] + 1e-100));
+  }
+  const double total = std::accumulate(shares.begin(), shares.end(), 1e-300);
+  for (double& share : shares) share /= total;
+  return shares;
+}
+
+/// The same if most of that information comes from channels that may.
+bool may_undercover(const Model& model, Method method, double signal) {
+  if (method != Method::fc && method != Method::cls && method != Method::profile) return false;
+  std::vector<double> backgrounds;
+  backgrounds.reserve(model.size());
+  for (const NominalChannel& channel : model.nominal) backgrounds.push_back(channel.background);
+  const std::vector<double> shares = information_shares(model, backgrounds, signal);
+  // Several channels of equal weight count as their sum, which smooths the steps of any one.
+  const auto main = static_cast<std::size_t>(std::max_element(shares.begin(), shares.end()) - shares.begin());
+  if (shares[main] < 0.6 || (method == Method::profile && backgrounds[main] > 12)) return false;
+  const Yield background = model.channel(main).background;
+  return may_undercover(background, spread_of(background), method);
+}
+
+/// Whether the counts that decide a limit at this signal are too small for asymptotic formulae.
+bool has_few_events(FitContext& context, double signal) {
+  // With fewer, the formulae were off by several percent in comparisons with cls-profile.
+  constexpr double enough = 10;
+  const Model& model = context.model;
+  const std::vector<double> backgrounds = context.profile().at(0).means;
+  const std::vector<double> shares = information_shares(model, backgrounds, signal);
+  double sparse = 0;
+  for (std::size_t c = 0; c < shares.size(); ++c) sparse += backgrounds[c] < enough ? shares[c] : 0;
+  const auto is_sparse = [&](const Parameter& parameter) {
+    const Measurement* measurement = parameter.shape.measurement;
+    return measurement != nullptr && measurement->counted() && parameter.auxiliary().datum < enough;
+  };
+  return sparse > 0.1 || std::any_of(model.parameters.begin(), model.parameters.end(), is_sparse);
+}
+
+/// The share of a Gaussian, or an asymmetric one, that is cut off at zero.
+double cut_share(const Factor& factor) {
+  const Constraint& constraint = *factor.shape.constraint;
+  const bool is_cut = constraint.auxiliary().is_normal() && !constraint.has_stated_range();
+  return is_cut && constraint.range().low > -9 ? normal_cdf(constraint.range().low) : 0;
+}
+
+void add_cut_notes(Interval& result, const Model& model, double alpha) {
+  double in_background = 0;
+  double in_efficiency = 0;
+  // The least over the samples of signal. Only if all can vanish does that fit any signal.
+  double in_every_signal = 1;
+  for (const Sample& sample : model.samples) {
+    double share = 0;
+    for_each_factor(sample.scale, [&](const Factor& factor) { share = std::max(share, cut_share(factor)); });
+    double& largest = sample.is_signal ? in_efficiency : in_background;
+    largest = std::max(largest, share);
+    if (sample.is_signal) in_every_signal = std::min(in_every_signal, share);
+  }
+  // Efficiencies near zero use up a part of the 1 - cl that may be lost. Cutting off 5 % raises the
+  // mean by a tenth of the width.
+  if (in_every_signal > 0.05 * alpha || in_efficiency > 0.05) result.notes.push_back(Note::efficiency_cut);
+  if (in_background > 0.05) result.notes.push_back(Note::background_cut);
+}
+
+/// Whether the method accepts a larger signal if the parameters are known to be as they are fitted.
+bool is_lowered(FitContext& context, const MethodEntry& method, const Interval& result) {
+  if (context.model.parameters.empty() || !has_few_events(context, result.upper * context.model.gain()))
+    return false;
+  std::vector<Channel> channels;
+  for (const NominalChannel& fitted : fitted_yields(context, context.profile().best()))
+    channels.push_back({{Term{fitted.efficiency}}, {Term{fitted.background}}});
+  const Model known = context.model.with_channels(std::move(channels));
+  PreparedModel prepared(known, context.options.poll);
+  FitContext other(prepared, context.counts, context.options,
+                   pick_engine(known, nullptr, method, Task::p_value).engine, true);
+  return method.is_accepted(other, method, ((1.01 * result.upper) + (3 * result.upper_error)) * known.gain());
 }
 
 }  // namespace
@@ -88,39 +181,79 @@ const std::vector<NoteEntry>& notes() {
       {Note::undercovers, "may undercover",
        "With such a background this method can undercover by more than two points at 90 %. "
        "berger-boos always covers, and fc-profile and cls-profile come close."},
+      {Note::at_bound, "parameter at a bound",
+       "A fit ends with a parameter at a bound of its stated range, so the result depends on that "
+       "bound. Check whether the range is wide enough."},
+      {Note::large_pull, "parameter pulled by over five sigma",
+       "A fit pulls a parameter by more than five sigma, so the model does not describe the counts "
+       "there. Check its uncertainty."},
+      {Note::lowered, "limit lowered by an uncertainty",
+       "The upper limit is lower than it would be without the uncertainties. With few events, they "
+       "break the ties between outcomes of the same counts. The limit of cls or berger-boos "
+       "does not fall for that reason."},
   };
   return *table;
 }
 
-void add_notes(Interval& result, Joint& joint) {
-  add_limit_notes(result);
-  const double events = result.upper * joint.model.gain();
-  if (is_deficit(joint, events > 1 && events < infinity ? events : 1))
-    result.notes.push_back(Note::deficit);
+std::vector<Remark> remarks_on(const FitContext& context, const std::vector<Fit>& fits) {
+  std::vector<Remark> remarks;
+  const auto name_where = [&](Note note, const auto& holds) {
+    std::vector<std::size_t> named;
+    for (std::size_t p = 0; p < context.model.parameters.size(); ++p) {
+      const auto holds_in = [&](const Fit& fit) { return holds(context.likelihood().parameters[p], fit.parameters[p]); };
+      if (std::any_of(fits.begin(), fits.end(), holds_in)) named.push_back(p);
+    }
+    if (named.empty()) return;
+    const std::vector<std::string> labels = context.model.labels();
+    std::string sentence = std::string(describe(note)) + " This holds for ";
+    constexpr std::size_t most = 10;
+    for (std::size_t i = 0; i < std::min(named.size(), most); ++i) sentence += (i > 0 ? ", " : "") + labels[named[i]];
+    if (named.size() > most) sentence += " and " + std::to_string(named.size() - most) + " more";
+    remarks.push_back({note, sentence + "."});
+  };
+  name_where(Note::at_bound, is_at_bound);
+  name_where(Note::large_pull, [](const Likelihood::Parameter& parameter, double value) {
+    return std::abs(pull_of(parameter, value).value) > 5;
+  });
+  return remarks;
 }
 
-void add_notes(Interval& result, Analysis& analysis, const MethodEntry& method,
-               const Query& query) {
-  const Setup& setup = analysis.setup();
+void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& method, Analysis* analysis) {
   const auto note_if = [&](bool holds, Note note) {
     if (holds) result.notes.push_back(note);
   };
-  add_limit_notes(result);
-  note_if(is_deficit(analysis, query.observed), Note::deficit);
-  // Efficiencies near zero fit any signal, so they use up a part of the 1 - cl that may be lost.
-  note_if(setup.efficiency.reaches_zero && setup.efficiency.cut_share > 0.05 * query.alpha,
-          Note::efficiency_cut);
-  // Cutting off 5 % raises the mean by a tenth of the width.
-  note_if(setup.background.cut_share > 0.05, Note::background_cut);
-  note_if(result.lower * setup.efficiency.mean < 10 && may_undercover(setup, method.method),
-          Note::undercovers);
-  // Conditioning makes the observed count the highest that the background can give.
-  if (method.traits.conditioned && result.lower > 0) {
-    const double fewer = query.observed > 0
-                             ? analysis.source().log_background_at_most(query.observed - 1)
-                             : -infinity;
-    note_if(-std::expm1(fewer) > query.alpha, Note::no_excess);
+  const Model& model = context.model;
+  const double limit = result.upper * model.gain();
+  const Count count = floor_count(context.counts.front());
+  const Setup* setup = analysis != nullptr ? &analysis->setup() : nullptr;
+  // A closed form has no stated ranges, and no pull of five sigma without a deficit to match.
+  const bool has_fits = !method.traits.integrates &&
+                        (context.engine != Engine::closed_form || context.counts.front() + 12 < setup->background.mean);
+  if (has_fits) {
+    std::vector<Fit> fits{context.profile().best()};
+    if (limit > 0 && limit < infinity) fits.push_back(context.profile().at(context.profile().fitted_near(limit)));
+    if (method.traits.upper_only) fits.push_back(context.profile().at(0));
+    result.remarks = remarks_on(context, fits);
   }
+  note_if(method.method == Method::cls_asymptotic && has_few_events(context, limit), Note::few_events);
+  add_limit_notes(result);
+  // A long tail of a prior moves its mean, but means nothing to a likelihood method.
+  const bool by_priors = setup != nullptr && (method.traits.integrates ||
+                                              setup->background.mean < 10 + (2 * model.nominal[0].background));
+  note_if(by_priors ? is_deficit(*analysis, count) : is_deficit(context, limit), Note::deficit);
+  add_cut_notes(result, model, context.alpha);
+  if (result.lower * (setup != nullptr ? setup->efficiency.mean : model.gain()) < 10) {
+    note_if(setup != nullptr ? may_undercover(setup->channel().background, setup->background, method.method)
+                             : may_undercover(model, method.method, limit),
+            Note::undercovers);
+  }
+  // Conditioning makes the observed count the highest that the background can give.
+  if (analysis != nullptr && method.traits.conditioned && result.lower > 0) {
+    const double fewer = count > 0 ? analysis->source().log_background_at_most(count - 1) : -infinity;
+    note_if(-std::expm1(fewer) > context.alpha, Note::no_excess);
+  }
+  for (const Remark& remark : result.remarks) result.notes.push_back(remark.note);
+  note_if(method.is_accepted != nullptr && is_lowered(context, method, result), Note::lowered);
 }
 
 }  // namespace detail

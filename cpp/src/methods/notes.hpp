@@ -2,6 +2,7 @@
 #pragma once
 
 #include <polestat/interval.hpp>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -19,8 +20,20 @@ struct NoteEntry {
 /// In the order of `Note`.
 const std::vector<NoteEntry>& notes();
 
-/// Adds the notes that hold for this result of several channels, or of one.
-void add_notes(Interval& result, Joint& joint);
-void add_notes(Interval& result, Analysis& analysis, const MethodEntry& method, const Query& query);
+/// A note whose sentence names the parameters that it is about.
+struct Remark {
+  Note note;
+  std::string sentence;
+};
+
+struct NotedInterval : Interval {
+  std::vector<Remark> remarks;
+};
+
+/// On the parameters that any of these fits leaves at a bound or pulls far.
+std::vector<Remark> remarks_on(const FitContext& context, const std::vector<Fit>& fits);
+
+/// Adds the notes that hold for this result. The analysis is given for one channel.
+void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& method, Analysis* analysis);
 
 }  // namespace polestat::detail

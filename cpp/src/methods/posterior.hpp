@@ -5,8 +5,8 @@
 #include <functional>
 #include <vector>
 
-#include "counts/count_model.hpp"
-#include "orderings/accepted.hpp"
+#include "averages/count_model.hpp"
+#include "search/accepted.hpp"
 
 namespace polestat::detail {
 

@@ -1,8 +1,8 @@
 // The likelihood-ratio orderings: fc, rw and hill.
 #include "methods/method.hpp"
-#include "orderings/monotone.hpp"
-#include "orderings/poisson_interval.hpp"
-#include "orderings/ranked_interval.hpp"
+#include "search/monotone.hpp"
+#include "search/poisson_interval.hpp"
+#include "search/ranked_interval.hpp"
 
 namespace polestat::detail {
 namespace {

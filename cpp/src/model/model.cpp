@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <polestat/errors.hpp>
 #include <stdexcept>
 
@@ -10,46 +11,12 @@
 namespace polestat::detail {
 namespace {
 
-bool is_number(const Term& term) { return term.factors.empty() && term.sums.empty(); }
-
-void absorb(Term& term, Term other) {
-  term.coefficient *= other.coefficient;
-  std::move(other.factors.begin(), other.factors.end(), std::back_inserter(term.factors));
-  std::move(other.sums.begin(), other.sums.end(), std::back_inserter(term.sums));
-}
-
-/// Adds a term, in the simplest form.
-void add(Yield& yield, Term term) {
-  if (term.coefficient == 0) return;
-  if (term.factors.empty() && term.sums.size() == 1) {
-    for (Term& inner : term.sums.front()) {
-      inner.coefficient *= term.coefficient;
-      add(yield, std::move(inner));
-    }
-    return;
-  }
-  const auto known =
-      is_number(term) ? std::find_if(yield.begin(), yield.end(), is_number) : yield.end();
-  if (known != yield.end()) {
-    known->coefficient += term.coefficient;
-  } else {
-    yield.push_back(std::move(term));
-  }
-}
-
-double value_of(const Term& term) {
-  double product = term.coefficient;
-  for (const Factor& factor : term.factors) product *= factor.shape.nominal;
-  for (const Yield& inner : term.sums) product *= nominal(inner);
-  return product;
-}
-
 void check_efficiency(const Quantity& quantity, const Term& term, std::string_view name) {
   if (std::holds_alternative<Sideband>(quantity.distribution)) {
     throw std::invalid_argument(std::string(name) +
                                 " cannot be a sideband, which describes a background; use a gamma");
   }
-  require(value_of(term) > 0, name, "", "above 0", value_of(term));
+  require(nominal(term) > 0, name, "", "above 0", nominal(term));
 }
 
 void check_sharing(const std::string& name, const Auxiliary& first, const Auxiliary& other) {
@@ -74,13 +41,14 @@ std::size_t Model::parameter_for(const std::string& name, const Shape& shape,
   if (!name.empty()) {
     const auto [entry, is_new] = named_.try_emplace(name, parameters.size());
     if (!is_new) {
-      check_sharing(name, parameters[entry->second].shape.constraint->auxiliary(),
-                    shape.constraint->auxiliary());
+      Parameter& known = parameters[entry->second];
+      check_sharing(name, known.auxiliary(), shape.constraint->auxiliary());
+      known.range = overlap(known.range, shape.constraint->range());
       return entry->second;
     }
   }
   if (parameters.empty()) parameters.reserve(4);
-  parameters.push_back({name, shape, channels.size(), quantity});
+  parameters.push_back({name, shape, shape.constraint->range(), size(), quantity});
   return parameters.size() - 1;
 }
 
@@ -99,25 +67,32 @@ void Model::multiply(Term& term, const Quantity& quantity, std::string_view name
   } else {
     Yield sum;
     for (const Quantity& part : *parts) {
-      Term own;
-      multiply(own, part, name);
-      add(sum, std::move(own));
+      Term addend;
+      multiply(addend, part, name);
+      detail::add_term(sum, std::move(addend));
     }
-    if (sum.size() > 1) {
-      term.sums.push_back(std::move(sum));
-    } else {
-      absorb(term, sum.empty() ? Term{0} : std::move(sum.front()));
-    }
+    term.multiply(std::move(sum));
   }
 }
 
-Yield Model::add_yield(const Quantity& quantity, std::string_view name) {
+void Model::check(const Quantity& quantity, std::string_view name) {
   Term term;
   multiply(term, quantity, name);
-  Yield yield;
-  add(yield, std::move(term));
-  require(nominal(yield) < infinity, name, "", "finite", nominal(yield));
-  return yield;
+  require(detail::nominal(term) < infinity, name, "", "finite", detail::nominal(term));
+}
+
+/// Each term of a plain sum is a sample of the last channel.
+void Model::add_term(Term term, bool is_signal) {
+  if (term.coefficient == 0) return;
+  if (term.factors.empty() && term.sums.size() == 1) {
+    for (Term& inner : term.sums.front()) {
+      inner.coefficient *= term.coefficient;
+      add_term(std::move(inner), is_signal);
+    }
+    return;
+  }
+  if (samples.empty()) samples.reserve(2);
+  add_to_nominal(samples.emplace_back(Sample{is_signal, size() - 1, std::move(term)}));
 }
 
 void Model::add_channel(const Experiment& experiment, bool among_several) {
@@ -129,23 +104,23 @@ void Model::add_channel(const Experiment& experiment, bool among_several) {
   check_efficiency(experiment.background_efficiency, noise, "background_efficiency");
   if (experiment.correlation != 0) add_correlation(experiment, signal, noise);
   multiply(noise, experiment.background, "background");
-  require_non_negative("efficiency", "", value_of(signal));
-  require_non_negative("background", "", value_of(noise));
+  require_non_negative("efficiency", "", detail::nominal(signal));
+  require_non_negative("background", "", detail::nominal(noise));
   // Without a background there is nothing for the correlation to act on.
   if (experiment.correlation != 0 && noise.coefficient == 0) correlations.pop_back();
-  Channel& channel = channels.emplace_back();
-  add(channel.efficiency, std::move(signal));
-  add(channel.background, std::move(noise));
+  nominal.emplace_back();
+  add_term(std::move(signal), true);
+  add_term(std::move(noise), false);
 }
 
 void Model::add_correlation(const Experiment& experiment, const Term& signal, const Term& factor) {
   const double rho = experiment.correlation;
   require(std::abs(rho) <= 1, "correlation", "", "between -1 and 1", rho);
-  if (is_number(signal) || is_number(factor)) {
+  if (signal.is_number() || factor.is_number()) {
     throw std::invalid_argument(
         "correlation is " + show(rho) +
         " but there is nothing to correlate: it joins efficiency and background_efficiency, and " +
-        (is_number(signal) ? "efficiency" : "background_efficiency") + " has no uncertainty");
+        (signal.is_number() ? "efficiency" : "background_efficiency") + " has no uncertainty");
   }
   for (const Term* term : {&signal, &factor}) {
     if (term->factors.size() != 1 || !term->sums.empty() ||
@@ -159,53 +134,82 @@ void Model::add_correlation(const Experiment& experiment, const Term& signal, co
   correlations.push_back({signal.factors[0].parameter, factor.factors[0].parameter, Copula(rho)});
 }
 
-Model::Model(const Combination& combination) {
+Model::Model(const Combination& combination) : names(combination.names) {
   require(!combination.channels.empty(), "the number of channels", "", "1 or more", 0);
-  const auto& names = combination.names;
   require(names.empty() || names.size() == combination.channels.size(), "the number of names", "",
           "that of the channels", static_cast<double>(names.size()));
-  bool has_signal = false;
-  for (const Experiment& channel : combination.channels) {
-    try {
-      add_channel(channel, true);
-    } catch (const std::invalid_argument& error) {
-      throw std::invalid_argument(
-          "channel " +
-          (names.empty() ? std::to_string(channels.size() + 1) : names[channels.size()]) + ": " +
-          error.what());
+  for (const Experiment& channel : combination.channels)
+    in_place([&, c = size()] { return "channel " + channel_name(c); }, [&] { add_channel(channel, true); });
+  require_signal();
+}
+
+Model Model::with_channels(std::vector<Channel> channels) const {
+  Model other;
+  other.names = names;
+  std::vector<std::optional<std::size_t>> places(parameters.size());
+  const auto in_all_factors = [&](const auto& visit) {
+    for (Channel& channel : channels) {
+      for_each_factor(channel.efficiency, visit);
+      for_each_factor(channel.background, visit);
     }
-    has_signal = has_signal || !channels.back().efficiency.empty();
+  };
+  in_all_factors([&](const Factor& factor) { places[factor.parameter] = 0; });
+  for (std::size_t p = 0; p < parameters.size(); ++p) {
+    if (!places[p]) continue;
+    places[p] = other.parameters.size();
+    other.parameters.push_back(parameters[p]);
   }
-  if (!has_signal) throw std::invalid_argument("no channel has any signal");
+  in_all_factors([&](Factor& factor) { factor.parameter = places[factor.parameter].value_or(0); });
+  for (const auto& [first, second, copula] : correlations) {
+    if (const auto one = places[first], two = places[second]; one && two)
+      other.correlations.push_back({*one, *two, copula});
+  }
+  for (Channel& channel : channels) {
+    other.nominal.emplace_back();
+    for (Term& term : channel.efficiency) other.add_term(std::move(term), true);
+    for (Term& term : channel.background) other.add_term(std::move(term), false);
+  }
+  return other;
+}
+
+void Model::require_signal() const {
+  if (std::none_of(nominal.begin(), nominal.end(), std::mem_fn(&NominalChannel::has_signal)))
+    throw std::invalid_argument("no channel has any signal");
 }
 
 double Model::gain() const {
   double sum = 0;
-  for (const Channel& channel : channels) sum += nominal(channel.efficiency);
+  for (const NominalChannel& channel : nominal) sum += channel.efficiency;
   return sum > 0 ? sum : 1;
 }
 
-std::vector<std::string> Model::labels(const std::vector<std::string>& channel_names) const {
-  std::vector<std::string> found;
+std::string Model::channel_name(std::size_t channel) const {
+  return names.empty() ? std::to_string(channel + 1) : names[channel];
+}
+
+std::vector<std::string> Model::labels() const {
+  std::vector<std::string> labels;
   std::map<std::string, int> uses;
   for (const Parameter& parameter : parameters) {
     std::string label = parameter.name;
     if (label.empty()) {
-      if (channels.size() > 1)
-        label = (channel_names.empty() ? std::to_string(parameter.channel + 1)
-                                       : channel_names[parameter.channel]) +
-                " ";
+      if (size() > 1 || parameter.channel > 0) label = channel_name(parameter.channel) + " ";
       label.append(parameter.quantity);
       if (const int use = ++uses[label]; use > 1) label += " " + std::to_string(use);
     }
-    found.push_back(std::move(label));
+    labels.push_back(std::move(label));
   }
-  return found;
+  return labels;
 }
 
 void correlate(const std::vector<Correlation>& correlations, double* scores) {
   for (const auto& [first, second, copula] : correlations)
     scores[second] = copula.second(scores[first], scores[second]);
+}
+
+bool Model::has_priors() const {
+  return std::all_of(parameters.begin(), parameters.end(),
+                     [](const Parameter& parameter) { return parameter.shape.prior != nullptr; });
 }
 
 void Model::require_priors() const {
@@ -219,32 +223,12 @@ void Model::require_priors() const {
 
 void Model::require_whole_sidebands() const {
   for (const Parameter& parameter : parameters) {
-    const Auxiliary auxiliary = parameter.shape.constraint->auxiliary();
+    const Auxiliary auxiliary = parameter.auxiliary();
     if (auxiliary.kind != "sideband" || auxiliary.datum == std::floor(auxiliary.datum)) continue;
     throw std::invalid_argument("the count of a sideband must be a whole number >= 0, got " +
                                 show(auxiliary.datum) +
                                 "; profile and cls-asymptotic take any count");
   }
 }
-
-double nominal(const Yield& yield) {
-  return evaluate(yield, [](const Factor& factor) { return factor.shape.nominal; });
-}
-
-double at_scores(const Yield& yield, const double* scores) {
-  const auto value = [&](const Factor& factor) {
-    const Shape& shape = factor.shape;
-    return shape.prior != nullptr ? shape.prior->at_score(scores[factor.parameter]) : shape.nominal;
-  };
-  return std::max(evaluate(yield, value), 0.0);
-}
-
-double at_parameters(const Yield& yield, const double* parameters) {
-  return evaluate(yield, [&](const Factor& factor) {
-    return factor.shape.constraint->value(parameters[factor.parameter]).value;
-  });
-}
-
-bool is_known(const Yield& yield) { return std::all_of(yield.begin(), yield.end(), is_number); }
 
 }  // namespace polestat::detail

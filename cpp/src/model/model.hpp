@@ -1,48 +1,70 @@
-// The one description of a search: channels, whose yields depend on named nuisance parameters.
+// The one description of a search: a table of nuisance parameters, and samples that depend on them.
 #pragma once
 
 #include <map>
+#include <memory>
 #include <optional>
 #include <polestat/combination.hpp>
 #include <string>
 #include <vector>
 
+#include "model/yield.hpp"
 #include "numerics/copula.hpp"
-#include "shapes/shape.hpp"
 
 namespace polestat::detail {
 
-/// A distribution in its place. Those of one parameter share their score and their pull.
-struct Factor {
-  std::size_t parameter;
-  Shape shape;
-};
-
-struct Term;
-/// A sum of terms.
-using Yield = std::vector<Term>;
-
-/// The product of all of its members.
-struct Term {
-  double coefficient = 1;
-  std::vector<Factor> factors = {};
-  std::vector<Yield> sums = {};
-};
-
-/// Counts a Poisson number of events with the mean efficiency * signal + background.
-struct Channel {
-  Yield efficiency;
-  Yield background;
-};
-
 struct Parameter {
+  [[nodiscard]] Auxiliary auxiliary() const { return shape.constraint->auxiliary(); }
+
   /// Empty if it acts in one place only.
   std::string name;
-  /// The first of its distributions, which has the auxiliary measurement of them all.
+  /// Holds its constraint and its auxiliary measurement.
   Shape shape;
-  /// Where it first acts: the channel, and the name of the quantity.
-  std::size_t channel;
-  std::string_view quantity;
+  /// Where all of its effects are defined.
+  Range range;
+  /// Without a name: the channel and the quantity that it acts on.
+  std::size_t channel = 0;
+  std::string_view quantity = {};
+  /// For a row of a file's table: the law that its effects are functions of.
+  std::shared_ptr<const Modifier> law = nullptr;
+};
+
+/// A factor on all bins of a sample.
+struct Effect {
+  std::size_t parameter;
+  Modifier::Effect kind;
+  double down;
+  double up;
+};
+
+/// pyhf's histosys: what is added to each bin at -1 and at 1.
+struct Shift {
+  std::size_t parameter;
+  std::vector<double> down;
+  std::vector<double> up;
+};
+
+/// A parameter that multiplies one bin of a sample.
+struct BinFactor {
+  std::size_t bin;
+  std::size_t parameter;
+};
+
+/// A process in consecutive channels, its bins. Each holds
+/// (yield + shifts) * bin factors * effects * scale events, times the signal if it is one.
+struct Sample {
+  [[nodiscard]] std::size_t bins() const { return yields.empty() ? 1 : yields.size(); }
+  [[nodiscard]] double yield(std::size_t bin) const { return yields.empty() ? 1 : yields[bin]; }
+
+  bool is_signal;
+  std::size_t first_channel;
+  /// A term of an experiment has only this, and one bin.
+  Term scale = {};
+  std::string name = {};
+  std::vector<double> yields = {};
+  std::vector<Effect> effects = {};
+  std::vector<Shift> shifts = {};
+  std::vector<BinFactor> bin_factors = {};
 };
 
 /// Joins the parameters of an experiment's two efficiencies.
@@ -55,68 +77,73 @@ struct Correlation {
 /// Turns independent normal scores, one for each parameter, into correlated ones.
 void correlate(const std::vector<Correlation>& correlations, double* scores);
 
+/// A channel with every parameter at its nominal value.
+struct NominalChannel {
+  double efficiency = 0;
+  double background = 0;
+  bool has_signal = false;
+  bool has_background = false;
+  bool is_known = true;
+};
+
+/// Whatever builds it throws `std::invalid_argument` for input that makes no sense.
 class Model {
  public:
   Model() = default;
   explicit Model(const Experiment& experiment) { add_channel(experiment); }
   explicit Model(const Combination& combination);
+  /// From the tables of a file. A parameter is a named `Modifier`, whose effect is ignored, or a
+  /// named `Sideband` or `Gamma`, which can only act as it is.
+  Model(std::vector<std::string> channel_names, const std::vector<Quantity>& table,
+        std::vector<Sample> all_samples);
 
-  /// Throws `std::invalid_argument` if the experiment makes no sense. One channel among several
-  /// may have no signal.
+  /// One channel among several may have no signal.
   void add_channel(const Experiment& experiment, bool among_several = false);
-  /// The same for a quantity by itself; `name` is for the messages.
-  Yield add_yield(const Quantity& quantity, std::string_view name);
+  /// Only checks a quantity; `name` is for the messages.
+  void check(const Quantity& quantity, std::string_view name);
 
+  /// Other channels, with those of these parameters that they use.
+  [[nodiscard]] Model with_channels(std::vector<Channel> channels) const;
+  /// The samples written out channel by channel.
+  [[nodiscard]] std::vector<Channel> channels() const { return channels(0, size()); }
+  [[nodiscard]] Channel channel(std::size_t c) const { return std::move(channels(c, c + 1).front()); }
+  /// How an effect on a row of the table depends on its parameter.
+  [[nodiscard]] Response response(const Effect& effect) const;
+
+  [[nodiscard]] bool has_priors() const;
   /// Throws if a parameter is free, since the averaging methods cannot take it.
   void require_priors() const;
-
   /// Throws if the count of a sideband is not whole, which only the asymptotic methods can take.
   void require_whole_sidebands() const;
 
+  /// The number of channels.
+  [[nodiscard]] std::size_t size() const { return nominal.size(); }
   /// The events that a unit of signal gives in all channels, nominally; or 1 if that is none.
   [[nodiscard]] double gain() const;
+  [[nodiscard]] std::string channel_name(std::size_t channel) const;
   /// For each parameter, its name or else its place.
-  [[nodiscard]] std::vector<std::string> labels(
-      const std::vector<std::string>& channel_names) const;
+  [[nodiscard]] std::vector<std::string> labels() const;
 
-  std::vector<Channel> channels;
   std::vector<Parameter> parameters;
   std::vector<Correlation> correlations;
+  std::vector<Sample> samples;
+  std::vector<NominalChannel> nominal;
+  /// Of the channels as they were stated; empty if they are numbered.
+  std::vector<std::string> names;
 
  private:
   void multiply(Term& term, const Quantity& quantity, std::string_view name);
   std::size_t parameter_for(const std::string& name, const Shape& shape, std::string_view quantity);
   void add_correlation(const Experiment& experiment, const Term& signal, const Term& factor);
+  void add_term(Term term, bool is_signal);
+  void add_row(const Quantity& row);
+  void restrict_ranges(const Sample& sample);
+  void add_to_nominal(const Sample& sample);
+  void require_signal() const;
+  [[nodiscard]] std::vector<Channel> channels(std::size_t first, std::size_t end) const;
+  [[nodiscard]] Term term_of(const Effect& effect) const;
 
   std::map<std::string, std::size_t> named_;
 };
-
-/// The yield if each factor has the value `of(factor)`.
-template <class Of>
-double evaluate(const Yield& yield, const Of& of) {
-  double sum = 0;
-  for (const Term& term : yield) {
-    double product = term.coefficient;
-    for (const Factor& factor : term.factors) product *= of(factor);
-    for (const Yield& inner : term.sums) product *= evaluate(inner, of);
-    sum += product;
-  }
-  return sum;
-}
-
-template <class Visit>
-void for_each_factor(const Yield& yield, const Visit& visit) {
-  for (const Term& term : yield) {
-    for (const Factor& factor : term.factors) visit(factor);
-    for (const Yield& inner : term.sums) for_each_factor(inner, visit);
-  }
-}
-
-double nominal(const Yield& yield);
-/// With each prior at the score of its parameter; never negative.
-double at_scores(const Yield& yield, const double* scores);
-/// With each constraint at the value of its parameter.
-double at_parameters(const Yield& yield, const double* parameters);
-bool is_known(const Yield& yield);
 
 }  // namespace polestat::detail

@@ -31,7 +31,14 @@ struct Sloped {
   double slope;
 };
 
-/// The same with the second derivative.
+/// The same at `x`.
+struct Knot {
+  double x;
+  double value;
+  double slope;
+};
+
+/// A value with its first and second derivatives.
 struct Curved {
   double value;
   double slope;
@@ -42,6 +49,10 @@ struct Range {
   double low;
   double high;
 };
+
+constexpr Range overlap(const Range& a, const Range& b) {
+  return {a.low > b.low ? a.low : b.low, a.high < b.high ? a.high : b.high};
+}
 
 /// The numbers exp(log_scale) * values, which may be far too small for a double.
 template <std::size_t N>

@@ -10,6 +10,34 @@
 namespace polestat::detail {
 namespace {
 
+using Vec = Vec4;
+constexpr std::size_t lanes = lanes_of<Vec>;
+
+POLESTAT_INLINE Vec load(const double* from) {
+  Vec v;
+  std::memcpy(&v, from, sizeof v);
+  return v;
+}
+
+POLESTAT_INLINE double total(const Vec& v) { return (v[0] + v[1]) + (v[2] + v[3]); }
+
+template <auto Body, class Signature = decltype(Body)>
+struct Compiled;
+
+/// An inline function, compiled for each instruction set.
+template <auto Body, class Result, class... Arguments>
+struct Compiled<Body, Result (*)(Arguments...)> {
+  static Result portable(Arguments... arguments) { return Body(arguments...); }
+#ifdef __x86_64__
+  __attribute__((target("avx2,fma"))) static Result avx2(Arguments... arguments) {
+    return Body(arguments...);
+  }
+  static auto fastest() { return instruction_set() != InstructionSet::portable ? avx2 : portable; }
+#else
+  static auto fastest() { return portable; }
+#endif
+};
+
 POLESTAT_INLINE void poisson_sums(const Nodes& nodes, double power, double rate, double offset,
                                   Trapezoids<block_size>& sums) {
   // The powers are those of mean / middle, which stay near 1 where it matters. The factorials
@@ -102,18 +130,24 @@ POLESTAT_INLINE std::array<double, 3> moment_dots(const double* a, const double*
 
 }  // namespace
 
-bool use_avx2() {
+InstructionSet instruction_set() {
+  static const InstructionSet chosen = [] {
 #ifdef __x86_64__
-  const char* wish = std::getenv("POLESTAT_SIMD");
-  const bool portable = wish != nullptr && std::string_view(wish) == "portable";
-  return !portable && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-#else
-  return false;
+    const char* variable = std::getenv("POLESTAT_SIMD");
+    const std::string_view wish = variable != nullptr ? variable : "";
+    if (wish != "portable" && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+      const bool wide = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+      return wide && wish != "avx2" ? InstructionSet::avx512 : InstructionSet::avx2;
+    }
 #endif
+    return InstructionSet::portable;
+  }();
+  return chosen;
 }
 
 const Kernels& kernels() {
-  static const Kernels chosen{use_avx2() ? "avx2" : "portable", Compiled<poisson_sums>::fastest(),
+  constexpr std::array names{"portable", "avx2", "avx512"};
+  static const Kernels chosen{names[static_cast<std::size_t>(instruction_set())], Compiled<poisson_sums>::fastest(),
                               Compiled<dot>::fastest(), Compiled<moment_dots>::fastest()};
   return chosen;
 }

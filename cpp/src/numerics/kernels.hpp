@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstddef>
+#include <cstdint>
 
 #include "numerics/common.hpp"
 
@@ -45,7 +46,12 @@ struct Kernels {
                                        double first);
 };
 
-/// The fastest version this CPU runs, unless the environment has POLESTAT_SIMD=portable.
+enum class InstructionSet : std::uint8_t { portable, avx2, avx512 };
+
+/// The widest that this CPU has, unless the environment has POLESTAT_SIMD=portable or avx2.
+InstructionSet instruction_set();
+
+/// The fastest version for it. Only the fits gain from AVX-512.
 const Kernels& kernels();
 
 }  // namespace polestat::detail

@@ -1,31 +1,67 @@
-// Four doubles at a time. Code that uses them is compiled once for each instruction set, so it must
-// all be inlined into a function that names the target.
+// Vectors of doubles, and functions that take one of them or a plain double as `Real`. They are always
+// inlined, so that they are compiled for the instruction set of their caller.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <type_traits>
 
 #define POLESTAT_INLINE inline __attribute__((always_inline))
 
 namespace polestat::detail {
 
-using Vec = double __attribute__((vector_size(32)));
-using Bits = std::uint64_t __attribute__((vector_size(32)));
-/// All ones where a comparison holds.
-using Mask = decltype(Vec{} < Vec{});
-inline constexpr std::size_t lanes = 4;
+using Vec2 = double __attribute__((vector_size(16)));
+using Vec4 = double __attribute__((vector_size(32)));
+using Vec8 = double __attribute__((vector_size(64)));
 
-POLESTAT_INLINE Vec load(const double* from) {
-  Vec v;
-  std::memcpy(&v, from, sizeof v);
-  return v;
+template <class Real>
+inline constexpr std::size_t lanes_of = sizeof(Real) / sizeof(double);
+
+/// The result of a comparison: a bool, or all ones in the lanes where it holds.
+template <class Real>
+using Mask = decltype(Real{} < Real{});
+
+template <class Real>
+struct BitsOf {
+  // An alias would lose the attribute.
+  typedef std::uint64_t Type __attribute__((vector_size(sizeof(Real))));  // NOLINT(modernize-use-using)
+};
+
+template <class Real>
+POLESTAT_INLINE Real each(double x) { return x - Real{}; }
+template <class Real>
+POLESTAT_INLINE Real larger(const Real& a, const Real& b) { return a > b ? a : b; }
+template <class Real>
+POLESTAT_INLINE Real smaller(const Real& a, const Real& b) { return a < b ? a : b; }
+template <class Real>
+POLESTAT_INLINE Real magnitude(const Real& x) { return larger(x, -x); }
+
+template <class Real>
+POLESTAT_INLINE double lane_of(const Real& x, std::size_t lane) {
+  return reinterpret_cast<const double*>(&x)[lane];
+}
+template <class Real>
+POLESTAT_INLINE void set_lane(Real& x, std::size_t lane, double value) {
+  reinterpret_cast<double*>(&x)[lane] = value;
 }
 
-POLESTAT_INLINE double total(const Vec& v) { return (v[0] + v[1]) + (v[2] + v[3]); }
+POLESTAT_INLINE bool any(bool holds) { return holds; }
+template <class Lanes>
+POLESTAT_INLINE bool any(const Lanes& mask) {
+  auto bits = mask[0];
+  for (std::size_t lane = 1; lane < lanes_of<Lanes>; ++lane) bits |= mask[lane];
+  return bits != 0;
+}
+
+POLESTAT_INLINE double exponential(double x) { return std::exp(x); }
+POLESTAT_INLINE double logarithm(double x) { return std::log(x); }
 
 /// exp(x) for x < 700 to 2e-16. Arguments below -600 count as -600, which avoids subnormals.
+template <class Vec>
 POLESTAT_INLINE Vec exponential(const Vec& argument) {
+  using Bits = typename BitsOf<Vec>::Type;
   constexpr double shifter = 6755399441055744.0;  // 1.5 * 2^52: adding it rounds to an integer
   const Vec floor = Vec{} - 600.0;
   const Vec x = argument > floor ? argument : floor;
@@ -46,17 +82,10 @@ POLESTAT_INLINE Vec exponential(const Vec& argument) {
   return series * reinterpret_cast<Vec>(two_to_n);
 }
 
-POLESTAT_INLINE Vec each(double x) { return Vec{} + x; }
-POLESTAT_INLINE Vec larger(const Vec& a, const Vec& b) { return a > b ? a : b; }
-POLESTAT_INLINE Vec smaller(const Vec& a, const Vec& b) { return a < b ? a : b; }
-POLESTAT_INLINE Vec magnitude(const Vec& x) { return larger(x, -x); }
-POLESTAT_INLINE bool any(const Mask& mask) {
-  const auto bits = reinterpret_cast<Bits>(mask);
-  return ((bits[0] | bits[1]) | (bits[2] | bits[3])) != 0;
-}
-
 /// log(x) for normal x > 0, to 3e-16.
+template <class Vec>
 POLESTAT_INLINE Vec logarithm(const Vec& x) {
+  using Bits = typename BitsOf<Vec>::Type;
   // x = 2^e m, with m between sqrt(1/2) and sqrt(2).
   constexpr std::uint64_t one = 0x3FF0000000000000U;
   constexpr std::uint64_t root_half = 0x3FE6A09E667F3BCDU;
@@ -73,25 +102,5 @@ POLESTAT_INLINE Vec logarithm(const Vec& x) {
   const Vec high = (1.0 / 5) + (w4 * ((1.0 / 9) + (w4 * ((1.0 / 13) + (w4 * (1.0 / 17))))));
   return (e * 0.693147180559945309417) + (2.0 * (w + (w * w2 * (low + (w2 * high)))));
 }
-
-/// Whether this CPU has AVX2 and FMA, and the environment does not have POLESTAT_SIMD=portable.
-bool use_avx2();
-
-template <auto Body, class Signature = decltype(Body)>
-struct Compiled;
-
-/// An inline function, compiled for each instruction set.
-template <auto Body, class Result, class... Arguments>
-struct Compiled<Body, Result (*)(Arguments...)> {
-  static Result portable(Arguments... arguments) { return Body(arguments...); }
-#ifdef __x86_64__
-  __attribute__((target("avx2,fma"))) static Result avx2(Arguments... arguments) {
-    return Body(arguments...);
-  }
-  static auto fastest() { return use_avx2() ? avx2 : portable; }
-#else
-  static auto fastest() { return portable; }
-#endif
-};
 
 }  // namespace polestat::detail

@@ -14,13 +14,6 @@
 
 namespace polestat::detail {
 
-/// A function's value and slope at `x`.
-struct Knot {
-  double x;
-  double value;
-  double slope;
-};
-
 [[noreturn]] inline void refuse_search() {
   throw AccuracyError("the search for a limit does not converge to the stated accuracy");
 }

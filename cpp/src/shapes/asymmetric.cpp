@@ -49,11 +49,10 @@ class AsymmetricConstraint final : public Constraint {
  public:
   explicit AsymmetricConstraint(const Asymmetric& stated) : stated_(stated) {}
 
-  [[nodiscard]] Curved value(double pull) const override {
-    const double slope = pull < 0 ? stated_.minus : stated_.plus;
-    return {std::max(0.0, stated_.value + (slope * pull)), slope, 0};
+  [[nodiscard]] Response response() const override {
+    return {Response::Form::linear, stated_.value, 0.5 * (stated_.plus + stated_.minus),
+            0.5 * (stated_.plus - stated_.minus)};
   }
-  [[nodiscard]] Response response() const override { return Response::kinked; }
   [[nodiscard]] Range range() const override {
     return {stated_.minus > 0 ? -stated_.value / stated_.minus : -infinity, infinity};
   }

@@ -61,26 +61,10 @@ class BinomialConstraint final : public Constraint {
  public:
   explicit BinomialConstraint(const Binomial& stated) : stated_(stated) {}
 
-  [[nodiscard]] Curved value(double mean) const override {
-    return {mean / stated_.total, 1 / stated_.total, 0};
-  }
-  [[nodiscard]] Response response() const override { return Response::linear; }
+  [[nodiscard]] Response response() const override { return Response::line(0, 1 / stated_.total); }
   [[nodiscard]] Range range() const override { return {0, stated_.total}; }
   [[nodiscard]] Auxiliary auxiliary() const override {
-    return {"binomial", stated_.passed, stated_.total};
-  }
-  /// The binomial deviance is that of two Poisson counts: those that pass and those that fail.
-  [[nodiscard]] Curved penalty(double mean, double passed) const override {
-    Curved sum{};
-    for (const double sign : {1.0, -1.0}) {
-      const double count = sign > 0 ? passed : stated_.total - passed;
-      const double own = sign > 0 ? mean : stated_.total - mean;
-      sum.value += poisson_deviance(count, own);
-      if (count == 0) continue;
-      sum.slope -= sign * count / own;
-      sum.curvature += count / square(own);
-    }
-    return sum;
+    return {Auxiliary::Law::binomial, "binomial", stated_.passed, stated_.total};
   }
   [[nodiscard]] double best() const override { return stated_.passed; }
   [[nodiscard]] const Constraint* by_pull() const override { return nullptr; }

@@ -5,59 +5,50 @@
 #include <cstdint>
 #include <string_view>
 
-#include "numerics/common.hpp"
+#include "shapes/response.hpp"
 
 namespace polestat::detail {
 
 /// What was measured. Distributions can share a parameter only if this is the same for both.
 struct Auxiliary {
-  static constexpr std::string_view normal = "pull";
+  /// How the datum scatters around the parameter, which is its mean.
+  enum class Law : std::uint8_t { none, normal, poisson, binomial };
 
-  [[nodiscard]] bool is_normal() const { return kind == normal; }
+  [[nodiscard]] bool is_normal() const { return law == Law::normal; }
+  [[nodiscard]] bool is_count() const { return law == Law::poisson || law == Law::binomial; }
+  /// -ln of the likelihood of a datum over its highest value.
+  [[nodiscard]] Curved penalty(double parameter, double measured) const;
 
-  /// `normal` for a unit Gaussian measurement of the parameter; otherwise the shape's name.
-  std::string_view kind = normal;
+  /// A normal law has the width 1.
+  Law law = Law::normal;
+  /// For messages: the name of the shape, unless the parameter is a pull.
+  std::string_view kind = "pull";
   double datum = 0;
-  /// Any further number that defines the measurement.
+  /// Any further number that defines the measurement, such as a binomial's total.
   double size = 0;
 };
 
-/// How the value depends on the parameter. The fitter has vector code for the first two.
-enum class Response : std::uint8_t {
-  linear,
-  exponential,
-  /// Linear on either side of zero.
-  kinked,
-  other,
-};
-
-/// The deviance of `n` events and its slope in the mean, plus a penalty.
-Sloped misfit(double n, double mean, double penalty = 0);
-
-/// The least of that deviance, for the mean offset + y, plus that of `count` for the mean t y.
-Sloped misfit_with_sideband(double n, double offset, double count, double t);
-/// The penalty of a Poisson count.
-Curved count_penalty(double mean, double count);
-/// Combine's asymmetric lnN factor at t, from half the difference and half the sum of its
-/// logarithms.
-Curved lnn_factor(double t, double middle, double swing);
+/// Half the deviance of `n` events plus a penalty, with its slope in the mean.
+Sloped poisson_nll(double n, double mean, double penalty = 0);
+/// Its minimum over y for the mean offset + y, where the penalty is that of `count` for the mean t y.
+Sloped nll_with_sideband(double n, double offset, double count, double t);
 
 /// The defaults are those of a pull.
 class Constraint {
  public:
   virtual ~Constraint() = default;
 
-  /// The quantity, with its derivatives in the parameter.
-  [[nodiscard]] virtual Curved value(double parameter) const = 0;
   [[nodiscard]] virtual Response response() const = 0;
+  /// The quantity, with its derivatives in the parameter.
+  [[nodiscard]] virtual Curved value(double parameter) const { return response().at(parameter); }
+  /// The parameter on the scale on which it was written.
+  [[nodiscard]] virtual Curved estimate(double parameter) const { return value(parameter); }
   [[nodiscard]] virtual Range range() const { return {-infinity, infinity}; }
+  /// Whether that range was chosen by the user or a file, and does not follow from the shape.
+  [[nodiscard]] virtual bool has_stated_range() const { return false; }
 
   [[nodiscard]] virtual Auxiliary auxiliary() const { return {}; }
-  /// -log of the likelihood of an auxiliary datum over its highest value.
-  [[nodiscard]] virtual Curved penalty(double parameter, double datum) const {
-    return {0.5 * square(parameter - datum), parameter - datum, 1};
-  }
-  /// The parameter that the stated measurement favours. It is also the mean of the datum.
+  /// The parameter that the stated measurement favours.
   [[nodiscard]] virtual double best() const { return 0; }
 
   /// The same constraint along its pull, which is 0 at the best value and whose penalty is half
@@ -70,18 +61,22 @@ class Constraint {
   [[nodiscard]] virtual Sloped best_fit(double n, double offset, double factor) const;
 };
 
-/// centre * exp(slope * pull).
+/// A log-normal or an lnN factor. The second is written as its pull.
 class ExponentialConstraint final : public Constraint {
  public:
-  ExponentialConstraint(double centre, double slope) : centre_(centre), slope_(slope) {}
+  ExponentialConstraint(const Response& response, bool is_lnn)
+      : response_(response), is_lnn_(is_lnn) {}
 
-  [[nodiscard]] Curved value(double pull) const override;
-  [[nodiscard]] Response response() const override { return Response::exponential; }
+  [[nodiscard]] Response response() const override { return response_; }
+  [[nodiscard]] Curved value(double pull) const override { return response_.at(pull); }
+  [[nodiscard]] Curved estimate(double pull) const override {
+    return is_lnn_ ? Curved{response_.x(pull), 1, 0} : value(pull);
+  }
   [[nodiscard]] bool convex() const override { return false; }
 
  private:
-  double centre_;
-  double slope_;
+  Response response_;
+  bool is_lnn_;
 };
 
 }  // namespace polestat::detail

@@ -29,16 +29,14 @@ class FlatConstraint final : public Constraint {
  public:
   FlatConstraint(double low, double high) : low_(low), width_(high - low) {}
 
-  [[nodiscard]] Curved value(double place) const override {
-    return {low_ + (0.5 * width_ * (1 + place)), 0.5 * width_, 0};
+  [[nodiscard]] Response response() const override {
+    return {Response::Form::linear, low_, width_, 0, 0, 0.5, 0.5};
   }
-  [[nodiscard]] Response response() const override { return Response::linear; }
   [[nodiscard]] Range range() const override { return {-1, 1}; }
-  [[nodiscard]] Auxiliary auxiliary() const override { return {"flat"}; }
-  [[nodiscard]] Curved penalty(double /*place*/, double /*datum*/) const override { return {}; }
+  [[nodiscard]] Auxiliary auxiliary() const override { return {Auxiliary::Law::none, "flat"}; }
   [[nodiscard]] Sloped best_fit(double n, double offset, double factor) const override {
     const double least = offset + (factor * low_);
-    return misfit(n, std::clamp(n, least, least + (factor * width_)));
+    return poisson_nll(n, std::clamp(n, least, least + (factor * width_)));
   }
 
  private:

@@ -10,11 +10,10 @@ class FreeConstraint final : public Constraint {
  public:
   FreeConstraint(double start, Range range) : start_(start), range_(range) {}
 
-  [[nodiscard]] Curved value(double parameter) const override { return {parameter, 1, 0}; }
-  [[nodiscard]] Response response() const override { return Response::linear; }
+  [[nodiscard]] Response response() const override { return Response::line(0, 1); }
   [[nodiscard]] Range range() const override { return range_; }
-  [[nodiscard]] Auxiliary auxiliary() const override { return {"free", start_}; }
-  [[nodiscard]] Curved penalty(double /*parameter*/, double /*datum*/) const override { return {}; }
+  [[nodiscard]] bool has_stated_range() const override { return true; }
+  [[nodiscard]] Auxiliary auxiliary() const override { return {Auxiliary::Law::none, "free", start_}; }
   [[nodiscard]] double best() const override { return start_; }
   [[nodiscard]] const Constraint* by_pull() const override { return nullptr; }
 

@@ -38,12 +38,12 @@ class CountByPull final : public Constraint {
     // The curvature only steers the fitter, so that at the peak serves throughout.
     return {count_ * y / rate_, slope / rate_, 2 / (3 * rate_)};
   }
-  [[nodiscard]] Response response() const override { return Response::other; }
+  [[nodiscard]] Response response() const override { return {}; }
   [[nodiscard]] Range range() const override { return {count_ == 0 ? 0 : -infinity, infinity}; }
 
   [[nodiscard]] Sloped best_fit(double n, double offset, double factor) const override {
-    return factor == 0 ? misfit(n, offset)
-                       : misfit_with_sideband(n, offset, count_, rate_ / factor);
+    return factor == 0 ? poisson_nll(n, offset)
+                       : nll_with_sideband(n, offset, count_, rate_ / factor);
   }
 
  private:
@@ -57,13 +57,9 @@ class CountConstraint final : public Constraint {
   CountConstraint(Auxiliary count, double rate)
       : count_(count), rate_(rate), by_pull_(count.datum, rate) {}
 
-  [[nodiscard]] Curved value(double mean) const override { return {mean / rate_, 1 / rate_, 0}; }
-  [[nodiscard]] Response response() const override { return Response::linear; }
+  [[nodiscard]] Response response() const override { return Response::line(0, 1 / rate_); }
   [[nodiscard]] Range range() const override { return {0, infinity}; }
   [[nodiscard]] Auxiliary auxiliary() const override { return count_; }
-  [[nodiscard]] Curved penalty(double mean, double count) const override {
-    return count_penalty(mean, count);
-  }
   [[nodiscard]] double best() const override { return count_.datum; }
   [[nodiscard]] const Constraint* by_pull() const override { return &by_pull_; }
 
@@ -98,17 +94,12 @@ class SidebandMeasurement final : public Measurement {
 }  // namespace
 
 /// The best y solves n / (offset + y) + count / y = 1 + t.
-Sloped misfit_with_sideband(double n, double offset, double count, double t) {
+Sloped nll_with_sideband(double n, double offset, double count, double t) {
   const double half = 0.5 * (((n + count) / (1 + t)) - offset);
   const double product = count * offset / (1 + t);
   const double root = std::sqrt(square(half) + product);
   const double y = half >= 0 ? half + root : product / (root - half);
-  return misfit(n, offset + y, poisson_deviance(count, t * y));
-}
-
-Curved count_penalty(double mean, double count) {
-  if (count == 0) return {mean, 1, 0};
-  return {poisson_deviance(count, mean), 1 - (count / mean), count / square(mean)};
+  return poisson_nll(n, offset + y, poisson_deviance(count, t * y));
 }
 
 Shape prepare(const Gamma& gamma, std::string_view name) {
@@ -121,7 +112,7 @@ Shape prepare(const Gamma& gamma, std::string_view name) {
   const double rate = shape / gamma.value;
   // The density is the likelihood of shape - 1 events. Below a shape of 1 it is infinite at zero,
   // and no events is the nearest that a measurement comes.
-  const Auxiliary count{"gamma", std::max(shape - 1, 0.0), shape};
+  const Auxiliary count{Auxiliary::Law::poisson, "gamma", std::max(shape - 1, 0.0), shape};
   const GammaPrior prior(shape, rate);
   return shape_of(gamma.value, prior, CountConstraint(count, rate), GammaMeasurement(gamma, prior));
 }
@@ -131,7 +122,7 @@ Shape prepare(const Sideband& sideband, std::string_view name) {
   require_non_negative(name, " count", count);
   require(tau > 0 && tau < infinity, name, " tau", "a finite number > 0", tau);
   return shape_of(count / tau, GammaPrior(count + 1, tau),
-                  CountConstraint({"sideband", count}, tau), SidebandMeasurement(tau));
+                  CountConstraint({Auxiliary::Law::poisson, "sideband", count}, tau), SidebandMeasurement(tau));
 }
 
 }  // namespace detail

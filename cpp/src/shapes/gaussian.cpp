@@ -18,7 +18,7 @@ class GaussianConstraint final : public Constraint {
   [[nodiscard]] Curved value(double pull) const override {
     return {std::max(0.0, value_ + (sigma_ * pull)), sigma_, 0};
   }
-  [[nodiscard]] Response response() const override { return Response::linear; }
+  [[nodiscard]] Response response() const override { return Response::line(value_, sigma_); }
   [[nodiscard]] Range range() const override { return {cut_, infinity}; }
 
   /// With v = (factor sigma)^2, the best mean solves mu^2 - (mu_0 - v) mu - n v = 0.
@@ -27,10 +27,10 @@ class GaussianConstraint final : public Constraint {
     const double half = 0.5 * (offset + (factor * value_) - variance);
     const double root = std::sqrt(square(half) + (n * variance));
     const double mu = half >= 0 ? half + root : n * variance / (root - half);
-    if (mu == 0 && n > 0) return misfit(n, 0);
+    if (mu == 0 && n > 0) return poisson_nll(n, 0);
     const double pull = factor * sigma_ * (n > 0 ? (n / mu) - 1 : -1);
-    if (pull <= cut_) return misfit(n, offset, 0.5 * square(cut_));
-    return misfit(n, mu, 0.5 * square(pull));
+    if (pull <= cut_) return poisson_nll(n, offset, 0.5 * square(cut_));
+    return poisson_nll(n, mu, 0.5 * square(pull));
   }
 
  private:

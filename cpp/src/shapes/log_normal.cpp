@@ -9,30 +9,23 @@ namespace polestat {
 namespace detail {
 namespace {
 
-/// The bound keeps products of two such values finite.
-double bounded_exp(double x) { return std::exp(std::min(x, 200.0)); }
-
 Shape log_normal_shape(const LogNormal& stated, double median, double log_variance) {
   const double slope = std::sqrt(log_variance);
   const ExponentialPrior prior(median, slope);
   // The density peaks at the mode, so that is where the pull is zero.
-  return shape_of(stated.value, prior, ExponentialConstraint(prior.at_score(-slope), slope),
+  const Response response{Response::Form::exponential, prior.at_score(-slope), slope};
+  return shape_of(stated.value, prior, ExponentialConstraint(response, false),
                   Scattered(stated, prior));
 }
 
 }  // namespace
 
-double ExponentialPrior::at_score(double z) const { return median_ * bounded_exp(slope_ * z); }
+double ExponentialPrior::at_score(double z) const { return median_ * std::exp(std::min(slope_ * z, largest_exponent)); }
 
 Spread ExponentialPrior::spread() const {
   const double variance = square(slope_);
   return {median_ * std::exp(0.5 * variance), std::sqrt(std::expm1(variance)),
           std::abs(slope_) <= 0.6};
-}
-
-Curved ExponentialConstraint::value(double pull) const {
-  const double x = centre_ * bounded_exp(slope_ * pull);
-  return {x, slope_ * x, square(slope_) * x};
 }
 
 Shape prepare(const LogNormal& log_normal, std::string_view name) {

@@ -13,45 +13,16 @@ namespace {
 using Effect = Modifier::Effect;
 using Law = Modifier::Law;
 
-Curved polynomial(const std::array<double, 7>& coefficients, double x) {
-  Curved sum{};
-  for (auto c = coefficients.rbegin(); c != coefficients.rend(); ++c) {
-    sum = {(sum.value * x) + *c, (sum.slope * x) + sum.value,
-           (sum.curvature * x) + (2 * sum.slope)};
-  }
-  return sum;
-}
-
-/// The polynomial of degree six that is `centre` at 0, and matches these at 1 and at -1.
-std::array<double, 7> bridge(double centre, const Curved& up, const Curved& down) {
-  const Curved even{(0.5 * (up.value + down.value)) - centre, 0.5 * (up.slope - down.slope),
-                    0.5 * (up.curvature + down.curvature)};
-  const Curved odd{0.5 * (up.value - down.value), 0.5 * (up.slope + down.slope),
-                   0.5 * (up.curvature - down.curvature)};
-  return {centre,
-          ((15 * odd.value) - (7 * odd.slope) + odd.curvature) / 8,
-          ((24 * even.value) - (9 * even.slope) + even.curvature) / 8,
-          ((-5 * odd.value) + (5 * odd.slope) - odd.curvature) / 4,
-          ((-12 * even.value) + (7 * even.slope) - even.curvature) / 4,
-          ((3 * odd.value) - (3 * odd.slope) + odd.curvature) / 8,
-          ((8 * even.value) - (5 * even.slope) + even.curvature) / 8};
-}
-
-/// All three readings. The constraint's parameter p gives x = origin + pace * p.
+/// All three readings. The constraint's parameter is the pull of x, the mean of its count, or x.
 class Modified final : public Prior, public Constraint, public Measurement {
  public:
   explicit Modified(const Modifier& stated)
       : m_(stated),
-        origin_(m_.law == Law::normal ? m_.datum : 0),
-        pace_(m_.law == Law::normal    ? m_.scale
-              : m_.law == Law::poisson ? 1 / m_.scale
-                                       : 1),
-        range_{(m_.low - origin_) / pace_, (m_.high - origin_) / pace_} {
-    if (m_.effect == Effect::lnn || m_.effect == Effect::normsys)
-      logs_ = {std::log(m_.down), std::log(m_.up)};
-    if (m_.effect == Effect::normsys || m_.effect == Effect::histosys)
-      inner_ = bridge(m_.effect == Effect::normsys ? 1 : 0, outer(1), outer(-1));
-  }
+        response_(Response::of(m_.effect, m_.down, m_.up, m_.law == Law::normal ? m_.datum : 0,
+                               m_.law == Law::normal    ? m_.scale
+                               : m_.law == Law::poisson ? 1 / m_.scale
+                                                        : 1)),
+        range_{parameter_at(m_.low), parameter_at(m_.high)} {}
 
   [[nodiscard]] double at_score(double z) const override {
     if (m_.law == Law::normal) return value(is_cut() ? cut_normal_at_score(z, range_) : z).value;
@@ -75,7 +46,7 @@ class Modified final : public Prior, public Constraint, public Measurement {
     std::vector<double> scores;
     if (m_.effect != Effect::lnn && m_.effect != Effect::normsys) return scores;
     for (const double sign : {-1.0, 1.0}) {
-      const double p = ((m_.effect == Effect::lnn ? 0.5 * sign : sign) - origin_) / pace_;
+      const double p = parameter_at(m_.effect == Effect::lnn ? 0.5 * sign : sign);
       if (p <= range_.low || p >= range_.high) continue;
       const double below =
           m_.law == Law::flat
@@ -89,24 +60,18 @@ class Modified final : public Prior, public Constraint, public Measurement {
     return m_.effect == Effect::histosys || (m_.effect == Effect::same && m_.low < 0);
   }
 
-  [[nodiscard]] Curved value(double parameter) const override {
-    const Curved y = effect(origin_ + (pace_ * parameter));
-    return {y.value, pace_ * y.slope, square(pace_) * y.curvature};
-  }
-  [[nodiscard]] Response response() const override {
-    return m_.effect == Effect::same || m_.effect == Effect::linear ? Response::linear
-                                                                    : Response::other;
+  [[nodiscard]] Response response() const override { return response_; }
+  [[nodiscard]] Curved value(double parameter) const override { return response_.at(parameter); }
+  [[nodiscard]] Curved estimate(double parameter) const override {
+    return {response_.x(parameter), response_.pace, 0};
   }
   [[nodiscard]] Range range() const override { return range_; }
+  [[nodiscard]] bool has_stated_range() const override { return m_.law != Law::flat; }
   [[nodiscard]] Auxiliary auxiliary() const override {
     if (m_.law == Law::normal) return {};
-    if (m_.law == Law::flat) return {"uniform", m_.low, m_.high};
-    return m_.law == Law::free ? Auxiliary{"free", m_.datum}
-                               : Auxiliary{"poisson", m_.datum, m_.scale};
-  }
-  [[nodiscard]] Curved penalty(double parameter, double datum) const override {
-    if (m_.law == Law::normal) return Constraint::penalty(parameter, datum);
-    return m_.law == Law::poisson ? count_penalty(parameter, datum) : Curved{};
+    if (m_.law == Law::flat) return {Auxiliary::Law::none, "uniform", m_.low, m_.high};
+    if (m_.law == Law::free) return {Auxiliary::Law::none, "free", m_.datum};
+    return {Auxiliary::Law::poisson, "poisson", m_.datum, m_.scale};
   }
   [[nodiscard]] double best() const override {
     return std::clamp(m_.law == Law::normal ? 0 : m_.datum, range_.low, range_.high);
@@ -131,40 +96,17 @@ class Modified final : public Prior, public Constraint, public Measurement {
   /// Whether the range cuts off more than 1e-18.
   [[nodiscard]] bool is_cut() const { return range_.low > -9 || range_.high < 9; }
 
-  /// Of pyhf's two, beyond x = 1 or -1.
-  [[nodiscard]] Curved outer(double x) const {
-    if (m_.effect == Effect::histosys)
-      return x > 0 ? Curved{m_.up * x, m_.up, 0} : Curved{-m_.down * x, -m_.down, 0};
-    const double slope = x > 0 ? logs_[1] : -logs_[0];
-    const double y = std::exp(std::min(slope * x, 200.0));
-    return {y, slope * y, square(slope) * y};
-  }
-
-  [[nodiscard]] Curved effect(double x) const {
-    switch (m_.effect) {
-      case Effect::same:
-        return {x, 1, 0};
-      case Effect::inverse:
-        return {1 / x, -1 / square(x), 2 / (x * square(x))};
-      case Effect::linear:
-        return {1 + (m_.up * x), m_.up, 0};
-      case Effect::lnn:
-        return lnn_factor(x, 0.5 * (logs_[1] - logs_[0]), 0.5 * (logs_[1] + logs_[0]));
-      default:
-        return std::abs(x) < 1 ? polynomial(inner_, x) : outer(x);
-    }
+  [[nodiscard]] double parameter_at(double x) const {
+    return (x - response_.origin) / response_.pace;
   }
 
   Modifier m_;
-  double origin_;
-  double pace_;
+  Response response_;
   Range range_;
-  std::array<double, 2> logs_{};
-  std::array<double, 7> inner_{};
 };
 
-/// Cuts the range to where a factor is not negative, unless it states how far below zero it
-/// reaches.
+}  // namespace
+
 Modifier within_domain(Modifier m) {
   if ((m.effect == Effect::same && m.low == -infinity) || m.law == Law::poisson)
     m.low = std::max(m.low, 0.0);
@@ -174,16 +116,18 @@ Modifier within_domain(Modifier m) {
   return m;
 }
 
-}  // namespace
+void check_effect(Modifier::Effect effect, double down, double up, std::string_view name) {
+  for (const double number : {down, up}) {
+    require(is_finite(number), name, "'s numbers", "finite", number);
+    if (effect == Effect::lnn || effect == Effect::normsys)
+      require(number > 0, name, " factor", "above 0", number);
+  }
+}
 
 Shape prepare(const Modifier& modifier, std::string_view name) {
-  for (const double number : {modifier.down, modifier.up, modifier.datum})
-    require(is_finite(number), name, "'s numbers", "finite", number);
+  check_effect(modifier.effect, modifier.down, modifier.up, name);
+  require(is_finite(modifier.datum), name, "'s numbers", "finite", modifier.datum);
   if (modifier.effect == Effect::constant) return {modifier.up};
-  if (modifier.effect == Effect::lnn || modifier.effect == Effect::normsys) {
-    for (const double factor : {modifier.down, modifier.up})
-      require(factor > 0, name, " factor", "above 0", factor);
-  }
   const Modifier m = within_domain(modifier);
   require(m.low <= m.high, name, " lower bound", "at most the upper one", m.low);
   require(m.scale > 0 && m.scale < infinity, name, " scale", "a finite number > 0", m.scale);

@@ -32,16 +32,31 @@ Range Prior::values_within(double reach) const {
   return {low, high};
 }
 
-Sloped misfit(double n, double mean, double penalty) {
+Sloped poisson_nll(double n, double mean, double penalty) {
   return {penalty + poisson_deviance(n, mean), n > 0 ? 1 - (n / mean) : 1};
+}
+
+Curved Auxiliary::penalty(double parameter, double measured) const {
+  const auto of_count = [](double count, double mean) {
+    if (count == 0) return Curved{mean, 1, 0};
+    return Curved{poisson_deviance(count, mean), 1 - (count / mean), count / square(mean)};
+  };
+  if (law == Law::none) return {};
+  if (law == Law::normal) return {0.5 * square(parameter - measured), parameter - measured, 1};
+  const Curved passed = of_count(measured, parameter);
+  if (law == Law::poisson) return passed;
+  // The binomial deviance is that of two Poisson counts: those that pass and those that fail.
+  const Curved failed = of_count(size - measured, size - parameter);
+  return {passed.value + failed.value, passed.slope - failed.slope,
+          passed.curvature + failed.curvature};
 }
 
 Sloped Constraint::best_fit(double n, double offset, double factor) const {
   const auto fit = [&](double pull) {
-    return misfit(n, offset + (factor * value(pull).value), 0.5 * square(pull));
+    return poisson_nll(n, offset + (factor * value(pull).value), 0.5 * square(pull));
   };
   const auto total = [&](double pull) { return fit(pull).value; };
-  // A pull whose penalty alone exceeds the misfit at the peak cannot be the best.
+  // A pull whose penalty alone exceeds the NLL at the peak cannot be the best.
   const Sloped at_peak = fit(0);
   const double reach = std::sqrt(2 * at_peak.value);
   return fit(at_peak.slope > 0 ? least_point(total, -reach, 0, 1)

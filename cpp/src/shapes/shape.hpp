@@ -48,6 +48,10 @@ Shape prepare(const Modifier& modifier, std::string_view name);
 /// For a quantity that is no sum or product.
 Shape prepare(const Quantity& quantity, std::string_view name);
 
+/// Cuts the range to where a factor is not negative, unless it states how far below zero it reaches.
+Modifier within_domain(Modifier modifier);
+void check_effect(Modifier::Effect effect, double down, double up, std::string_view name);
+
 /// Checks a value and a width, and says whether the width is large enough to change any result.
 bool is_uncertain(std::string_view name, double value, double width,
                   std::string_view part = " sigma");

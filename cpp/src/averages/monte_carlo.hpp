@@ -1,0 +1,66 @@
+// Monte Carlo integration, as in POLE: one set of seeded draws serves every signal.
+#pragma once
+
+#include <memory>
+#include <polestat/options.hpp>
+#include <vector>
+
+#include "averages/sample_mixture.hpp"
+#include "averages/source.hpp"
+#include "numerics/sobol.hpp"
+
+namespace polestat::detail {
+
+struct Sampling {
+  Count samples;
+  std::uint64_t seed;
+  /// Whether to use scrambles of Sobol's sequence in place of independent draws.
+  bool quasi;
+};
+
+class Draws {
+ public:
+  /// A result from a random half of the draws differs from the full one by the full one's own
+  /// standard error, even where a limit jumps. 32 halves estimate that error to 12 %. Halves of
+  /// quasi-random draws are made of whole scrambles, and 15 hold all that those can tell.
+  [[nodiscard]] unsigned halves() const { return sampling_.quasi ? Sobol::scrambles - 1 : 32; }
+
+  Draws(const Setup& setup, const Sampling& sampling, const Precision& precision);
+
+  [[nodiscard]] const Sampling& sampling() const { return sampling_; }
+
+  /// The source refers to these draws. `setup` may differ from theirs in a known background.
+  [[nodiscard]] std::unique_ptr<Source> source(const Setup& setup, Selection selection = {}) const;
+
+  /// Whether P(N <= observed) at this signal rests on enough draws for its error to be known.
+  [[nodiscard]] bool suffice(Count observed, double signal) const;
+
+ private:
+  class Sampled;
+
+  /// If the two are coupled: the draws whose signal efficiency lies in one narrow range.
+  struct Group {
+    SortedDraws efficiency;
+    SortedDraws background;
+  };
+
+  const Setup& setup_;
+  Sampling sampling_;
+  const Precision& precision_;
+  /// Empty for what is known exactly.
+  SortedDraws efficiency_;
+  SortedDraws background_;
+  std::vector<Group> groups_;
+};
+
+/// The source of an experiment: quadrature, unless the options ask for draws or it needs them.
+struct Integration {
+  Integration(const Setup& setup, const Options& options, const Precision& precision,
+              const Sampling& if_needed);
+
+  /// Null with quadrature.
+  std::unique_ptr<Draws> draws;
+  std::unique_ptr<Source> source;
+};
+
+}  // namespace polestat::detail

@@ -1,0 +1,96 @@
+#include "averages/simple_models.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "averages/convolution.hpp"
+#include "numerics/special.hpp"
+
+namespace polestat::detail {
+namespace {
+
+class PoissonSlice final : public Slice {
+ public:
+  explicit PoissonSlice(double mean) : mean_(mean) {}
+
+  Sloped log_probability(Count n) override {
+    return {log_poisson(real(n), mean_), n == 0 ? -1 : (real(n) / mean_) - 1};
+  }
+  Sloped at_most(Count n) override { return {poisson_at_most(real(n), mean_), -density(n)}; }
+  Sloped above(Count n) override { return {poisson_above(real(n), mean_), density(n)}; }
+
+ private:
+  [[nodiscard]] double density(Count n) const { return std::exp(log_poisson(real(n), mean_)); }
+
+  double mean_;
+};
+
+class PoissonModel final : public CountModel {
+ public:
+  explicit PoissonModel(double background) : CountModel({background, background}) {}
+
+  std::unique_ptr<Slice> at(double signal) override {
+    return std::make_unique<PoissonSlice>(outline().mean(signal));
+  }
+
+  [[nodiscard]] std::optional<Peak> exact_peak(Count n) const override {
+    const double background = outline().background;
+    const double mean = std::max(real(n), background);
+    const double fall = mean > 0 ? 1 - (real(n) / mean) : 1;
+    return Peak{mean - background, log_poisson(real(n), mean),
+                1 / std::max(fall, 1 / std::sqrt(mean + 1))};
+  }
+};
+
+class ConvolvedSlice final : public Slice {
+ public:
+  explicit ConvolvedSlice(Convolution sum) : sum_(std::move(sum)) {}
+
+  Sloped log_probability(Count n) override { return log_of_terms(sum_.terms(n)); }
+  Sloped at_most(Count n) override {
+    const auto [probability, flow] = sum_.at_most(n);
+    return {probability, -flow};
+  }
+
+ private:
+  Convolution sum_;
+};
+
+class ConvolvedModel final : public CountModel {
+ public:
+  ConvolvedModel(std::shared_ptr<Mixture> efficiency, BackgroundCounts background,
+                 const Outline& outline, const Precision& precision)
+      : CountModel(outline),
+        efficiency_(std::move(efficiency)),
+        background_(std::move(background)),
+        precision_(precision) {}
+
+  std::unique_ptr<Slice> at(double signal) override {
+    precision_.check_in();
+    if (background_.laid_out && signal < outline().wide_from) {
+      return std::make_unique<ConvolvedSlice>(
+          Convolution(*efficiency_, 1, signal, *background_.laid_out, precision_));
+    }
+    return wide_slice(*efficiency_, signal, background_.wide(), background_.cap, precision_);
+  }
+
+ private:
+  std::shared_ptr<Mixture> efficiency_;
+  BackgroundCounts background_;
+  const Precision& precision_;
+};
+
+}  // namespace
+
+std::unique_ptr<CountModel> poisson_model(double background) {
+  return std::make_unique<PoissonModel>(background);
+}
+
+std::unique_ptr<CountModel> convolved_model(std::shared_ptr<Mixture> efficiency,
+                                            BackgroundCounts background, const Outline& outline,
+                                            const Precision& precision) {
+  return std::make_unique<ConvolvedModel>(std::move(efficiency), std::move(background), outline,
+                                          precision);
+}
+
+}  // namespace polestat::detail

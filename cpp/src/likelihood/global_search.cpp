@@ -1,0 +1,201 @@
+#include "likelihood/global_search.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "numerics/sobol.hpp"
+
+namespace polestat::detail {
+namespace {
+
+constexpr double fit_tolerance = 1e-13;
+/// Above this work, the lanes of a vector no longer fit in the caches.
+constexpr double large_work = 2e6;
+/// A scan's grid is coarse, so a jump is tried even if it seems to lose this much.
+constexpr double scan_margin = 0.5;
+
+/// How many fits of a likelihood take this much work for each of their steps.
+std::size_t affordable(const Likelihood& likelihood, double work, double least, double most) {
+  return static_cast<std::size_t>(std::clamp(work / likelihood.work, least, most));
+}
+
+bool is_lower(const Fit& a, const Fit& b) { return a.nll < b.nll; }
+
+}  // namespace
+
+GlobalSearch::GlobalSearch(const Likelihood& stated, const Poll* poll)
+    : likelihood(stated), fitter_(make_fitter(stated, poll, stated.work > large_work)) {}
+
+void GlobalSearch::set_data(const Data& data) {
+  for (std::size_t lane = 0; lane < fitter_->lanes; ++lane) {
+    fitter_->counts.set(lane, data.counts);
+    fitter_->auxiliary.set(lane, data.auxiliary);
+  }
+}
+
+const BatchFitter& GlobalSearch::evaluate(const Data& data, const Point& point) {
+  set_data(data);
+  for (std::size_t lane = 0; lane < fitter_->lanes; ++lane) fitter_->parameters.set(lane, point);
+  fitter_->evaluate();
+  return *fitter_;
+}
+
+Point GlobalSearch::favoured(const Data& data, double signal) const {
+  Point point(likelihood.parameters.size(), signal);
+  for (std::size_t p = 0; p < likelihood.signal(); ++p) {
+    const Likelihood::Parameter& parameter = likelihood.parameters[p];
+    const bool is_measured = parameter.auxiliary.law != Auxiliary::Law::none;
+    point[p] = std::clamp(is_measured ? data.auxiliary[p] : parameter.constraint->best(),
+                          parameter.range.low, parameter.range.high);
+  }
+  return point;
+}
+
+/// Number 0 is the favoured point. The others come in pairs, on opposite sides of it.
+Point GlobalSearch::random_start(const Data& data, std::size_t number) const {
+  const double events = 1 + std::accumulate(data.counts.begin(), data.counts.end(), 0.0);
+  Point start = favoured(data, number % 2 == 0 ? std::sqrt(events) : 0.25 * events);
+  // In all, a start is about four sigma from the favoured point at most.
+  const double reach = number == 0 ? 0 : std::min(2.0, 5 / std::sqrt(static_cast<double>(start.size())));
+  for (std::size_t p = 0; p < likelihood.signal(); ++p) {
+    const Likelihood::Parameter& parameter = likelihood.parameters[p];
+    const auto [low, high] = parameter.range;
+    const std::uint64_t bits = mix(p, (number + 1) / 2);
+    const double size = number <= 2 ? 1 : static_cast<double>(bits >> 54U) / 800;
+    const double score = ((bits + number) % 2 == 0 ? reach : -reach) * size;
+    if (parameter.auxiliary.law != Auxiliary::Law::none) {
+      start[p] += score * (parameter.auxiliary.is_normal() ? 1 : std::sqrt(start[p] + 1));
+    } else if (parameter.constraint->has_stated_range()) {
+      start[p] = start[p] != 0 ? start[p] * std::exp(0.6 * score) : 0.5 * score;
+    } else {
+      start[p] += 0.25 * score * (high - low);
+    }
+    // At an end of its range a factor can be zero, and hide the other factors of its product.
+    const double margin = std::min(0.01, (high - low) / 4);
+    if (!parameter.is_divisor || start[p] <= low) start[p] = std::max(start[p], low + margin);
+    start[p] = std::min(start[p], high - margin);
+  }
+  return start;
+}
+
+/// A free or a flat parameter may differ along a valley with a level floor, which is one minimum.
+bool GlobalSearch::is_same_minimum(const Fit& a, const Fit& b) const {
+  if (std::abs(a.nll - b.nll) > 1e-6 * (1 + std::abs(a.nll))) return false;
+  for (std::size_t p = 0; p < likelihood.signal(); ++p) {
+    if (likelihood.parameters[p].auxiliary.is_normal() && std::abs(a.parameters[p] - b.parameters[p]) > 0.01)
+      return false;
+  }
+  return true;
+}
+
+const Fit& GlobalSearch::lowest() const {
+  return *std::min_element(minima_.begin(), minima_.end(), is_lower);
+}
+
+void GlobalSearch::descend_from(const std::vector<Point>& starts, Range signal, bool at_any_signal,
+                                int most_steps) {
+  BatchFitter& fitter = *fitter_;
+  for (std::size_t first = 0; first < starts.size(); first += fitter.lanes) {
+    const std::size_t size = std::min(fitter.lanes, starts.size() - first);
+    for (std::size_t lane = 0; lane < fitter.lanes; ++lane)
+      fitter.parameters.set(lane, starts[first + std::min(lane, size - 1)]);
+    fitter.minimise(signal, fit_tolerance, most_steps);
+    bool is_scanned = false;
+    for (std::size_t lane = 0; lane < size; ++lane) {
+      Fit fit{fitter.nll(0, lane), fitter.gradient(likelihood.signal(), lane),
+              fitter.distance_to_minimum(0, lane),
+              fitter.parameters.get(lane, likelihood.parameters.size()), {}};
+      if (is_nan(fit.nll)) fit.nll = infinity;
+      const auto known = std::find_if(minima_.begin(), minima_.end(),
+                                      [&](const Fit& other) { return is_same_minimum(fit, other); });
+      const bool is_new = known == minima_.end();
+      if (!is_new && (!fit.has_converged() || (known->has_converged() && known->nll < fit.nll + 1e-12)))
+        continue;
+      fit.means = fitter.means.get(lane, likelihood.channels);
+      // A wall leaves a mean within this of zero.
+      for (std::size_t c = 0; c < fit.means.size(); ++c)
+        fit.means[c] = fit.means[c] > (likelihood.can_be_negative[c] != 0 ? 1e-9 : 1e-30) ? fit.means[c] : 0;
+      (is_new ? minima_.emplace_back() : *known) = std::move(fit);
+      if (!is_new || !minima_.back().has_converged()) continue;
+      if (!std::exchange(is_scanned, true)) fitter.scan(at_any_signal);
+      for (std::size_t k = 0; k < likelihood.scans.size(); ++k) {
+        if (fitter.jump_gain(k, lane) > -infinity) {
+          jumps_.push_back({minima_.back().nll - fitter.jump_gain(k, lane), minima_.size() - 1,
+                            likelihood.scans[k].parameter, fitter.jump_target(k, lane)});
+        }
+      }
+    }
+  }
+}
+
+/// Those from the lowest minima first, and of these the most promising.
+std::vector<Point> GlobalSearch::take_jumps(double ceiling, std::size_t most) {
+  const auto is_hopeless = [&](const Jump& jump) { return !(jump.promise < ceiling); };
+  jumps_.erase(std::remove_if(jumps_.begin(), jumps_.end(), is_hopeless), jumps_.end());
+  std::sort(jumps_.begin(), jumps_.end(), [&](const Jump& a, const Jump& b) {
+    return std::tie(minima_[a.minimum].nll, a.promise, a.parameter) >
+           std::tie(minima_[b.minimum].nll, b.promise, b.parameter);
+  });
+  std::vector<Point> starts;
+  for (; !jumps_.empty() && starts.size() < most; jumps_.pop_back())
+    starts.emplace_back(minima_[jumps_.back().minimum].parameters)[jumps_.back().parameter] = jumps_.back().target;
+  return starts;
+}
+
+std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vector<Point> starts,
+                                      Effort effort) {
+  minima_.clear();
+  jumps_.clear();
+  set_data(data);
+  const bool at_any_signal = effort == Effort::other_signals;
+  const double budget = effort == Effort::thorough ? 2e7 : 1e6;
+  double level = -infinity;
+  if (at_any_signal) {
+    // The jumps come from the start itself, where the residuals are those of its own signal.
+    const double there = starts.front().back();
+    descend_from({starts.front()}, {there, there}, true, 200);
+    level = lowest().nll;
+    for (Point& jump : take_jumps(level + 3, affordable(likelihood, budget, 4, 64)))
+      starts.push_back(std::move(jump));
+    minima_.clear();
+    jumps_.clear();
+  }
+  std::size_t random_starts = 0;
+  const auto add_random_starts = [&](std::size_t total) {
+    while (random_starts < total) starts.push_back(random_start(data, random_starts++));
+  };
+  if (!at_any_signal) add_random_starts(affordable(likelihood, 0.05 * budget, starts.empty() ? 1 : 0, 3));
+  descend_from(starts, signal, false, 200);
+
+  // The same number in a round on every processor, so that all try the same starts.
+  constexpr std::size_t round = 8;
+  bool has_scattered = false;
+  for (std::size_t left = affordable(likelihood, 2 * budget, 4, 512); left > 0;) {
+    starts = take_jumps(std::max(lowest().nll, level) + scan_margin, std::min(left, round));
+    // Where a jump is worth a try, so are several at once.
+    if ((!starts.empty() || minima_.size() > 1) && !std::exchange(has_scattered, true))
+      add_random_starts(affordable(likelihood, 0.04 * budget, 0, 64));
+    if (starts.empty()) break;
+    left -= std::min(left, starts.size());
+    descend_from(starts, signal, false, 200);
+  }
+
+  if (!lowest().has_converged()) {
+    starts = {lowest().parameters};
+    add_random_starts(random_starts + 3);
+    descend_from(starts, signal, false, 2000);
+  }
+  // A fit that did not converge is no minimum, but may show that the others are not the lowest.
+  const double least = lowest().nll;
+  const double margin = 1e-8 * (1 + std::abs(least));
+  std::stable_sort(minima_.begin(), minima_.end(), [&](const Fit& a, const Fit& b) {
+    return a.nll + (a.has_converged() ? 0 : margin) < b.nll + (b.has_converged() ? 0 : margin);
+  });
+  minima_.erase(std::remove_if(minima_.begin() + 1, minima_.end(),
+                               [](const Fit& fit) { return !fit.has_converged(); }),
+                minima_.end());
+  return std::move(minima_);
+}
+
+}  // namespace polestat::detail

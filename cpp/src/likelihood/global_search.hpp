@@ -1,0 +1,77 @@
+// The lowest minimum of the NLL for one set of data, from many local fits.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "likelihood/batch_fitter.hpp"
+
+namespace polestat::detail {
+
+/// The nuisance parameters, and then the signal in events.
+using Point = std::vector<double>;
+
+/// A local minimum.
+struct Fit {
+  [[nodiscard]] double signal() const { return parameters.back(); }
+  /// Limits need no more, although nearly all fits get to 1e-13.
+  [[nodiscard]] bool has_converged() const { return distance_to_minimum < 1e-8 * (1 + nll); }
+
+  double nll;
+  /// Of the NLL in the signal.
+  double slope;
+  /// What a further Newton step would gain.
+  double distance_to_minimum;
+  Point parameters;
+  std::vector<double> means;
+};
+
+/// It refers to the likelihood. One thread at a time.
+class GlobalSearch {
+ public:
+  enum class Effort : std::uint8_t {
+    /// For a signal near one that has been fitted, and for pseudo-experiments.
+    usual,
+    /// For the fits that all others are compared with or start from.
+    thorough,
+    /// Only looks for minima at other signals than the given starts have.
+    other_signals,
+  };
+
+  GlobalSearch(const Likelihood& stated, const Poll* poll);
+
+  /// The distinct minima with the signal in a range, the lowest first. There is at least one, but it
+  /// may not have converged. The given starts are tried before any of the search's own.
+  std::vector<Fit> minima(const Data& data, Range signal, std::vector<Point> starts, Effort effort);
+
+  /// Without a fit. The result holds the means and the gradient in its lane 0.
+  const BatchFitter& evaluate(const Data& data, const Point& point);
+  /// The point that the auxiliary data favour.
+  [[nodiscard]] Point favoured(const Data& data, double signal) const;
+  [[nodiscard]] bool is_same_minimum(const Fit& a, const Fit& b) const;
+
+  const Likelihood& likelihood;
+
+ private:
+  struct Jump {
+    /// The least NLL that it may lead to.
+    double promise;
+    std::size_t minimum;
+    std::size_t parameter;
+    double target;
+  };
+
+  void set_data(const Data& data);
+  [[nodiscard]] Point random_start(const Data& data, std::size_t number) const;
+  /// Fits from each start, and adds the minima that are new, with their jumps.
+  void descend_from(const std::vector<Point>& starts, Range signal, bool at_any_signal, int most_steps);
+  [[nodiscard]] std::vector<Point> take_jumps(double ceiling, std::size_t most);
+  [[nodiscard]] const Fit& lowest() const;
+
+  std::unique_ptr<BatchFitter> fitter_;
+  /// Of the search that is under way.
+  std::vector<Fit> minima_;
+  std::vector<Jump> jumps_;
+};
+
+}  // namespace polestat::detail

@@ -1,0 +1,321 @@
+// The channels' means and their derivatives: a forward pass over the products, and a reverse one.
+#pragma once
+
+#include "numerics/lanes.hpp"
+
+namespace polestat::detail {
+namespace {
+
+template <class Real>
+class Means {
+ public:
+  struct Argument {
+    Real x;
+    /// The rounded |x|, with its derivatives in the parameter.
+    Real even, even_slope, even_curvature;
+    /// x where it is between -1 and 1, above 1, and below -1; each is 0 elsewhere.
+    Real inner, above, below;
+    /// The slope of the NLL in `even`, through the shifts and the linear factors.
+    Real even_force;
+  };
+
+  /// A factor, and the first and second derivatives of it over its value.
+  struct Relative {
+    Real value, slope, curvature;
+  };
+
+  Means(const Likelihood& likelihood, Arena& arena)
+      : likelihood_(likelihood),
+        sums_(arena.take<Real>(likelihood.sums)),
+        sum_adjoints_(arena.take<Real>(likelihood.sums)),
+        products_(arena.take<Real>(likelihood.products.size())),
+        multipliers_(arena.take<MultiplierValues>(likelihood.multipliers.size())),
+        bins_(arena.take<BinValues>(likelihood.yields.size())),
+        bin_prefixes_(arena.take<Real>(likelihood.bin_factors.size())),
+        scratch_(arena.take<Real>(likelihood.channels)),
+        arguments(arena.take<Argument>(likelihood.arguments.size())),
+        product_forces(arena.take<Real>(likelihood.products.size())),
+        means(arena.take<Real>(likelihood.channels)),
+        jacobian(arena.take<Real>(likelihood.jacobian.rows.size())),
+        residual_curvature(arena.take<Real>(likelihood.parameters.size())) {}
+
+  void evaluate(const Real* parameters) {
+    for (std::size_t a = 0; a < likelihood_.arguments.size(); ++a)
+      set_argument(likelihood_.arguments[a], parameters, arguments[a]);
+    clear(sums_, likelihood_.sums);
+    clear(means, likelihood_.channels);
+    for (std::size_t t = 0; t < likelihood_.products.size(); ++t) {
+      products_[t] = product(likelihood_.products[t], parameters);
+      sums_[likelihood_.products[t].sum] += products_[t];
+    }
+    for (const Likelihood::Sample& sample : likelihood_.samples) {
+      with_bins(sample, [&](auto bins) { add_sample(sample, bins, parameters); });
+    }
+  }
+
+  /// After `evaluate`. `residuals` are the slopes of the NLL in the means.
+  void differentiate(const Real* parameters, const Real* residuals) {
+    clear(jacobian, likelihood_.jacobian.rows.size());
+    clear(residual_curvature, likelihood_.parameters.size());
+    for (const Likelihood::Sample& sample : likelihood_.samples) {
+      with_bins(sample, [&](auto bins) {
+        differentiate_scale(sample, bins, residuals + sample.first_channel);
+        differentiate_bins(sample, bins, parameters, residuals + sample.first_channel);
+      });
+    }
+    for (std::size_t a = 0; a < likelihood_.arguments.size(); ++a) {
+      residual_curvature[likelihood_.arguments[a].parameter] +=
+          arguments[a].even_force * arguments[a].even_curvature;
+    }
+  }
+
+  [[nodiscard]] Real exponent(const Likelihood::Exponential& factor) const {
+    const Argument& argument = arguments[factor.link.argument];
+    return (factor.odd * argument.x) + (factor.even * argument.even);
+  }
+  [[nodiscard]] Real exponent(const Likelihood::Normsys& factor) const {
+    const Argument& argument = arguments[factor.link.argument];
+    return (factor.above * argument.above) + (factor.below * argument.below);
+  }
+
+  /// Its value is that without the exponential, which is 1.
+  [[nodiscard]] POLESTAT_INLINE Relative relative(const Likelihood::Exponential& factor) const {
+    const Argument& argument = arguments[factor.link.argument];
+    const Real slope = (factor.odd * pace(factor.link)) + (factor.even * argument.even_slope);
+    return {each<Real>(1), slope, (slope * slope) + (factor.even * argument.even_curvature)};
+  }
+  /// Its value is that without the exponential, which is the polynomial.
+  [[nodiscard]] POLESTAT_INLINE Relative relative(const Likelihood::Normsys& factor) const {
+    const Argument& argument = arguments[factor.link.argument];
+    const Real x = argument.inner;
+    Real slope = each<Real>(factor.polynomial[5]);
+    Real value = (slope * x) + factor.polynomial[4];
+    Real half_curvature = slope;
+    slope = (slope * x) + value;
+    value = (value * x) + factor.polynomial[3];
+    for (const double coefficient : {factor.polynomial[2], factor.polynomial[1], factor.polynomial[0], 1.0}) {
+      half_curvature = (half_curvature * x) + slope;
+      slope = (slope * x) + value;
+      value = (value * x) + coefficient;
+    }
+    const double in_parameter = pace(factor.link);
+    const Real inverse = in_parameter / value;
+    const Real outer = in_parameter * (argument.x > 0.0 ? each<Real>(factor.above) : each<Real>(factor.below));
+    const Mask<Real> is_inner = x == argument.x;
+    return {value, is_inner ? slope * inverse : outer,
+            is_inner ? (2 * in_parameter) * half_curvature * inverse : outer * outer};
+  }
+
+ private:
+  using Multiplier = Likelihood::Multiplier;
+
+  struct MultiplierValues {
+    Real value, slope, curvature;
+    /// The product of the factors before it.
+    Real prefix;
+  };
+
+  struct BinValues {
+    /// The yield with its shifts, the product of its bin factors, and the product of those two.
+    Real shifted, factor, yield;
+  };
+
+  static void clear(Real* values, std::size_t size) {
+    for (std::size_t i = 0; i < size; ++i) values[i] = Real{};
+  }
+
+  [[nodiscard]] double pace(const Likelihood::Link& link) const {
+    return likelihood_.arguments[link.argument].pace;
+  }
+
+  /// Most samples have one bin, and the compiler then drops the loops over bins.
+  template <class Work>
+  static void with_bins(const Likelihood::Sample& sample, const Work& work) {
+    if (sample.bins.size() == 1) {
+      work(std::integral_constant<std::size_t, 1>());
+    } else {
+      work(std::size_t{sample.bins.size()});
+    }
+  }
+
+  /// The vector form of `rounded_magnitude`.
+  void set_argument(const Likelihood::Argument& stated, const Real* parameters, Argument& argument) const {
+    const Real x = argument.x = stated.origin + (stated.pace * parameters[stated.parameter]);
+    const Real one = each<Real>(1);
+    const double inverse_width = stated.width > 0 ? 1 / stated.width : 0;
+    const Real u = stated.width > 0 ? smaller(larger(x * inverse_width, -one), one) : (x < 0.0 ? -one : one);
+    const Real u2 = u * u;
+    const Real rest = 1.0 - u2;
+    const Real h = u * (1.875 + (u2 * ((0.375 * u2) - 1.25)));
+    argument.even = x * h;
+    argument.even_slope = stated.pace * (h + (1.875 * u * rest * rest));
+    argument.even_curvature = (3.75 * square(stated.pace) * inverse_width) * rest * (1.0 - (3.0 * u2));
+    argument.even_force = Real{};
+    if (likelihood_.normsys.empty()) return;
+    argument.above = x >= 1.0 ? x : Real{};
+    argument.below = x <= -1.0 ? x : Real{};
+    argument.inner = x - argument.above - argument.below;
+  }
+
+  Real product(const Likelihood::Product& product, const Real* parameters) {
+    Real value = each<Real>(product.coefficient);
+    Real sum{};
+    for (Index e = product.exponentials.first; e < product.exponentials.end; ++e)
+      sum += exponent(likelihood_.exponentials[e]);
+    for (Index n = product.normsys.first; n < product.normsys.end; ++n) {
+      sum += exponent(likelihood_.normsys[n]);
+      value *= relative(likelihood_.normsys[n]).value;
+    }
+    if (product.exponentials.size() + product.normsys.size() > 0) {
+      value *= exponential(
+          smaller(larger(sum, each<Real>(-largest_exponent)), each<Real>(largest_exponent)));
+    }
+    for (Index m = product.multipliers.first; m < product.multipliers.end; ++m) {
+      set_multiplier(likelihood_.multipliers[m], parameters, multipliers_[m]);
+      multipliers_[m].prefix = value;
+      value *= multipliers_[m].value;
+    }
+    return value;
+  }
+
+  void set_multiplier(const Multiplier& factor, const Real* parameters, MultiplierValues& values) const {
+    if (factor.kind == Multiplier::Kind::sum) {
+      values.value = sums_[factor.link.argument];
+      return;
+    }
+    const Argument& argument = arguments[factor.link.argument];
+    if (factor.kind == Multiplier::Kind::linear) {
+      values.value = factor.constant + (factor.odd * argument.x) + (factor.even * argument.even);
+      values.slope = (factor.odd * pace(factor.link)) + (factor.even * argument.even_slope);
+    } else if (factor.kind == Multiplier::Kind::inverse) {
+      values.value = 1.0 / argument.x;
+      values.slope = -pace(factor.link) * values.value * values.value;
+      values.curvature = (-2 * pace(factor.link)) * values.slope * values.value;
+    } else {
+      for (std::size_t lane = 0; lane < lanes_of<Real>; ++lane) {
+        const Curved curve = factor.constraint->value(lane_of(parameters[factor.link.parameter], lane));
+        set_lane(values.value, lane, curve.value);
+        set_lane(values.slope, lane, curve.slope);
+        set_lane(values.curvature, lane, curve.curvature);
+      }
+    }
+  }
+
+  template <class Bins>
+  void add_sample(const Likelihood::Sample& sample, Bins size, const Real* parameters) {
+    std::array<Real, 1> one_bin;
+    Real* shifted = std::is_integral_v<Bins> ? scratch_ : one_bin.data();
+    for (std::size_t b = 0; b < size; ++b) shifted[b] = each<Real>(likelihood_.yields[sample.bins.first + b]);
+    for (Index s = sample.shifts.first; s < sample.shifts.end; ++s) {
+      const Likelihood::Shift& shift = likelihood_.shifts[s];
+      const Real x = arguments[shift.link.argument].x;
+      const Real even = arguments[shift.link.argument].even;
+      const auto* sizes = &likelihood_.shift_sizes[shift.first_size];
+      for (std::size_t b = 0; b < size; ++b) shifted[b] += (sizes[b][0] * x) + (sizes[b][1] * even);
+    }
+    BinValues* bins = bins_ + sample.bins.first;
+    for (std::size_t b = 0; b < size; ++b) bins[b].factor = each<Real>(1);
+    for (Index k = sample.bin_factors.first; k < sample.bin_factors.end; ++k) {
+      const Likelihood::BinFactor& factor = likelihood_.bin_factors[k];
+      bin_prefixes_[k] = bins[factor.bin].factor;
+      bins[factor.bin].factor *= factor.constant + (factor.slope * parameters[factor.parameter]);
+    }
+    const Real scale = products_[sample.products.end - 1];
+    for (std::size_t b = 0; b < size; ++b) {
+      bins[b].shifted = shifted[b];
+      bins[b].yield = shifted[b] * bins[b].factor;
+      means[sample.first_channel + b] += scale * bins[b].yield;
+    }
+  }
+
+  /// An adjoint is the derivative of the sample's scale by a sum; for one bin, of its mean.
+  template <class Bins>
+  void differentiate_scale(const Likelihood::Sample& sample, Bins size, const Real* residuals) {
+    constexpr bool is_histogram = std::is_integral_v<Bins>;
+    const BinValues* bins = bins_ + sample.bins.first;
+    Real force = is_histogram ? Real{} : residuals[0];
+    for (std::size_t b = 0; is_histogram && b < size; ++b) {
+      scratch_[b] = bins[b].yield;
+      force += residuals[b] * bins[b].yield;
+    }
+    const auto add = [&](const Likelihood::Link& link, const Real slope, const Real curvature) {
+      Real* column = jacobian + link.entry;
+      for (std::size_t b = 0; b < size; ++b) column[b] += is_histogram ? slope * scratch_[b] : slope;
+      residual_curvature[link.parameter] += curvature;
+    };
+    sum_adjoints_[0] = is_histogram ? each<Real>(1) : bins[0].yield;
+    for (Index t = sample.products.end; t-- > sample.products.first;) {
+      const Likelihood::Product& product = likelihood_.products[t];
+      Real suffix = sum_adjoints_[product.sum];
+      const Real whole = suffix * products_[t];
+      const Real whole_force = product_forces[t] = force * whole;
+      const auto add_all = [&](const auto& factors, Span span) {
+        for (Index i = span.first; i < span.end; ++i) {
+          const Relative factor = relative(factors[i]);
+          add(factors[i].link, whole * factor.slope, whole_force * factor.curvature);
+        }
+      };
+      add_all(likelihood_.exponentials, product.exponentials);
+      add_all(likelihood_.normsys, product.normsys);
+      for (Index m = product.multipliers.end; m-- > product.multipliers.first;) {
+        const Multiplier& factor = likelihood_.multipliers[m];
+        const Real others = multipliers_[m].prefix * suffix;
+        suffix *= multipliers_[m].value;
+        if (factor.kind == Multiplier::Kind::sum) {
+          sum_adjoints_[factor.link.argument] = others;
+          continue;
+        }
+        add(factor.link, others * multipliers_[m].slope, force * others * multipliers_[m].curvature);
+        if (factor.even != 0) arguments[factor.link.argument].even_force += factor.even * force * others;
+      }
+    }
+  }
+
+  template <class Bins>
+  void differentiate_bins(const Likelihood::Sample& sample, Bins size, const Real* parameters,
+                          const Real* residuals) {
+    const BinValues* bins = bins_ + sample.bins.first;
+    const Real scale = products_[sample.products.end - 1];
+    std::array<Real, 1> one_bin;
+    Real* outer = std::is_integral_v<Bins> ? scratch_ : one_bin.data();
+    for (std::size_t b = 0; b < size; ++b) outer[b] = scale * bins[b].factor;
+    for (Index s = sample.shifts.first; s < sample.shifts.end; ++s) {
+      const Likelihood::Shift& shift = likelihood_.shifts[s];
+      Argument& argument = arguments[shift.link.argument];
+      const double odd_slope = pace(shift.link);
+      const Real even_slope = argument.even_slope;
+      const auto* sizes = &likelihood_.shift_sizes[shift.first_size];
+      Real* column = jacobian + shift.link.entry;
+      Real force = argument.even_force;
+      for (std::size_t b = 0; b < size; ++b) {
+        const Real even = outer[b] * sizes[b][1];
+        column[b] += (outer[b] * (sizes[b][0] * odd_slope)) + (even * even_slope);
+        force += residuals[b] * even;
+      }
+      argument.even_force = force;
+    }
+    for (std::size_t b = 0; b < size; ++b) scratch_[b] = scale * bins[b].shifted;
+    for (Index k = sample.bin_factors.end; k-- > sample.bin_factors.first;) {
+      const Likelihood::BinFactor& factor = likelihood_.bin_factors[k];
+      jacobian[factor.entry] += factor.slope * bin_prefixes_[k] * scratch_[factor.bin];
+      scratch_[factor.bin] *= factor.constant + (factor.slope * parameters[factor.parameter]);
+    }
+  }
+
+  const Likelihood& likelihood_;
+  Real *sums_, *sum_adjoints_, *products_;
+  MultiplierValues* multipliers_;
+  BinValues* bins_;
+  Real *bin_prefixes_, *scratch_;
+
+ public:
+  Argument* arguments;
+  /// By product: the slope of the NLL in its logarithm.
+  Real* product_forces;
+  Real *means, *jacobian;
+  /// By parameter: the sum of the residuals times the means' second derivatives.
+  Real* residual_curvature;
+};
+
+}  // namespace
+}  // namespace polestat::detail

@@ -1,0 +1,44 @@
+// The one place that decides how a result is computed.
+#include <polestat/errors.hpp>
+#include <stdexcept>
+#include <string>
+
+#include "likelihood/simple_profile.hpp"
+#include "methods/method.hpp"
+
+namespace polestat::detail {
+
+Route pick_engine(const Model& model, const Setup* setup, const MethodEntry& method, Task task) {
+  const std::size_t parameters = model.parameters.size();
+  if (method.method == Method::fc_profile && parameters == 0 && task != Task::p_value)
+    return pick_engine(model, setup, entry(Method::fc), task);
+  if (method.method == Method::berger_boos) {
+    if (model.size() == 1 && parameters <= 2 && model.correlations.empty())
+      return {Engine::sums, method};
+    throw AccuracyError(
+        "berger-boos takes one channel with up to two uncorrelated uncertain quantities; use "
+        "fc-profile");
+  }
+  if (method.traits.calibrated)
+    return {model.size() == 1 && parameters <= 1 ? Engine::sums : Engine::toys, method};
+  if (!method.traits.integrates) {
+    const bool is_simple = method.method == Method::profile && task != Task::p_value &&
+                           setup != nullptr && SimpleProfile::takes(*setup);
+    return {is_simple ? Engine::closed_form : Engine::fits, method};
+  }
+  if (setup == nullptr) {
+    if (method.interval != nullptr) return {Engine::prior_sample, method};
+    throw AccuracyError("method " + std::string(method.name) +
+                        " takes one channel only; use fc, cls, bayes or a likelihood method");
+  }
+  // Tables of q would then be too large, and only cls can do without them.
+  if (setup->coupled && setup->background.mean > large_background && task != Task::p_value) {
+    if (method.method == Method::cls && task == Task::interval) return {Engine::prior_sample, method};
+    throw AccuracyError(
+        "with an uncertainty that the efficiency shares with so large a background, only the "
+        "intervals of cls, cls-asymptotic, profile, cls-profile and fc-profile can be had");
+  }
+  return {Engine::quadrature, method};
+}
+
+}  // namespace polestat::detail

@@ -1,0 +1,88 @@
+#include "methods/one_channel.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+
+
+namespace polestat::detail {
+namespace {
+
+/// Quasi-random draws start with the first number, and go on to the second if the tolerance asks.
+constexpr Count first_samples = 8192;
+constexpr Count most_samples = 2097152;
+
+}  // namespace
+
+OneChannel::OneChannel(const Setup& setup, const Options& options, bool in_ensemble, std::uint64_t salt)
+    : setup_(setup),
+      options_(options),
+      in_ensemble_(in_ensemble),
+      salt_(salt),
+      precision_(Precision::for_limits((setup.has_plateau() ? 1e-4 : 1) * (1 - options.cl), &options.poll)),
+      analysis(setup, precision_) {}
+
+void OneChannel::choose_integration() {
+  if (setup_.known()) return;
+  Integration integration(setup_, options_, precision_, {first_samples, options_.seed + salt_, true});
+  analysis.use(std::move(integration.source));
+  draws_ = std::move(integration.draws);
+}
+
+void OneChannel::draw(Count samples) {
+  auto draws = std::make_unique<Draws>(setup_, Sampling{samples, options_.seed, true}, precision_);
+  analysis.use(draws->source(setup_));
+  draws_ = std::move(draws);
+}
+
+Accepted OneChannel::interval(const MethodEntry& method, const Query& query) {
+  while (true) {
+    Accepted accepted;
+    try {
+      accepted = method.by_quadrature(analysis, method, query);
+    } catch (const TooManyStrata&) {
+      // An ensemble that expects exact limits has no place for their errors.
+      if (in_ensemble_) throw;
+      draw(first_samples);
+      continue;
+    }
+    if (in_ensemble_ || !draws_ || add_errors(accepted, method, query)) return accepted;
+    draw(4 * draws_->sampling().samples);
+  }
+}
+
+bool OneChannel::add_errors(Accepted& accepted, const MethodEntry& method, const Query& query) const {
+  if (accepted.segments.empty()) {
+    accepted.lower_error = accepted.upper_error = not_a_number;
+    return true;
+  }
+  const Segment ends = accepted.ends();
+  const Sampling& sampling = draws_->sampling();
+  const bool more = sampling.quasi && sampling.samples < most_samples;
+  if (!draws_->suffice(query.observed, ends.high)) {
+    if (more) return false;
+    throw AccuracyError(
+        std::string("too few Monte Carlo draws fall in the tail of the distribution that decides "
+                    "this limit, so its error cannot be estimated; ") +
+        (sampling.quasi ? "use a likelihood method, such as profile"
+                        : "use more samples, or the default integration"));
+  }
+  double lower = 0;
+  double upper = 0;
+  for (unsigned half = 0; half < draws_->halves(); ++half) {
+    Analysis halved(draws_->source(setup_, {half}));
+    const Segment other = method.by_quadrature(halved, method, query).ends();
+    lower += square(other.low - ends.low);
+    upper += square(other.high - ends.high);
+  }
+  accepted.lower_error = std::sqrt(lower / draws_->halves());
+  accepted.upper_error = std::sqrt(upper / draws_->halves());
+  if (!sampling.quasi ||
+      std::max(accepted.lower_error, accepted.upper_error) <= options_.tolerance * ends.high)
+    return true;
+  if (more) return false;
+  throw AccuracyError(
+      "the limit's error from random draws stays above the tolerance; allow a larger one");
+}
+
+}  // namespace polestat::detail

@@ -1,0 +1,187 @@
+// The part of a model that is arrays over bins, and how it is written out channel by channel.
+#include <algorithm>
+#include <stdexcept>
+
+#include "model/model.hpp"
+
+namespace polestat::detail {
+namespace {
+
+using Kind = Modifier::Effect;
+
+Modifier with_effect(Modifier law, const Effect& effect) {
+  law.effect = effect.kind;
+  law.down = effect.down;
+  law.up = effect.up;
+  return law;
+}
+
+Effect effect_of(const Shift& shift, std::size_t bin) {
+  return {shift.parameter, Kind::histosys, shift.down[bin], shift.up[bin]};
+}
+
+Effect effect_of(const BinFactor& factor) { return {factor.parameter, Kind::same, 0, 0}; }
+
+/// Whether a bin of a sample can hold any events.
+bool is_filled(const Sample& sample, std::size_t bin) {
+  return sample.yield(bin) != 0 ||
+         std::any_of(sample.shifts.begin(), sample.shifts.end(), [bin](const Shift& shift) {
+           return shift.down[bin] != 0 || shift.up[bin] != 0;
+         });
+}
+
+}  // namespace
+
+Model::Model(std::vector<std::string> channel_names, const std::vector<Quantity>& table,
+             std::vector<Sample> all_samples)
+    : samples(std::move(all_samples)),
+      nominal(channel_names.size()),
+      names(std::move(channel_names)) {
+  require(size() > 0, "the number of channels", "", "1 or more", 0);
+  for (const Quantity& row : table) in_place([&] { return "parameter " + row.name; }, [&] { add_row(row); });
+  for (const Sample& sample : samples) {
+    if (sample.first_channel + sample.bins() > size())
+      throw std::invalid_argument("sample " + sample.name + " has bins beyond the last channel");
+    in_place([&] { return "channel " + names[sample.first_channel] + ", sample " + sample.name; },
+             [&] { restrict_ranges(sample); });
+  }
+  for (const Sample& sample : samples) add_to_nominal(sample);
+  for (std::size_t c = 0; c < size(); ++c) {
+    in_place([&] { return "channel " + names[c]; }, [&] {
+      require_non_negative("efficiency", "", nominal[c].efficiency);
+      require_non_negative("background", "", nominal[c].background);
+    });
+  }
+  require_signal();
+}
+
+void Model::add_row(const Quantity& row) {
+  const auto* law = std::get_if<Modifier>(&row.distribution);
+  // A shift from -1 to 1 is x itself, and unlike the effect `same` it may be negative.
+  const auto itself = [&] {
+    return with_effect(*law, {0, law->law == Modifier::Law::poisson ? Kind::same : Kind::histosys, -1, 1});
+  };
+  const Shape shape = law != nullptr ? prepare(itself(), "it") : prepare(row, "it");
+  if (shape.constraint == nullptr) throw std::invalid_argument("it has no room to move");
+  parameters.push_back({row.name, shape, shape.constraint->range()});
+  if (law != nullptr) parameters.back().law = std::make_shared<Modifier>(*law);
+}
+
+void Model::restrict_ranges(const Sample& sample) {
+  const auto restrict_by = [&](const Effect& effect) {
+    Parameter& parameter = parameters.at(effect.parameter);
+    check_effect(effect.kind, effect.down, effect.up, parameter.name);
+    const bool acts_as_it_is = !parameter.law || parameter.auxiliary().is_count();
+    if (effect.kind == Kind::constant || (acts_as_it_is && effect.kind != Kind::same))
+      throw std::invalid_argument(parameter.name + " cannot have this effect");
+    if (!parameter.law) return;
+    const Modifier allowed = within_domain(with_effect(*parameter.law, effect));
+    require(effect.kind != Kind::inverse || allowed.low > 0, parameter.name, " divisor", "above 0",
+            allowed.datum);
+    const Curved x = parameter.shape.constraint->estimate(0);
+    parameter.range = overlap(
+        parameter.range, {(allowed.low - x.value) / x.slope, (allowed.high - x.value) / x.slope});
+    require(parameter.range.low <= parameter.range.high, parameter.name, " lower bound",
+            "at most the upper one", allowed.low);
+  };
+  for (const double yield : sample.yields) require(is_finite(yield), "a yield", "", "finite", yield);
+  for (const Effect& effect : sample.effects) restrict_by(effect);
+  for (const BinFactor& factor : sample.bin_factors) restrict_by(effect_of(factor));
+  for (const Shift& shift : sample.shifts) {
+    restrict_by(effect_of(shift, 0));
+    for (std::size_t bin = 0; bin < sample.bins(); ++bin) {
+      const double sum = shift.down[bin] + shift.up[bin];
+      if (!is_finite(sum)) require(false, "a shift", "", "finite", sum);
+    }
+  }
+}
+
+Response Model::response(const Effect& effect) const {
+  const Response itself = parameters[effect.parameter].shape.constraint->response();
+  if (!parameters[effect.parameter].law) return itself;
+  return Response::of(effect.kind, effect.down, effect.up, itself.origin, itself.pace);
+}
+
+void Model::add_to_nominal(const Sample& sample) {
+  const auto value_of = [&](const Effect& effect) {
+    const Parameter& parameter = parameters[effect.parameter];
+    if (!parameter.law) return parameter.shape.nominal;
+    const auto [low, high] = parameter.range;
+    const double best = std::clamp(parameter.shape.constraint->best(), low, high);
+    // Nearly all effects are centred, and then need no interpolation.
+    const bool is_centred = parameter.law->datum == 0 && best == 0;
+    if (is_centred && effect.kind == Kind::histosys) return 0.0;
+    if (is_centred && (effect.kind == Kind::lnn || effect.kind == Kind::normsys)) return 1.0;
+    return response(effect).at(best).value;
+  };
+  double scale = detail::nominal(sample.scale);
+  for (const Effect& effect : sample.effects) scale *= value_of(effect);
+  const bool is_scaled = !sample.scale.is_number() || !sample.effects.empty();
+  std::vector<double> yields = sample.yields;
+  for (const Shift& shift : sample.shifts) {
+    for (std::size_t bin = 0; bin < yields.size(); ++bin) {
+      if (shift.down[bin] == 0 && shift.up[bin] == 0) continue;
+      yields[bin] += value_of(effect_of(shift, bin));
+      nominal[sample.first_channel + bin].is_known = false;
+    }
+  }
+  for (const BinFactor& factor : sample.bin_factors) {
+    yields.at(factor.bin) *= value_of(effect_of(factor));
+    if (is_filled(sample, factor.bin)) nominal[sample.first_channel + factor.bin].is_known = false;
+  }
+  for (std::size_t bin = 0; bin < sample.bins(); ++bin) {
+    if (!is_filled(sample, bin)) continue;
+    NominalChannel& channel = nominal[sample.first_channel + bin];
+    (sample.is_signal ? channel.efficiency : channel.background) +=
+        scale * (yields.empty() ? 1 : yields[bin]);
+    (sample.is_signal ? channel.has_signal : channel.has_background) = true;
+    channel.is_known = channel.is_known && !is_scaled;
+  }
+}
+
+Term Model::term_of(const Effect& effect) const {
+  const Parameter& parameter = parameters[effect.parameter];
+  Shape shape = parameter.shape;
+  if (const auto& law = parameter.law) {
+    const bool is_pull = law->law == Modifier::Law::normal && law->datum == 0 && law->scale == 1 &&
+                         law->low == -infinity && law->high == infinity;
+    // The quadrature has quicker ways for a plain lnN factor.
+    shape = is_pull && effect.kind == Kind::lnn
+                ? prepare(LnN(effect.down, effect.up), parameter.name)
+                : prepare(with_effect(*law, effect), parameter.name);
+  }
+  if (shape.constraint == nullptr) return {shape.nominal};
+  return {1, {{effect.parameter, std::move(shape)}}};
+}
+
+std::vector<Channel> Model::channels(std::size_t first, std::size_t end) const {
+  std::vector<Channel> channels(end - first);
+  for (const Sample& sample : samples) {
+    if (sample.first_channel >= end || sample.first_channel + sample.bins() <= first) continue;
+    const auto yield_in = [&](std::size_t bin) -> Yield& {
+      Channel& channel = channels[sample.first_channel + bin - first];
+      return sample.is_signal ? channel.efficiency : channel.background;
+    };
+    Term scale = sample.scale;
+    for (const Effect& effect : sample.effects) scale.multiply(term_of(effect));
+    if (sample.yields.empty()) {
+      detail::add_term(yield_in(0), std::move(scale));
+      continue;
+    }
+    std::vector<Term> bins(sample.bins(), scale);
+    for (const BinFactor& factor : sample.bin_factors)
+      bins[factor.bin].multiply(term_of(effect_of(factor)));
+    for (std::size_t bin = 0; bin < bins.size(); ++bin) {
+      if (sample.first_channel + bin < first || sample.first_channel + bin >= end) continue;
+      Yield shifted;
+      for (const Shift& shift : sample.shifts)
+        detail::add_term(shifted, term_of(effect_of(shift, bin)));
+      detail::add_term(shifted, {sample.yields[bin]});
+      bins[bin].multiply(std::move(shifted));
+      detail::add_term(yield_in(bin), std::move(bins[bin]));
+    }
+  }
+  return channels;
+}
+
+}  // namespace polestat::detail

@@ -1,0 +1,68 @@
+// The public functions other than `probability`.
+#include <polestat/polestat.hpp>
+
+#include "numerics/parallel.hpp"
+#include "solver.hpp"
+
+namespace polestat {
+
+bool Interval::is_empty() const { return detail::is_nan(upper); }
+bool Interval::contains(double signal) const { return lower <= signal && signal <= upper; }
+
+Interval interval(double observed, const Experiment& experiment, const Options& options) {
+  return detail::Solver(experiment, options).interval({observed});
+}
+
+std::vector<Interval> intervals(const std::vector<Search>& searches, const Options& options,
+                                unsigned threads) {
+  std::vector<Interval> results(searches.size());
+  detail::parallel_ranges(searches.size(), threads, [&](std::size_t first, std::size_t last) {
+    if (options.poll) options.poll();
+    for (std::size_t i = first; i < last; ++i) {
+      results[i] = interval(searches[i].observed, searches[i].experiment, options);
+    }
+  });
+  return results;
+}
+
+std::vector<AcceptedCounts> belt(const Experiment& experiment, const std::vector<double>& signals,
+                                 const Options& options, std::optional<double> observed) {
+  detail::Solver solver(experiment, options);
+  std::vector<AcceptedCounts> rows;
+  rows.reserve(signals.size());
+  for (const double signal : signals) rows.push_back(solver.belt(signal, observed));
+  return rows;
+}
+
+Interval interval(const std::vector<double>& observed, const Combination& combination,
+                  const Options& options) {
+  return detail::Solver(combination, options).interval(observed);
+}
+
+SignificanceEstimate significance(const std::vector<double>& observed,
+                                  const Combination& combination, const Options& options) {
+  return detail::Solver(combination, options).significance(observed);
+}
+
+SignificanceEstimate significance(double observed, const Experiment& experiment,
+                                  const Options& options) {
+  return detail::Solver(experiment, options).significance({observed});
+}
+
+Significance significance(double observed, const Experiment& experiment) {
+  const SignificanceEstimate found = significance(observed, experiment, {});
+  return {found.p_value, found.z};
+}
+
+FitReport fit_report(const std::vector<double>& observed, const Combination& combination,
+                     const Options& options) {
+  return detail::fit_report(detail::Model(combination), observed, options);
+}
+
+BestFit fit(const std::vector<double>& observed, const Combination& combination, const Options& options) {
+  FitReport report = fit_report(observed, combination, options);
+  if (!report.has_converged) throw AccuracyError("the fit of the nuisance parameters does not converge");
+  return std::move(static_cast<BestFit&>(report));
+}
+
+}  // namespace polestat

@@ -1,0 +1,60 @@
+// Limits and p-values from quasi-random draws, with as many draws as their tolerance needs.
+#pragma once
+
+#include <array>
+#include <functional>
+#include <polestat/options.hpp>
+
+#include "numerics/sobol.hpp"
+#include "search/accepted.hpp"
+
+namespace polestat::detail {
+
+/// For each scramble, the weight of the draws that are at least as extreme as the data.
+struct Tally {
+  /// The error where no draw tells anything.
+  static constexpr double unknown = 10;
+
+  /// The logarithm of the p-value, or of CLs, and its error.
+  [[nodiscard]] Estimate log_ratio() const;
+  /// The part of that error which is from failed fits, and which more draws do not lower.
+  [[nodiscard]] double failure_error() const;
+
+  std::array<double, Sobol::scrambles> extreme{};
+  /// What that is divided by: the number of draws, or for CLs the same weight without a signal.
+  std::array<double, Sobol::scrambles> total{};
+  /// How much of each of those two is from draws whose fits failed. They count half, and could as
+  /// well count fully or not at all.
+  std::array<double, Sobol::scrambles> failed_extreme{};
+  std::array<double, Sobol::scrambles> failed_total{};
+};
+
+/// The tally at a signal, from this many points of each scramble, the same ones at every signal.
+using Sampler = std::function<Tally(double signal, std::uint32_t points)>;
+
+struct NoisyProblem {
+  double alpha;
+  /// The standard error allowed in a limit, as a share of the upper one.
+  double tolerance;
+  double best;
+  /// Whether all signals below the best one are accepted.
+  bool from_zero;
+  /// Whether outcomes can enter and leave the tail so that the p-value is a sawtooth.
+  bool has_teeth = true;
+  std::uint32_t most_points = 1U << 24U;
+};
+
+/// The accepted signals, starting from those of an approximate p-value. The gaps between the teeth of
+/// a sawtooth are spanned but not reported; those between minima of the likelihood are.
+Accepted noisy_search(const Sampler& sample, const NoisyProblem& problem, const Accepted& guess,
+                      const Options& options);
+
+/// The logarithm of the p-value at one signal, with an error of at most `tolerance`.
+Estimate noisy_p_value(const Sampler& sample, double signal, double tolerance,
+                       const Options& options);
+
+/// Whether the p-value at one signal exceeds alpha. Only a close call takes many draws, and then
+/// either answer is nearly as right. Throws `AccuracyError` if failed fits leave it open.
+bool noisy_is_accepted(const Sampler& sample, double signal, double alpha, std::uint32_t most_points = 256);
+
+}  // namespace polestat::detail

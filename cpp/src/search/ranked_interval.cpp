@@ -1,0 +1,273 @@
+// The probability T of the counts that do not outrank the observed one is a sawtooth in the signal:
+// smooth, with a step wherever another count swaps rank with the observed one. A signal is accepted
+// if T > alpha. The search walks out from the best fit until T is safely below alpha, then splits
+// the cells between those probes until each is wholly accepted, wholly rejected, or holds at most
+// one swap. Swaps and crossings in the last kind are found as roots, so no island is too narrow.
+// docs/search.md has the mathematics, and explains the words.
+#include "search/ranked_interval.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <deque>
+#include <functional>
+
+#include "averages/setup.hpp"
+#include "numerics/special.hpp"
+#include "search/smooth_segment.hpp"
+
+namespace polestat::detail {
+namespace {
+
+struct Probe {
+  Ranking ranking;
+  CountSet outranking;
+  /// T - alpha.
+  double excess;
+  /// A bound on the height of the nearby teeth.
+  double tooth;
+  /// +1 if all outranking counts lie above the observed one, -1 if all below, else 0.
+  int side;
+
+  [[nodiscard]] double signal() const { return ranking.signal(); }
+  [[nodiscard]] bool accepted() const { return excess > 0; }
+  [[nodiscard]] Count far_end() const {
+    return side > 0 ? outranking.back() - 1 : outranking.front();
+  }
+};
+
+[[noreturn]] void refuse_ties() {
+  throw AccuracyError(
+      "the ranks of the counts that decide this limit are equal to within rounding, as they are "
+      "when a flat distribution is much wider than the Poisson; use another shape or method");
+}
+
+class Sawtooth {
+ public:
+  Sawtooth(const Ordering& ordering, const Query& query)
+      : ordering_(ordering), outline_(ordering.model.outline()), query_(query) {}
+
+  Accepted run() {
+    const Peak best = ordering_.peaks(query_.observed);
+    std::deque<Probe> probes;
+    probes.push_back(probe(best.signal, std::nullopt));
+    const bool open = walk(probes, 1, best.width);
+    walk(probes, -1, best.width);
+    for (std::size_t i = 1; i < probes.size(); ++i) settle(probes[i - 1], probes[i]);
+    if (open) accepted_.add(probes.back().signal(), infinity);
+    // So near zero, the ranks along a plateau have yet to part by more than rounding.
+    const auto& segments = accepted_.segments;
+    if (outline_.plateau && !segments.empty() && segments.back().high < 1e-3) refuse_ties();
+    return std::move(accepted_);
+  }
+
+ private:
+  Probe probe(double signal, std::optional<Count> hint) {
+    // Ordinary searches take tens of probes; only noise in the ranks takes thousands.
+    if (++probes_ > 20000) refuse_ties();
+    Ranking ranking(ordering_, signal);
+    CountSet set = ranking.outranking(query_.observed, hint);
+    const double excess = ranking.outside(set).value - query_.alpha;
+    double tooth = 0;
+    for (const Count edge : set) {
+      if (edge == 0 || edge == query_.observed || edge == query_.observed + 1) continue;
+      tooth += 1.25 * std::max(ranking.probability(edge - 1), ranking.probability(edge));
+    }
+    int side = 0;
+    if (!set.empty() && set.front() > query_.observed) side = 1;
+    if (!set.empty() && set.back() <= query_.observed) side = -1;
+    return {std::move(ranking), std::move(set), excess, tooth, side};
+  }
+
+  /// Whether every signal farther in this direction is rejected. The tips of the teeth fall
+  /// steadily once the observed count is in a tail; irregular rankings get a wide margin.
+  bool finished(Probe& last, int direction) const {
+    const double margin = ordering_.regular ? 0 : 0.3 * query_.alpha;
+    if (last.excess + last.tooth + margin > 0) return false;
+    const Sloped tail = direction > 0 ? last.ranking.below(query_.observed + 1)
+                                      : last.ranking.from(query_.observed);
+    return tail.value < 0.5;
+  }
+
+  /// Throws if the upper limit is out of range, given that `signal` is accepted.
+  void check_reach(double signal, std::size_t probes) const {
+    if (outline_.spread == 0) return;
+    if (signal > farthest_signal(query_.observed)) refuse_far_limit();
+    // A walk this long may be a hopeless one. The counts up to the observed one are part of T, and
+    // far cheaper to sum at the end of the range than the walk there would be.
+    constexpr std::size_t long_walk = 6;
+    if (probes == long_walk && query_.ceiling == infinity &&
+        ordering_.model.at(farthest_signal(query_.observed))->at_most(query_.observed).value >
+            query_.alpha) {
+      refuse_far_limit();
+    }
+  }
+
+  /// Adds probes until the rest is rejected. Returns whether it stopped at the ceiling instead.
+  bool walk(std::deque<Probe>& probes, int direction, double width) {
+    double step = 0;
+    while (true) {
+      Probe& last = direction > 0 ? probes.back() : probes.front();
+      const double signal = last.signal();
+      if (direction > 0 && signal >= query_.ceiling && last.accepted()) return true;
+      if ((direction < 0 && signal == 0) || finished(last, direction)) return false;
+      if (direction > 0 && last.accepted()) check_reach(signal, probes.size());
+      if (step == 0) {
+        step = width * std::min(two_sided_z(query_.alpha), 2.0);
+      } else {
+        // Aim a little past the crossing, as if T fell like the observed count's rank.
+        const double fall = std::log1p((last.excess + last.tooth) / query_.alpha);
+        const double pace = std::abs(last.ranking.rank(query_.observed).slope);
+        const double aimed = (std::clamp(fall, 0.0, 2.0) + 0.25) / pace;
+        step = aimed > 0 ? std::min(aimed, 2 * step) : step;
+      }
+      if (direction > 0) {
+        probes.push_back(probe(signal + step, std::nullopt));
+      } else {
+        probes.push_front(probe(std::max(0.0, signal - step), std::nullopt));
+      }
+    }
+  }
+
+  /// A bound on T - alpha between two probes, for a set that outranks throughout (an upper bound)
+  /// or that holds all counts which ever do (a lower one). It needs only that every cumulative
+  /// probability falls with the signal: `inner` is the probe that gives a run's upper edge.
+  [[nodiscard]] double bound(const CountSet& set, Probe& inner, Probe& outer) const {
+    if (set.empty()) return 1 - query_.alpha;
+    double sum = inner.ranking.from(set.back()).value;
+    for (std::size_t i = 0; i + 1 < set.size(); ++i) {
+      sum += i % 2 == 0 ? outer.ranking.below(set[i]).value : -inner.ranking.below(set[i]).value;
+    }
+    return sum - query_.alpha;
+  }
+
+  /// Whether the whole cell shares the verdict of its two ends.
+  bool uniform(Probe& a, Probe& b) const {
+    if (a.accepted() != b.accepted()) return false;
+    if (ordering_.regular && a.side * b.side >= 0) {
+      // On one side of the best fit, the teeth's tips and roots both fall steadily.
+      if (a.accepted() && a.excess > a.tooth && b.excess > b.tooth) return true;
+      if (a.side == b.side && a.excess < -a.tooth && b.excess < -b.tooth) return true;
+    }
+    if (a.accepted())
+      return bound(combine(a.outranking, b.outranking, std::logical_or{}), a, b) > 0;
+    return bound(combine(a.outranking, b.outranking, std::logical_and{}), b, a) < 0;
+  }
+
+  void settle(Probe& a, Probe& b) {
+    // Interpolated ranks are too coarse for single swaps, whose teeth are then below the accuracy.
+    if (b.signal() >= outline_.wide_from && b.signal() - a.signal() < 3e-7 * b.signal()) {
+      if (a.accepted()) accepted_.add(a.signal(), b.signal());
+      return;
+    }
+    if (a.outranking == b.outranking) {
+      smooth(a.outranking, knot(a.ranking, a.outranking), knot(b.ranking, a.outranking));
+      return;
+    }
+    if (uniform(a, b)) {
+      if (a.accepted()) accepted_.add(a.signal(), b.signal());
+      return;
+    }
+    const CountSet changed = combine(a.outranking, b.outranking, std::not_equal_to{});
+    if (changed.size() == 2 && changed[1] - changed[0] == 1 && split_at_swap(a, b, changed[0]))
+      return;
+    const double span = b.signal() - a.signal();
+    if (span < (outline_.sampled ? 1e-5 : 1e-9) * (b.signal() + 1e-6)) {
+      // Many counts swap at once. In a sample that is noise, which its error estimate includes.
+      if (!outline_.sampled && a.accepted() != b.accepted()) refuse_ties();
+      if (a.accepted()) accepted_.add(a.signal(), b.signal());
+      return;
+    }
+    const double t = split(a, b, real(changed.back() - changed.front()));
+    std::optional<Count> hint;
+    if (a.side != 0 && a.side == b.side && changed.back() != endless) {
+      hint = a.far_end() + floor_count((t * real(b.far_end() - a.far_end())) + 0.5);
+    }
+    Probe middle = probe(a.signal() + (t * span), hint);
+    settle(a, middle);
+    settle(middle, b);
+  }
+
+  /// Where to split a cell with about `swaps` swaps, as a fraction: near the crossing, if any.
+  [[nodiscard]] double split(const Probe& a, const Probe& b, double swaps) const {
+    if (a.accepted() == b.accepted()) return 0.5;
+    const double from = std::log1p(a.excess / query_.alpha);
+    const double t = from / (from - std::log1p(b.excess / query_.alpha));
+    const double least = std::max(0.1, 1 / std::max(swaps, 2.0));
+    return t > 0 && t < 1 ? std::clamp(t, least, 1 - least) : 0.5;
+  }
+
+  /// How far the log-rank of `n` is above that of the observed count.
+  [[nodiscard]] Knot lead(Ranking& ranking, Count n) const {
+    const Sloped own = ranking.rank(n);
+    const Sloped rival = ranking.rank(query_.observed);
+    return {ranking.signal(), own.value - rival.value, own.slope - rival.slope};
+  }
+
+  /// Settles a cell in which only the count `n` swaps rank with the observed one: finds the swap,
+  /// and then the accepted part of the smooth piece on either side. Returns whether it could.
+  bool split_at_swap(Probe& a, Probe& b, Count n) {
+    const bool leaves = contains(a.outranking, n);
+    const Knot at_a = lead(a.ranking, n);
+    const Knot at_b = lead(b.ranking, n);
+    // A set that was only assumed, where the observed count is out of the question, may disagree.
+    if (leaves ? at_b.value > 0 || at_a.value < 0 : at_b.value < 0 || at_a.value > 0) return false;
+
+    std::unique_ptr<Ranking> last_tried;
+    const auto lead_at = [&](double signal) {
+      last_tried = std::make_unique<Ranking>(ordering_, signal);
+      const Knot there = lead(*last_tried, n);
+      return Sloped{there.value, there.slope};
+    };
+    const double swap = sloped_root(lead_at, at_a, at_b, leaves);
+    // The last signal that was tried is so near the swap that its tangent serves.
+    const auto at_swap = [&](const CountSet& set) {
+      const Knot near = knot(*last_tried, set);
+      return Knot{swap, near.value + (near.slope * (swap - near.x)), near.slope};
+    };
+    const Knot before = at_swap(a.outranking);
+    const Knot after = at_swap(b.outranking);
+    const bool is_a_limit = (before.value > 0) != (after.value > 0);
+    if (is_a_limit) check_sharp(swap, n, lead(*last_tried, n).slope);
+    smooth(a.outranking, knot(a.ranking, a.outranking), before);
+    smooth(b.outranking, after, knot(b.ranking, b.outranking));
+    return true;
+  }
+
+  /// Close ranks carry noise of about 1e-12, which moves their swap by that over the `slope` of the
+  /// lead. It must not move a limit by 1e-6 of the upper limit, or by 1e-8 events.
+  void check_sharp(double swap, Count n, double slope) const {
+    const double upper_limit = swap + (n < query_.observed ? outline_.width(swap) : 0.01);
+    const double least = outline_.plateau ? 2e-5 : 2e-6;
+    if (std::abs(slope) * upper_limit < least && !outline_.sampled) refuse_ties();
+  }
+
+  /// T - alpha, if `set` were what outranks the observed count.
+  [[nodiscard]] Knot knot(Ranking& ranking, const CountSet& set) const {
+    const Sloped rest = ranking.outside(set);
+    return {ranking.signal(), rest.value - query_.alpha, rest.slope};
+  }
+
+  /// Adds what is accepted between two knots, where `set` outranks throughout.
+  void smooth(const CountSet& set, const Knot& a, const Knot& b) {
+    const auto excess = [&](double signal) {
+      Ranking ranking(ordering_, signal);
+      const Knot there = knot(ranking, set);
+      return Sloped{there.value, there.slope};
+    };
+    add_positive(accepted_, excess, a, b);
+  }
+
+  Ordering ordering_;
+  const Outline& outline_;
+  Query query_;
+  int probes_ = 0;
+  Accepted accepted_;
+};
+
+}  // namespace
+
+Accepted ranked_interval(const Ordering& ordering, const Query& query) {
+  return Sawtooth(ordering, query).run();
+}
+
+}  // namespace polestat::detail
