@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,8 @@ _Floats: TypeAlias = NDArray[np.float64]
 # A float, or a flat array with a number for each row.
 _Numbers: TypeAlias = float | _Floats
 _Given: TypeAlias = _Numbers | Quantity
+# The row, the place of a note in `notes`, and its sentence with the names that it is about.
+_Remarks: TypeAlias = list[tuple[int, int, str]]
 _Progress: TypeAlias = Callable[[float], None] | None
 
 class AccuracyError(ValueError): ...
@@ -90,20 +92,39 @@ class Experiment:
 class Estimates:
     values: _Floats
     errors: _Floats
+    remarks: _Remarks
     failures: list[Failure]
 
 class FittedParameter:
     name: str
 
-class BestFit:
+class ParameterReport:
+    estimate: float
+    estimate_error: float
+    is_at_bound: bool
+
+class Minimum:
+    signal: float
+    deviance: float
+
+class FitReport:
     signal: float
     minus: float
     plus: float
     is_unique: bool
+    has_converged: bool
     deviance: float
     backgrounds: list[float]
     signals: list[float]
     parameters: list[FittedParameter]
+    reports: list[ParameterReport]
+    other_minima: list[Minimum]
+    remarks: list[str]
+
+def fit(model: Combination, observed: list[float], /) -> FitReport: ...
+
+# For these values of the parameters: each on the scale on which it was written, and the slope of that.
+def estimates(model: Combination, values: list[float], /) -> list[tuple[float, float]]: ...
 
 class ScanPoint:
     statistic: float
@@ -113,7 +134,17 @@ class ScanPoint:
 # Counts are a table with a column for each channel.
 class Combination:
     def __init__(self, channels: Sequence[Experiment], names: Sequence[str]) -> None: ...
+    # A parameter is (name, law, datum, scale, low, high). A sample is (name, is_signal,
+    # first_channel, yields, effects, shift_parameters, shift_down, shift_up, bin_factors), with the
+    # rows (parameter, effect, down, up) for its effects and (bin, parameter) for its bin factors.
+    @staticmethod
+    def from_tables(
+        names: Sequence[str],
+        parameters: Sequence[tuple[Any, ...]],
+        samples: Sequence[tuple[Any, ...]],
+    ) -> Combination: ...
     def parameters(self) -> list[str]: ...
+    def nominal_yields(self) -> Yields: ...
     def first_channels(self) -> Experiment: ...
     def merged_rates(self) -> tuple[float, float] | None: ...
     def drawn_yields(self, scores: _Floats, /) -> Yields: ...
@@ -151,7 +182,6 @@ class Combination:
         self, observed: list[float], signals: list[float], options: Options, threads: int, /
     ) -> Estimates: ...
     def mean_statistic(self, observed: list[float], signal: float, points: int, /) -> float: ...
-    def fit(self, observed: list[float], /) -> BestFit: ...
     def scan(self, observed: list[float], signals: list[float], /) -> list[ScanPoint]: ...
 
 class Remeasurement:
@@ -166,6 +196,7 @@ class Interval:
     lower_error: float
     upper_error: float
     notes: int
+    remarks: _Remarks
     gaps: list[tuple[int, float, float]]
 
 class Intervals:
@@ -175,6 +206,7 @@ class Intervals:
     # Tables of the row and two numbers.
     gaps: _Floats
     errors: _Floats
+    remarks: _Remarks
     failures: list[Failure]
 
 class Belts:
@@ -191,6 +223,7 @@ class Significances:
     z: _Floats
     p_value_error: _Floats
     z_error: _Floats
+    remarks: _Remarks
     failures: list[Failure]
 
 def interval(experiment: Experiment, observed: float, options: Options, /) -> Interval: ...

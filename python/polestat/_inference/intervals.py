@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -36,10 +37,15 @@ from .._output.result import Result, cells, count_text, experiment_columns, obse
 
 # With an uncertain efficiency, the limit up to which monotone is quick enough to try for a note.
 _MONOTONE_EVENTS = 30
+# The row, the place of a note among the library's, and its sentence for that row.
+Remarks: TypeAlias = Sequence[tuple[int, int, str]]
 
 
-def notes_of(bits: int) -> tuple[str, ...]:
-    return tuple(note.sentence for i, note in enumerate(_core.notes) if bits >> i & 1)
+def notes_of(bits: int, remarks: Remarks = (), row: int = 0) -> tuple[str, ...]:
+    """The sentences of a row's notes, with the names of any parameters that they are about."""
+    named = {place: sentence for at, place, sentence in remarks if at == row}
+    listed = enumerate(_core.notes)
+    return tuple(named.get(i, note.sentence) for i, note in listed if bits >> i & 1)
 
 
 def labels_of(bits: int) -> list[str]:
@@ -119,6 +125,7 @@ class Interval(Result):
     observed: Numbers
     experiment: Model
     seed: int = 0
+    _named_notes: Remarks = ()
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.lower, self.upper))
@@ -151,7 +158,11 @@ class Interval(Result):
         choices = np.empty(distinct.size, object)
         for i, bits in enumerate(distinct.tolist()):
             choices[i] = (*self._reading_notes(), *notes_of(bits))
-        return choices[place].reshape(self._shape) if self._shape else choices[0]
+        notes = choices[place.ravel()]
+        for row, *_ in self._named_notes:
+            bits = int(np.ravel(self._note_bits)[row])
+            notes[row] = (*self._reading_notes(), *notes_of(bits, self._named_notes, row))
+        return notes.reshape(self._shape) if self._shape else notes[0]
 
     @property
     def _has_errors(self) -> bool:
@@ -163,9 +174,14 @@ class Interval(Result):
 
     def _remarks(self) -> Sequence[str]:
         if not self._shape:
-            return (*notes_of(self._note_bits), *self._monotone_note)
+            return (*notes_of(self._note_bits, self._named_notes), *self._monotone_note)
         tally = ((note, rows.size) for note, rows in noted_rows(self._note_bits))
-        return [f"({k} of {self.upper.size}) {note.sentence}" for note, k in tally if k]
+        named = Counter(sentence for *_, sentence in self._named_notes)
+        counted = {note.sentence: k for note, k in tally if k}
+        for _, place, _ in self._named_notes:
+            counted.pop(_core.notes[place].sentence, None)
+        listed = [*counted.items(), *named.most_common(5)]
+        return [f"({k} of {self.upper.size}) {sentence}" for sentence, k in listed]
 
     @cached_property
     def _monotone_note(self) -> tuple[str, ...]:
@@ -311,7 +327,10 @@ def interval(
         one = _core.interval(model._bound, float(count), options)
         above: float | None = one.upper_error
         below, above = (one.lower_error, above) if above or integration else (None, None)
-        return Interval(one.lower, one.upper, below, above, one.notes, one.gaps, *inputs)
+        result = Interval(one.lower, one.upper, below, above, one.notes, one.gaps, *inputs)
+        if result._note_bits:
+            result._named_notes = one.remarks
+        return result
 
     shape, rows = rows_of(count, model)
     with Progress("intervals") as progress:
@@ -322,7 +341,7 @@ def interval(
             found = _core.intervals(model._rows(shape), rows, options, team, progress=step)
     raise_first(found.failures, shape)
     lower, upper, notes = (shaped(each, shape) for each in (found.lower, found.upper, found.notes))
-    result = Interval(lower, upper, None, None, notes, found.gaps, *inputs)
+    result = Interval(lower, upper, None, None, notes, found.gaps, *inputs, sorted(found.remarks))
     if found.errors.size or integration:
         result.lower_error, result.upper_error = (shaped(each, shape) for each in errors_of(found))
     return result

@@ -51,6 +51,7 @@ class Significance(Result):
     z_error: Any = None
     method: str = "fc"
     _method_note: str = ""
+    _parameter_notes: tuple[str, ...] = ()
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -58,7 +59,8 @@ class Significance(Result):
         z = np.asarray(self.z)
         # Without any event the p-value of fc is 1, however small the background.
         is_deficit = np.any((z < _LARGE_DEFICIT) & np.isfinite(z))
-        return tuple(filter(None, (self._method_note, _DEFICIT_NOTE if is_deficit else "")))
+        notes = (self._method_note, _DEFICIT_NOTE if is_deficit else "", *self._parameter_notes)
+        return tuple(filter(None, notes))
 
     def _remarks(self) -> Sequence[str]:
         return self.notes
@@ -83,7 +85,7 @@ class Significance(Result):
 
     def _values(self) -> dict[str, Any]:
         inputs = {"observed": whole(self.observed), **self.experiment.to_dict()}
-        inputs["method"] = self.method
+        inputs.update(method=self.method, notes=self.notes)
         return {"p_value": self.p_value, "z": self.z, **self._errors(), **inputs}
 
 
@@ -130,6 +132,7 @@ def significance(
     raise_first(found.failures, shape)
     result = Significance(shaped(found.p_value, shape), shaped(found.z, shape), count, model)
     result.method, result._method_note = method, note
+    result._parameter_notes = tuple(dict.fromkeys(text for *_, text in sorted(found.remarks)))
     if found.z_error.any():
         result.p_value_error = shaped(found.p_value_error, shape)
         result.z_error = shaped(found.z_error, shape)

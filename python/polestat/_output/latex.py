@@ -52,6 +52,8 @@ _HEADINGS = {
     "critical": "Critical count",
     "p_value": "$p$-value",
     "p_value_error": "Error ($p$)",
+    "minus": "Error ($-$)",
+    "plus": "Error ($+$)",
     "z": "$Z$",
     "z_error": "Error ($Z$)",
     "significance_method": "Method ($Z$)",
@@ -68,7 +70,7 @@ _HEADINGS = {
 _WORDS = (
     "observed background efficiency correlation method signal true mean median minimum at coverage "
     "error expected limit band undercovers note model patch parameter value pull impact ensemble "
-    "exact monotone"
+    "exact monotone estimate"
 )
 
 

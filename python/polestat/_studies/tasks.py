@@ -100,6 +100,7 @@ def _intervals(task: Task, threads: int, progress: Progress) -> Outcome:
             extras = expected_columns(model.observed, model, threads=threads, **options)
         except ValueError as error:
             problems[0] = f"no expected limit: {error}"
+    remarks = found.remarks
     points = {
         "lower": found.lower,
         "upper": found.upper,
@@ -107,7 +108,7 @@ def _intervals(task: Task, threads: int, progress: Progress) -> Outcome:
         **{name: [value] for name, value in extras.items()},
         "is_empty": is_empty,
         "gaps": gaps_of(found.gaps, size),
-        "notes": [notes_of(bits) for bits in found.notes.tolist()],
+        "notes": [notes_of(bits, remarks, row) for row, bits in enumerate(found.notes.tolist())],
         "problem": [problems.get(i, "") for i in range(size)],
     }
     return {"points": points}
