@@ -26,11 +26,11 @@ inline Array to_table(std::vector<Entry> entries) {
   return table;
 }
 
-/// The row, the place of a note in `Note`, and its sentence with the names that it is about.
+/// The row, the place of a note in `Note`, and the names of the parameters that it is about.
 using RowRemark = std::tuple<std::size_t, unsigned, std::string>;
 
 inline void add_remarks(std::vector<RowRemark>& all, std::size_t row, const std::vector<detail::Remark>& remarks) {
-  for (const detail::Remark& remark : remarks) all.emplace_back(row, static_cast<unsigned>(remark.note), remark.sentence);
+  for (const detail::Remark& remark : remarks) all.emplace_back(row, static_cast<unsigned>(remark.note), remark.names);
 }
 
 struct Intervals {

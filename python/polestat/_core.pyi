@@ -8,7 +8,7 @@ _Floats: TypeAlias = NDArray[np.float64]
 # A float, or a flat array with a number for each row.
 _Numbers: TypeAlias = float | _Floats
 _Given: TypeAlias = _Numbers | Quantity
-# The row, the place of a note in `notes`, and its sentence with the names that it is about.
+# The row, the place of a note in `notes`, and the parameters that it is about.
 _Remarks: TypeAlias = list[tuple[int, int, str]]
 _Progress: TypeAlias = Callable[[float], None] | None
 
@@ -119,7 +119,7 @@ class FitReport:
     parameters: list[FittedParameter]
     reports: list[ParameterReport]
     other_minima: list[Minimum]
-    remarks: list[str]
+    remarks: _Remarks
 
 def fit(model: Combination, observed: list[float], /) -> FitReport: ...
 

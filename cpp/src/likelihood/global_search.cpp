@@ -65,7 +65,7 @@ Point GlobalSearch::random_start(const Data& data, std::size_t number) const {
     const double size = number <= 2 ? 1 : static_cast<double>(bits >> 54U) / 800;
     const double score = ((bits + number) % 2 == 0 ? reach : -reach) * size;
     if (parameter.auxiliary.law != Auxiliary::Law::none) {
-      start[p] += score * (parameter.auxiliary.is_normal() ? 1 : std::sqrt(start[p] + 1));
+      start[p] += score * (parameter.auxiliary.is_normal() ? parameter.safe_share : std::sqrt(start[p] + 1));
     } else if (parameter.constraint->has_stated_range()) {
       start[p] = start[p] != 0 ? start[p] * std::exp(0.6 * score) : 0.5 * score;
     } else {

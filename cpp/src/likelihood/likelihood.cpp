@@ -5,6 +5,7 @@
 #include <polestat/errors.hpp>
 
 namespace polestat::detail {
+double knob(const char*, double); //DBG
 namespace {
 
 using Form = Response::Form;
@@ -155,6 +156,25 @@ class LayoutBuilder {
     product.normsys.end = to_index(built_.normsys.size());
     product.multipliers.end = to_index(built_.multipliers.size());
     built_.products.push_back(product);
+    limit_starts(product);
+  }
+
+  void limit_starts(const Likelihood::Product& product) {
+    const auto for_each_steepness = [&](const auto& visit) {
+      for (Index e = product.exponentials.first; e < product.exponentials.end; ++e) {
+        const Likelihood::Exponential& factor = built_.exponentials[e];
+        visit(factor.link, std::abs(factor.odd) + std::max(factor.even, 0.0));
+      }
+      for (Index n = product.normsys.first; n < product.normsys.end; ++n)
+        visit(built_.normsys[n].link, std::max(built_.normsys[n].above, -built_.normsys[n].below));
+    };
+    // About the logarithm of the factor by which a random start raises the product.
+    double rise = 0;
+    for_each_steepness([&](const Likelihood::Link&, double slope) { rise += slope > 1 ? slope : 0; });
+    for_each_steepness([&](const Likelihood::Link& at, double slope) {
+      double& share = built_.parameters[at.parameter].safe_share;
+      if (slope > 1) share = std::min(share, knob("SAFE", 4) / rise);
+    });
   }
 
   /// Returns what goes into the product's coefficient.

@@ -37,6 +37,9 @@ struct Likelihood {
     /// Whether a slope jumps where it is zero.
     bool has_kink = false;
     bool is_divisor = false;
+    /// Of a random move of one sigma, the share that a start may take without making a sample
+    /// enormous.
+    double safe_share = 1;
   };
 
   /// The x of a `Response`. Its rounded magnitude is computed once for all effects that share it.

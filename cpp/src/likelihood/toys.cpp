@@ -21,9 +21,10 @@ constexpr int most_quick_steps = 50;
 /// A likelihood of up to this work is refitted whenever it is in doubt.
 constexpr double small_work = 5e3;
 
-bool has_counts(const Likelihood& likelihood, std::size_t dimension) {
-  return dimension < likelihood.channels ||
-         likelihood.parameters[dimension - likelihood.channels].auxiliary.is_count();
+/// Of the datum of a channel, or after those of a parameter.
+const Auxiliary& law_of(const Likelihood& likelihood, std::size_t datum) {
+  static constexpr Auxiliary count{Auxiliary::Law::poisson};
+  return datum < likelihood.channels ? count : likelihood.parameters[datum - likelihood.channels].auxiliary;
 }
 
 }  // namespace
@@ -36,9 +37,9 @@ ToyScores::ToyScores(const Likelihood& likelihood, std::uint64_t seed, const Fit
     const auto datum = [&](const Data& data) {
       return d < likelihood.channels ? data.counts[d] : data.auxiliary[d - likelihood.channels];
     };
-    if (has_counts(likelihood, d)) {
+    if (law_of(likelihood, d).is_count()) {
       mirror_[d] = 2 * (std::sqrt(datum(first)) - std::sqrt(datum(second)));
-    } else if (likelihood.parameters[d - likelihood.channels].auxiliary.is_normal()) {
+    } else if (law_of(likelihood, d).is_normal()) {
       mirror_[d] = datum(first) - datum(second);
     }
   }
@@ -65,18 +66,19 @@ Toys::Toys(const Model& model, const Likelihood& likelihood, const ToyScores& sc
     : likelihood_(likelihood),
       scores_(scores),
       poll_(poll),
+      tested_(sources.front().parameters),
       signal_(sources.front().signal()),
       one_sided_(one_sided) {
   for (const Fit& fit : sources) {
-    Source& source = sources_.emplace_back(Source{fit.parameters, {}, {}});
-    for (const double mean : fit.means) source.counts.push_back(Counts::poisson(mean));
-    for (std::size_t p = 0; p < likelihood.signal(); ++p) {
-      source.counts.push_back(likelihood.parameters[p].auxiliary.is_count()
-                                  ? model.parameters[p].shape.measurement->counts(fit.parameters[p])
-                                  : Counts());
-    }
-    for (const Counts& counts : source.counts) {
-      for (double& p : source.log_probabilities.emplace_back(counts.probabilities())) p = std::log(p);
+    Source& source = sources_.emplace_back(Source{fit.means, {}});
+    source.means.insert(source.means.end(), fit.parameters.begin(), fit.parameters.end() - 1);
+    source.counts.resize(source.means.size());
+    for (std::size_t d = 0; d < source.means.size(); ++d) {
+      const Auxiliary::Law law = law_of(likelihood, d).law;
+      // Larger means have a quick quantile of their own.
+      if (law == Auxiliary::Law::poisson && source.means[d] <= 100) source.counts[d] = Counts::poisson(source.means[d]);
+      if (law == Auxiliary::Law::binomial)
+        source.counts[d] = model.parameters[d - likelihood.channels].shape.measurement->counts(source.means[d]);
     }
   }
 }
@@ -84,18 +86,21 @@ Toys::Toys(const Model& model, const Likelihood& likelihood, const ToyScores& sc
 void Toys::draw(BatchFitter& fitter, std::size_t lane, const Source& source, std::vector<double>& scores) const {
   const std::size_t channels = likelihood_.channels;
   correlate(likelihood_.correlations, scores.data() + channels);
-  const auto count = [&](std::size_t d) { return real(source.counts[d].at_share(normal_cdf(scores[d]))); };
+  const auto count = [&](std::size_t d) {
+    const double share = std::clamp(normal_cdf(scores[d]), 1e-15, 1 - 1e-15);
+    return source.counts[d].empty() ? poisson_quantile(share, source.means[d]) : real(source.counts[d].at_share(share));
+  };
   for (std::size_t c = 0; c < channels; ++c) fitter.counts(c, lane) = count(c);
   // A fit starts from the real data's, moved as far as each auxiliary datum is from its mean.
   for (std::size_t p = 0; p < likelihood_.signal(); ++p) {
-    const Auxiliary& auxiliary = likelihood_.parameters[p].auxiliary;
-    double start = sources_.front().parameters[p];
-    if (auxiliary.is_normal()) {
-      start += scores[channels + p];
-      fitter.auxiliary(p, lane) = source.parameters[p] + scores[channels + p];
-    } else if (auxiliary.is_count()) {
-      fitter.auxiliary(p, lane) = count(channels + p);
-      start = 0.5 * (start + fitter.auxiliary(p, lane));
+    const Likelihood::Parameter& parameter = likelihood_.parameters[p];
+    double start = tested_[p];
+    if (parameter.auxiliary.is_normal()) {
+      fitter.auxiliary(p, lane) = source.means[channels + p] + scores[channels + p];
+      start += scores[channels + p] * parameter.safe_share;
+    } else if (parameter.auxiliary.is_count()) {
+      const double counted = fitter.auxiliary(p, lane) = count(channels + p);
+      start = counted > 0 ? counted + (0.1 * (start - counted)) : 0;
     }
     fitter.parameters(p, lane) = start;
   }
@@ -140,24 +145,19 @@ double Toys::refit(GlobalSearch& search, const BatchFitter& fitter, std::size_t 
   Profile profile(search,
                   {fitter.counts.get(lane, likelihood_.channels), fitter.auxiliary.get(lane, likelihood_.signal())},
                   GlobalSearch::Effort::usual,
-                  {fitter.parameters.get(lane, likelihood_.parameters.size()), sources_.front().parameters});
+                  {fitter.parameters.get(lane, likelihood_.parameters.size()), tested_});
   return profile.try_statistic(signal_, one_sided_).value_or(not_a_number);
 }
 
 double Toys::log_likelihood(const BatchFitter& fitter, std::size_t lane, const Source& source) const {
   const std::size_t channels = likelihood_.channels;
-  const auto deviation = [&](std::size_t p) { return fitter.auxiliary(p, lane) - source.parameters[p]; };
+  const auto deviation = [&](std::size_t p) { return fitter.auxiliary(p, lane) - source.means[channels + p]; };
   double sum = 0;
-  for (std::size_t d = 0; d < source.counts.size(); ++d) {
-    const Counts& counts = source.counts[d];
-    if (!counts.empty()) {
-      const auto k = static_cast<Count>(d < channels ? fitter.counts(d, lane) : fitter.auxiliary(d - channels, lane));
-      if (k < counts.first() || k > counts.last()) return -infinity;
-      sum += source.log_probabilities[d][index(k - counts.first())];
-    } else if (const auto& parameter = likelihood_.parameters[d - channels];
-               parameter.auxiliary.is_normal() && !parameter.is_correlated) {
-      sum -= 0.5 * square(deviation(d - channels));
-    }
+  for (std::size_t c = 0; c < channels; ++c) sum -= poisson_deviance(fitter.counts(c, lane), source.means[c]);
+  for (std::size_t p = 0; p < likelihood_.signal(); ++p) {
+    const Likelihood::Parameter& parameter = likelihood_.parameters[p];
+    if (!parameter.is_correlated)
+      sum -= parameter.auxiliary.penalty(source.means[channels + p], fitter.auxiliary(p, lane)).value;
   }
   for (const auto& [one, other, copula] : likelihood_.correlations) {
     if (copula.width > 1e-3)

@@ -60,10 +60,10 @@ class Toys {
 
  private:
   struct Source {
-    Point parameters;
-    /// For each channel and then each parameter; empty where the datum is no count.
+    /// For each channel and then each parameter: the mean of its datum, and the distribution of
+    /// that if it is a small count or a binomial one.
+    std::vector<double> means;
     std::vector<Counts> counts;
-    std::vector<std::vector<double>> log_probabilities;
   };
 
   /// The statistic of a quick fit, and the range in which that of the lowest minima probably lies.
@@ -83,6 +83,7 @@ class Toys {
   const Likelihood& likelihood_;
   const ToyScores& scores_;
   const Poll& poll_;
+  Point tested_;
   std::vector<Source> sources_;
   double signal_;
   bool one_sided_;

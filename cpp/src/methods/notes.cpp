@@ -205,11 +205,11 @@ std::vector<Remark> remarks_on(const FitContext& context, const std::vector<Fit>
     }
     if (named.empty()) return;
     const std::vector<std::string> labels = context.model.labels();
-    std::string sentence = std::string(describe(note)) + " This holds for ";
+    std::string names;
     constexpr std::size_t most = 10;
-    for (std::size_t i = 0; i < std::min(named.size(), most); ++i) sentence += (i > 0 ? ", " : "") + labels[named[i]];
-    if (named.size() > most) sentence += " and " + std::to_string(named.size() - most) + " more";
-    remarks.push_back({note, sentence + "."});
+    for (std::size_t i = 0; i < std::min(named.size(), most); ++i) names += (i > 0 ? ", " : "") + labels[named[i]];
+    if (named.size() > most) names += " and " + std::to_string(named.size() - most) + " more";
+    remarks.push_back({note, names});
   };
   name_where(Note::at_bound, is_at_bound);
   name_where(Note::large_pull, [](const Likelihood::Parameter& parameter, double value) {

@@ -20,10 +20,10 @@ struct NoteEntry {
 /// In the order of `Note`.
 const std::vector<NoteEntry>& notes();
 
-/// A note whose sentence names the parameters that it is about.
+/// A note, and the parameters that it is about.
 struct Remark {
   Note note;
-  std::string sentence;
+  std::string names;
 };
 
 struct NotedInterval : Interval {

@@ -14,6 +14,7 @@ from .._arguments import Floats
 from .._model.combination import Counts, Model, as_combination, as_model
 from .._output.formats import Table, rounded
 from .._output.result import Result, whole
+from .intervals import named_notes
 
 
 class _RawParameter(NamedTuple):
@@ -226,5 +227,5 @@ def fit(observed: Counts | None, experiment: Model) -> Fit:
         best.has_converged,
         tuple(Minimum(other.signal, other.deviance) for other in best.other_minima),
         tuple(name for name, one in zip(parameters, best.reports, strict=True) if one.is_at_bound),
-        tuple(best.remarks),
+        named_notes(best.remarks),
     )

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -37,19 +38,30 @@ from .._output.result import Result, cells, count_text, experiment_columns, obse
 
 # With an uncertain efficiency, the limit up to which monotone is quick enough to try for a note.
 _MONOTONE_EVENTS = 30
-# The row, the place of a note among the library's, and its sentence for that row.
+# The row, the place of a note among the library's, and the parameters that it is about.
 Remarks: TypeAlias = Sequence[tuple[int, int, str]]
 
 
-def notes_of(bits: int, remarks: Remarks = (), row: int = 0) -> tuple[str, ...]:
-    """The sentences of a row's notes, with the names of any parameters that they are about."""
-    named = {place: sentence for at, place, sentence in remarks if at == row}
-    listed = enumerate(_core.notes)
-    return tuple(named.get(i, note.sentence) for i, note in listed if bits >> i & 1)
+def named_notes(remarks: Remarks) -> tuple[str, ...]:
+    """The sentence of each note, with the parameters that it is about."""
+    sentences = (f"{_core.notes[i].sentence} This holds for {names}." for _, i, names in remarks)
+    return tuple(dict.fromkeys(sentences))
 
 
-def labels_of(bits: int) -> list[str]:
-    return [note.label for i, note in enumerate(_core.notes) if bits >> i & 1]
+def notes_of(bits: int, remarks: Remarks = ()) -> tuple[str, ...]:
+    """The sentences of one interval's notes."""
+    bits &= ~sum(1 << place for _, place, _ in remarks)
+    plain = (note.sentence for i, note in enumerate(_core.notes) if bits >> i & 1)
+    return (*plain, *named_notes(remarks))
+
+
+def labels_of(bits: int, remarks: Remarks = ()) -> list[str]:
+    named = {place: f" ({names})" for _, place, names in remarks}
+    return [note.label + named.get(i, "") for i, note in enumerate(_core.notes) if bits >> i & 1]
+
+
+def by_row(remarks: Remarks) -> dict[int, Remarks]:
+    return {row: list(own) for row, own in groupby(sorted(remarks), itemgetter(0))}
 
 
 def noted_rows(bits: NDArray[np.uint32]) -> Iterator[tuple[_core.Note, NDArray[np.intp]]]:
@@ -159,9 +171,9 @@ class Interval(Result):
         for i, bits in enumerate(distinct.tolist()):
             choices[i] = (*self._reading_notes(), *notes_of(bits))
         notes = choices[place.ravel()]
-        for row, *_ in self._named_notes:
+        for row, remarks in by_row(self._named_notes).items():
             bits = int(np.ravel(self._note_bits)[row])
-            notes[row] = (*self._reading_notes(), *notes_of(bits, self._named_notes, row))
+            notes[row] = (*self._reading_notes(), *notes_of(bits, remarks))
         return notes.reshape(self._shape) if self._shape else notes[0]
 
     @property
@@ -176,12 +188,13 @@ class Interval(Result):
         if not self._shape:
             return (*notes_of(self._note_bits, self._named_notes), *self._monotone_note)
         tally = ((note, rows.size) for note, rows in noted_rows(self._note_bits))
-        named = Counter(sentence for *_, sentence in self._named_notes)
-        counted = {note.sentence: k for note, k in tally if k}
-        for _, place, _ in self._named_notes:
-            counted.pop(_core.notes[place].sentence, None)
-        listed = [*counted.items(), *named.most_common(5)]
-        return [f"({k} of {self.upper.size}) {sentence}" for sentence, k in listed]
+        # Each row's own names are in `notes`; here are those of the first.
+        first = {x[1]: named_notes([x])[0] for x in reversed(self._named_notes)}
+        return [
+            f"({k} of {self.upper.size}) {first.get(i, note.sentence)}"
+            for i, (note, k) in enumerate(tally)
+            if k
+        ]
 
     @cached_property
     def _monotone_note(self) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from .._model.combination import Combination, Counts, Model, as_model
 from .._model.options import options_of
 from .._output.progress import Progress
 from .._output.result import Result, cells, experiment_columns, observed_column, whole
-from .intervals import observed_of, rows_of
+from .intervals import named_notes, observed_of, rows_of
 from .significance_methods import choose_test
 
 # Chance gives a deficit of this many sigma three times in 100,000.
@@ -132,7 +132,7 @@ def significance(
     raise_first(found.failures, shape)
     result = Significance(shaped(found.p_value, shape), shaped(found.z, shape), count, model)
     result.method, result._method_note = method, note
-    result._parameter_notes = tuple(dict.fromkeys(text for *_, text in sorted(found.remarks)))
+    result._parameter_notes = named_notes(sorted(found.remarks))
     if found.z_error.any():
         result.p_value_error = shaped(found.p_value_error, shape)
         result.z_error = shaped(found.z_error, shape)

@@ -172,6 +172,7 @@ class ExpectedCLs:
     empty: float = 0.0
     # By normal score, the limit and its error.
     _known: dict[float, tuple[float, float]] = field(default_factory=dict)
+    _parameter_notes: tuple[str, ...] = ()
 
     @property
     def is_exact(self) -> bool:
@@ -179,12 +180,14 @@ class ExpectedCLs:
 
     @cached_property
     def notes(self) -> list[str]:
-        """Whether the counts are too small for the asymptotic formulae."""
+        """On the fit without a signal, and on counts too small for the asymptotic formulae."""
+        self.at([0.0])
         if not self.is_exact:
-            return []
+            return list(self._parameter_notes)
         counts = self.model._bound.asimov_counts(0) if self.observed is None else self.observed
         found = interval(counts, self.model, method=self.analyst.method, cl=self.analyst.cl)
-        return [note for note in found.notes if "asymptotic formulae" in note]
+        few_events = (note for note in found.notes if "asymptotic formulae" in note)
+        return [*few_events, *self._parameter_notes]
 
     def at(self, scores: list[float]) -> Floats:
         """The limits, and their errors."""
@@ -198,6 +201,7 @@ class ExpectedCLs:
                     self.observed, np.array(new), options, own.threads, progress.step(len(new))
                 )
             raise_first(found.failures)
+            self._parameter_notes = named_notes(found.remarks)
             self._known.update(zip(new, zip(found.values, found.errors, strict=True), strict=True))
         return np.array([self._known[score] for score in scores]).T
 

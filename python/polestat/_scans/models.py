@@ -97,7 +97,7 @@ def limit_row(
         found = interval(counts, model, **options, **draws)
         names = ("lower", "upper", *ERRORS * found._has_errors)
         row = {name: getattr(found, name) for name in names}
-        notes = labels_of(found._note_bits)
+        notes = labels_of(found._note_bits, found._named_notes)
     fitted = None if blind else observed
     extras, more = extra_columns(fitted, model, expected, test, options, draws)
     return row | extras | {"row_notes": notes + more}

@@ -17,7 +17,7 @@ import numpy as np
 from .. import _core
 from .._arguments import AccuracyError
 from .._coverage.coverage import coverage
-from .._inference.intervals import errors_of, gaps_of, notes_of
+from .._inference.intervals import by_row, errors_of, gaps_of, notes_of
 from .._model.combination import Combination, Model, gain_of
 from .._model.experiment import Experiment
 from .._model.options import options_of
@@ -100,7 +100,7 @@ def _intervals(task: Task, threads: int, progress: Progress) -> Outcome:
             extras = expected_columns(model.observed, model, threads=threads, **options)
         except ValueError as error:
             problems[0] = f"no expected limit: {error}"
-    remarks = found.remarks
+    remarks = by_row(found.remarks)
     points = {
         "lower": found.lower,
         "upper": found.upper,
@@ -108,7 +108,7 @@ def _intervals(task: Task, threads: int, progress: Progress) -> Outcome:
         **{name: [value] for name, value in extras.items()},
         "is_empty": is_empty,
         "gaps": gaps_of(found.gaps, size),
-        "notes": [notes_of(bits, remarks, row) for row, bits in enumerate(found.notes.tolist())],
+        "notes": [notes_of(x, remarks.get(row, ())) for row, x in enumerate(found.notes.tolist())],
         "problem": [problems.get(i, "") for i in range(size)],
     }
     return {"points": points}

@@ -240,7 +240,7 @@ class Means {
     }
     const auto add = [&](const Likelihood::Link& link, const Real slope, const Real curvature) {
       Real* column = jacobian + link.entry;
-      for (std::size_t b = 0; b < size; ++b) column[b] += is_histogram ? slope * scratch_[b] : slope;
+      for (std::size_t b = 0; b < size; ++b) column[b] += std::is_integral_v<Bins> ? slope * scratch_[b] : slope;
       residual_curvature[link.parameter] += curvature;
     };
     sum_adjoints_[0] = is_histogram ? each<Real>(1) : bins[0].yield;

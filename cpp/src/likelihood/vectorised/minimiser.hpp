@@ -141,6 +141,7 @@ class Minimiser final : public BatchFitter {
   /// Each lane is either at a new origin, where it takes a new direction, or in its line search.
   void descend(double tolerance, int most_steps) {
     State& state = *state_;
+    ++n_desc; ++n_eval; //DBG
     state = {evaluator_.evaluate(), each<Real>(infinity), Real{}, {}};
     // A mean is rounded by about 1e-15 of itself, and its residual is about 1 / sqrt(n).
     Real events = each<Real>(1);
@@ -168,6 +169,7 @@ class Minimiser final : public BatchFitter {
       // The last evaluation is at the origins.
       move(step < most_steps ? share : Real{});
       const Real reached = evaluator_.evaluate();
+      ++n_eval; static const bool tr = knob("ITER",0)>0; if (tr && tolerance > 1e-5) { for (std::size_t l=0;l<lanes&&l<5;++l) std::printf("%9.3g %7.1e s%4.2f d%4.2f|", lane_of(reached,l), lane_of(state.distance_to_minimum,l), lane_of(share,l), lane_of(state.damping,l)); std::printf("%d\n",step);} //DBG
       if (step == most_steps) return;
 
       const Real promised = -share * slope;

@@ -28,6 +28,7 @@ class StepSolver {
         inverse_diagonal(arena.take<Real>(parameters_)) {}
 
   void factorise() {
+    ++n_fact; //DBG
     for (std::size_t r = 0; r < sparsity_.row_count; ++r) weights_[r] = inverse_weights[r];
     for (const Index p : sparsity_.local) {
       const Index i = sparsity_.column_starts[p];

@@ -8,6 +8,8 @@
 #include <cmath>
 #include <cstdint>
 #include <cstring>
+#include <cstdio> //DBG
+namespace polestat::detail { double knob(const char*, double); inline long n_eval=0, n_fact=0, n_desc=0; struct Rep { ~Rep(){ if (knob("STAT",0)>0) std::printf("[evals/descent %.1f fact %.1f n %ld]\n", double(n_eval)/double(n_desc), double(n_fact)/double(n_desc), n_desc);} }; inline Rep rep; } //DBG
 #include <memory>
 #include <new>
 #include <type_traits>
