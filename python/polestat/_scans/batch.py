@@ -18,7 +18,7 @@ from .._readers.tables.header import ADDED, ERRORS, earlier_results, find_inputs
 from .._readers.tables.searches import Searches
 from .._readers.tables.sheet import Sheet, quoted
 from .._readers.tables.sources import file_status, read_table
-from .extras import TEST_COLUMN, Row, as_test, blank_extras, by_column, extra_columns, in_order
+from .extras import Row, as_test, blank_extras, by_column, extra_columns, in_order
 from .result import Batch
 
 
@@ -208,7 +208,6 @@ def _carried(
     """The table's own columns under names that are all different, and notes on reading them."""
     notes = list(sheet.notes)
     if stale := earlier_results(sheet.header):
-        stale |= {TEST_COLUMN} if "z" in stale else set()
         notes.append("The table held earlier results, which these replace.")
     columns: dict[str, list[Any]] = {}
     unread = []

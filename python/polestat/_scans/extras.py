@@ -13,10 +13,9 @@ from .._inference.significance import significance
 from .._inference.significance_methods import TESTS, choose_test
 from .._model.combination import Model
 from .._planning.sensitivity import BANDS, FITTED, sensitivity
-from .._readers.tables.header import EXPECTED, EXTRAS
+from .._readers.tables.header import EXPECTED, EXTRAS, TEST_COLUMN
 
 Row = dict[str, Any]
-TEST_COLUMN = "significance_method"
 _TEXTS = ("patch", "method", TEST_COLUMN, "row_error", "row_notes")
 
 
@@ -88,4 +87,4 @@ def by_column(rows: Sequence[Row], names: Iterable[str]) -> dict[str, list[Any]]
 
 def in_order(names: Collection[str]) -> list[str]:
     """The extra columns among these."""
-    return [name for name in (*EXTRAS, TEST_COLUMN) if name in names]
+    return [name for name in EXTRAS if name in names]

@@ -20,9 +20,8 @@ from .._inference.significance_methods import TESTS
 from .._output.files import PathLike, check_writable, write_atomically
 from .._output.formats import FORMATS, Shown, Table, percent
 from .._output.result import Result, pandas_module
-from .._readers.tables.header import ERRORS, EXTRAS, roles_in
+from .._readers.tables.header import ERRORS, EXTRAS, TEST_COLUMN, roles_in
 from .._readers.tables.searches import Options
-from .extras import TEST_COLUMN
 
 _SUFFIXES = {".csv": "csv", ".tsv": "tsv", ".xlsx": "xlsx", ".json": "json", ".tex": "latex"}
 # Not 007, nor more digits before the point than a float holds: those are labels.

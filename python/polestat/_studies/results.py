@@ -21,7 +21,7 @@ from .._inference.intervals import limit_cells
 from .._output.files import PathLike
 from .._output.formats import FORMATS, Shown, Table
 from .._output.result import _SHOWN_ROWS, Result, _as_given
-from .._readers.tables.header import EXPECTED, EXTRAS
+from .._readers.tables.header import EXPECTED, EXTRAS, TEST_COLUMN
 from .labels import constants
 from .plots import Scan, along_of, axis_of, parse_plot
 from .study import Study, located
@@ -34,7 +34,9 @@ if TYPE_CHECKING:
 
 JSON_FILE = "results.json"
 _FORMAT = "polestat-study-results"
-_NUMBERS = ("lower", "upper", "lower_error", "upper_error", "coverage", "error", *EXTRAS)
+_NUMBERS = {"lower", "upper", "lower_error", "upper_error", "coverage", "error", *EXTRAS} - {
+    TEST_COLUMN
+}
 _SUMMARY = ("minimum", "minimum_at", "mean", "error", "exact")
 
 

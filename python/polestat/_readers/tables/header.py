@@ -26,7 +26,8 @@ EXPECTED = (
     "expected_plus_1sigma",
     "expected_plus_2sigma",
 )
-EXTRAS = (*EXPECTED, "expected_error", "p_value", "z", "z_error")
+TEST_COLUMN = "significance_method"
+EXTRAS = (*EXPECTED, "expected_error", "p_value", "z", "z_error", TEST_COLUMN)
 
 _BACKGROUND = ("background", "backgrounds", "bkg", "bkgd", "bg", "bgd", "b")
 _EFFICIENCY = ("efficiency", "eff", "epsilon", "eps", "ε")
