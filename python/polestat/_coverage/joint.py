@@ -33,7 +33,8 @@ def joint_coverage(
     size = min(max(math.ceil(planned / _FEWEST_BATCHES), 1 if toys else 8), _LARGEST_BATCH)
     measurement = None
     if ensemble == "measured":
-        measurement = _core.Remeasurement(model._bound, None if truth == model else truth._bound)
+        true = None if truth == model else truth._written_out
+        measurement = _core.Remeasurement(model._written_out, true)
     steps = [analyst.progress.step(planned) for _ in signals]
     found = np.empty((2, signals.size))
     for i, signal in enumerate(signals.tolist()):

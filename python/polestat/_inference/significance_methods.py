@@ -7,14 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import Numbers, as_choice
-from .._model.combination import (
-    Combination,
-    Model,
-    distributions_of,
-    has_fractional_sideband,
-    single_of,
-)
-from .._model.experiment import QUANTITIES
+from .._model.combination import Combination, Model, has_fractional_sideband, has_free_parameter
 
 TESTS = ("fc", "profile", "fc-profile")
 
@@ -36,7 +29,4 @@ def _obstacle_to_fc(model: Model, counts: Numbers | None) -> str | None:
             return "a count that is not whole"
     if has_fractional_sideband(model):
         return "a sideband count that is not whole"
-    # The p-value of one channel does not depend on its efficiency.
-    names = ("background", "background_efficiency") if single_of(model) else QUANTITIES
-    is_free = any(leaf._is_free for leaf in distributions_of(model, names))
-    return "a free parameter" if is_free else None
+    return "a free parameter" if has_free_parameter(model) else None

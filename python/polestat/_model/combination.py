@@ -16,8 +16,11 @@ from .._arguments import ArrayShape, Floats, Numbers, as_numbers, common_shape, 
 from .._output.formats import Shown, Table, rounded
 from .experiment import QUANTITIES, Experiment, as_experiment
 from .frozen import Frozen
-from .quantities import Distribution, Quantity, check_distinct, leaves, nominal, width
+from .lazy_channels import LazyChannels
+from .quantities import Distribution, Quantity, check_distinct, is_uncertain, leaves, nominal, width
 from .shapes import Sideband
+from .tables import Tables
+from .yields import Uncertainties, Yields
 
 Counts: TypeAlias = "ArrayLike | Mapping[str, ArrayLike]"
 
@@ -58,23 +61,29 @@ class Combination(Frozen):
     parameters: tuple[str, ...]
     shape: ArrayShape = ()
     _bound: _core.Combination
-    # From a file: its name, notes on how it was read, and each channel's backgrounds by process.
+    # From a file: its name, and notes on how it was read.
     _source: str | None = None
     _notes: tuple[str, ...] = ()
-    _processes: Mapping[str, Mapping[str, float]] = MappingProxyType({})
+    # A datacard or a workspace is held as tables, and a channel is written out only on demand.
+    _tables: Tables | None = None
 
     def __init__(
         self,
-        channels: Mapping[str, Experiment] | Sequence[Experiment] | Experiment,
+        channels: Mapping[str, Experiment] | Sequence[Experiment] | Experiment | Tables,
         observed: Counts | None = None,
     ) -> None:
-        named = _named(channels)
-        check_distinct(_places(named))
-        bound = _core.Combination([channel._bound for channel in named.values()], list(named))
-        notes = dict.fromkeys(note for channel in named.values() for note in channel._notes)
         own = vars(self)
-        own.update(channels=MappingProxyType(named), _bound=bound, _notes=tuple(notes))
-        own.update(parameters=tuple(bound.parameters()), observed=None)
+        named: Mapping[str, Experiment]
+        if isinstance(channels, Tables):
+            named = LazyChannels(channels)
+            own.update(_tables=channels, _bound=channels.to_core())
+        else:
+            named = _named(channels)
+            check_distinct(_places(named))
+            notes = dict.fromkeys(note for channel in named.values() for note in channel._notes)
+            own.update(_bound=_bind(named), _notes=tuple(notes))
+        own.update(channels=MappingProxyType(named), observed=None)
+        own["parameters"] = tuple(self._bound.parameters())
         if observed is not None:
             own["observed"] = counts = self._counts(observed)
             if counts.ndim > 1:
@@ -97,11 +106,11 @@ class Combination(Frozen):
         return self._table().html(self._brief, self._notes)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        kept = ("_source", "_notes", "_processes")
+        kept = ("_source", "_notes") if self._tables else ("_source", "_notes", "_processes")
         return (*super().__reduce__(), {k: x for k, x in vars(self).items() if k in kept})
 
     def _arguments(self) -> dict[str, Any]:
-        return {"channels": dict(self.channels), "observed": self.observed}
+        return {"channels": self._tables or dict(self.channels), "observed": self.observed}
 
     def _key(self) -> tuple[Any, ...]:
         counts = None if self.observed is None else tuple(self.observed.tolist())
@@ -120,22 +129,48 @@ class Combination(Frozen):
     @cached_property
     def _single(self) -> Experiment | None:
         """The one channel that these amount to, if there is one."""
-        first, *others = self.channels.values()
-        if not others:
-            return first if type(first) is Experiment else None
+        if len(self.channels) == 1:
+            (only,) = self.channels.values()
+            return only if type(only) is Experiment else None
         rates = None if self.parameters else self._bound.merged_rates()
-        idle = any(not nominal(one.efficiency) for one in self.channels.values())
-        return Experiment(*rates) if rates and not idle else None
+        return Experiment(*rates) if rates and self._yields[0].all() else None
+
+    @cached_property
+    def _written_out(self) -> _core.Combination:
+        """For the library, as an experiment for each channel. Only these can be measured anew."""
+        return _bind(self.channels) if self._tables else self._bound
 
     @cached_property
     def _yields(self) -> tuple[Floats, Floats]:
         """The nominal efficiencies and backgrounds."""
-        pairs = [
-            (nominal(one.efficiency), nominal(one.background) * nominal(one.background_efficiency))
-            for one in self.channels.values()
-        ]
-        efficiency, background = np.array(pairs).T
-        return efficiency, background
+        yields = self._bound.nominal_yields()
+        return yields.efficiency, yields.background
+
+    @cached_property
+    def _processes(self) -> Mapping[str, Mapping[str, float]]:
+        """Each channel's nominal backgrounds by process. A pickle without tables may hold them."""
+        if not self._tables:
+            return {}
+        yields = Yields(self._tables)
+        found: list[dict[str, float]] = [{} for _ in self.channels]
+        for sample in self._tables.samples:
+            if not sample.is_signal:
+                for channel, events in zip(
+                    sample.channels, yields.of(sample).tolist(), strict=True
+                ):
+                    found[channel][sample.name] = events
+        return dict(zip(self.channels, found, strict=True))
+
+    @cached_property
+    def _uncertainties(self) -> Uncertainties:
+        if self._tables:
+            return Yields(self._tables).uncertainties()
+        channels = self.channels.values()
+        return Uncertainties(
+            np.array([width(one._total_background) for one in channels]),
+            np.array([width(one.efficiency) for one in channels]),
+            [[*dict.fromkeys(x.name for x in _distributions(one) if x.name)] for one in channels],
+        )
 
     def _broadcast(self, shape: ArrayShape) -> list[Model]:
         return [self] * math.prod(shape)
@@ -167,8 +202,8 @@ class Combination(Frozen):
         return counts
 
     def _table(self) -> Table:
-        def shown(quantity: Quantity) -> list[Any]:
-            return [float(nominal(quantity)), Shown(x := float(width(quantity)), rounded(x, 2))]
+        def shown(value: float, sigma: float) -> list[Any]:
+            return [float(value), Shown(float(sigma), rounded(float(sigma), 2))]
 
         header = [
             "channel",
@@ -180,17 +215,17 @@ class Combination(Frozen):
             "named uncertainties",
         ]
         counts = [None] * len(self.channels) if self.observed is None else self.observed.tolist()
+        (efficiency, background), uncertainties = self._yields, self._uncertainties
         rows = []
-        for (name, one), count in zip(self.channels.items(), counts, strict=True):
-            parts = (leaves(getattr(one, quantity)) for quantity in QUANTITIES)
-            names = list(dict.fromkeys(leaf.name for own in parts for leaf in own if leaf.name))
+        for i, (name, count) in enumerate(zip(self.channels, counts, strict=True)):
+            names = uncertainties.names[i]
             more = f" and {len(names) - 3} more" if names[4:] else ""
             rows.append(
                 [
                     name,
                     None if count is None else Shown(count, f"{count:.10g}"),
-                    *shown(one._total_background),
-                    *shown(one.efficiency),
+                    *shown(background[i], uncertainties.background[i]),
+                    *shown(efficiency[i], uncertainties.efficiency[i]),
                     ", ".join(names[:3] if more else names) + more,
                 ]
             )
@@ -220,6 +255,10 @@ def _named(channels: Any) -> dict[str, Experiment]:
         if as_experiment(one, f"channel {name}").shape:
             raise ValueError(f"channel {name} has arrays; give a channel for each element")
     return dict(channels)
+
+
+def _bind(channels: Mapping[str, Experiment]) -> _core.Combination:
+    return _core.Combination([channel._bound for channel in channels.values()], list(channels))
 
 
 def _places(channels: Mapping[str, Experiment]) -> Iterator[tuple[str, Quantity]]:
@@ -255,7 +294,7 @@ def gain_of(model: Model) -> float:
     return float(nominal(model.efficiency))
 
 
-def distributions_of(model: Model, names: Sequence[str] = QUANTITIES) -> Iterator[Distribution]:
+def _distributions(model: Model, names: Sequence[str] = QUANTITIES) -> Iterator[Distribution]:
     """Those in these quantities of every channel."""
     for channel in model.channels.values() if isinstance(model, Combination) else [model]:
         for name in names:
@@ -264,7 +303,27 @@ def distributions_of(model: Model, names: Sequence[str] = QUANTITIES) -> Iterato
 
 def has_fractional_sideband(model: Model) -> bool:
     """Whether a sideband's count is not whole, which only the asymptotic methods take."""
-    return any(isinstance(x, Sideband) and np.any(x.count % 1) for x in distributions_of(model))
+    if isinstance(model, Combination) and model._tables:
+        return any(x.law == "sideband" and x.datum % 1 for x in model._tables.parameters)
+    return any(isinstance(x, Sideband) and np.any(x.count % 1) for x in _distributions(model))
+
+
+def has_free_parameter(model: Model) -> bool:
+    """Whether its p-value depends on one. That of one channel does not depend on the efficiency."""
+    if single := single_of(model):
+        shapes = _distributions(single, ("background", "background_efficiency"))
+    elif isinstance(model, Combination) and model._tables:
+        return any(parameter.law == "free" for parameter in model._tables.parameters)
+    else:
+        shapes = _distributions(model)
+    return any(shape._is_free for shape in shapes)
+
+
+def has_uncertain_efficiency(model: Combination) -> bool:
+    if model._tables:
+        signals = (sample for sample in model._tables.samples if sample.is_signal)
+        return any(sample.factors.size or sample.shift_parameters.size for sample in signals)
+    return any(is_uncertain(channel.efficiency) for channel in model.channels.values())
 
 
 def nominal_counts(model: Model) -> Numbers:

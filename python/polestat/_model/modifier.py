@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+
 from .. import _core
-from .._arguments import as_choice
+from .._arguments import Numbers, as_choice
 from .quantities import Distribution, number_text
 
 
@@ -83,7 +85,13 @@ class Modifier(Distribution):
         if self.law != "normal":
             counted = self.law == "poisson"
             sigma = math.sqrt(self.datum) / self.scale if counted else (self.high - self.low) / 2
-        if self.effect in ("lnn", "normsys"):
-            return sigma * math.log(self.up / self.down) / 2
-        slopes = {"same": 1, "inverse": -(float(self.value) ** 2), "linear": self.up}
-        return sigma * slopes.get(self.effect, (self.up - self.down) / 2)
+        return sigma * float(slope_of(self.effect, self.down, self.up, self.value))
+
+
+def slope_of(effect: str, down: Numbers, up: Numbers, value: Numbers) -> Numbers:
+    """About how much an effect of this nominal `value` changes for a unit of its parameter."""
+    if effect in ("lnn", "normsys"):
+        down, up = np.log(down), np.log(up)
+    if effect == "inverse":
+        return -value * value
+    return {"same": 1.0, "linear": up}.get(effect, (up - down) / 2)

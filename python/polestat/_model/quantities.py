@@ -33,6 +33,13 @@ def number_text(value: Numbers) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
+def check_name(name: object) -> None:
+    if not isinstance(name, str):
+        raise wrong_type("name", name, "text")
+    if not name.strip() or not name.isprintable() or len(name) > 300:
+        raise ValueError(f"a name must be 1 to 300 printable characters, got {name[:50]!r}")
+
+
 class Uncertain(Frozen):
     """A distribution, a sum or a product. `value` is its nominal value; `str()` is its notation."""
 
@@ -153,10 +160,7 @@ class Distribution(Uncertain):
 
     def named(self, name: str) -> Self:
         """The same, sharing its uncertainty with every other distribution of this name."""
-        if not isinstance(name, str):
-            raise wrong_type("name", name, "text")
-        if not name.strip() or not name.isprintable() or len(name) > 300:
-            raise ValueError(f"a name must be 1 to 300 printable characters, got {name[:50]!r}")
+        check_name(name)
         if self.name not in (None, name):
             raise ValueError(f"{self} has a name already")
         twin = object.__new__(type(self))

@@ -280,12 +280,17 @@ class LnN(Distribution):
 
     @property
     def _width(self) -> Numbers:
-        up, down = np.log(self.up), np.log(self.down)
-        return as_numbers("width", np.copysign((abs(up) + abs(down)) / 2, up - down))
+        return as_numbers("width", lnn_width(self.down, self.up))
 
     def _widened(self, factor: float) -> Distribution:
         up = self.up**factor
         return self._replace(down=self.down**factor if self.kappa is None else 1 / up, up=up)
+
+
+def lnn_width(down: Numbers, up: Numbers) -> Numbers:
+    below, above = np.log(down), np.log(up)
+    width: Numbers = np.copysign((abs(above) + abs(below)) / 2, above - below)
+    return width
 
 
 class Free(Distribution):

@@ -17,10 +17,17 @@ from .._coverage.counts import as_truth, count_ranges
 from .._coverage.draws import drawn_yields
 from .._inference.probability import probability
 from .._inference.significance import significance
-from .._model.combination import Combination, Model, as_combination, gain_of, single_of
+from .._model.combination import (
+    Combination,
+    Model,
+    as_combination,
+    gain_of,
+    has_uncertain_efficiency,
+    single_of,
+)
 from .._model.experiment import Experiment
 from .._model.options import options_of
-from .._model.quantities import is_uncertain, mapped
+from .._model.quantities import mapped
 from .._output.progress import Progress
 
 _FIRST_DRAWS = 128
@@ -94,8 +101,7 @@ class Planner:
         """
         if self.method != "profile":
             return False
-        channels = as_combination(self.model).channels.values()
-        return power == 0.5 or not any(is_uncertain(one.efficiency) for one in channels)
+        return power == 0.5 or not has_uncertain_efficiency(as_combination(self.model))
 
     def median_z(self, signal: float) -> tuple[float, float]:
         if not 0 <= signal * gain_of(self.model) <= _MOST_EVENTS:

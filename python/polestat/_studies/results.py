@@ -34,9 +34,8 @@ if TYPE_CHECKING:
 
 JSON_FILE = "results.json"
 _FORMAT = "polestat-study-results"
-_NUMBERS = {"lower", "upper", "lower_error", "upper_error", "coverage", "error", *EXTRAS} - {
-    TEST_COLUMN
-}
+_EXTRA_NUMBERS = [name for name in EXTRAS if name != TEST_COLUMN]
+_NUMBERS = ("lower", "upper", "lower_error", "upper_error", "coverage", "error", *_EXTRA_NUMBERS)
 _SUMMARY = ("minimum", "minimum_at", "mean", "error", "exact")
 
 

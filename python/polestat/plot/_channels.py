@@ -13,7 +13,6 @@ from .._arguments import AccuracyError, Floats, wrong_type
 from .._inference.fit import Fit
 from .._inference.intervals import Interval, interval
 from .._model.combination import Combination, as_combination
-from .._model.quantities import width
 from .._output.figures import axes_or_new, colour, ink, literal
 from .._output.formats import percent, rounded
 from ._labels import name_ticks, subtitle
@@ -58,7 +57,7 @@ def counts(result: Combination | Fit, signal: float = 1.0, *, ax: Axes | None = 
         top = top + own
     ax.bar(places, events, 0.8, top, color=colour(1), alpha=0.8, label=f"signal {signal:.3g}")
     if not isinstance(result, Fit) and model.parameters:
-        sigma = np.array([width(one._total_background) for one in model.channels.values()])
+        sigma = model._uncertainties.background
         hatched: dict[str, Any] = {"fill": False, "hatch": "////", "linewidth": 0}
         ax.bar(places, 2 * sigma, 0.8, top - sigma, label="background uncertainty", **hatched)
     if result.observed is not None:
@@ -87,12 +86,12 @@ def channels(result: Interval, *, ax: Axes | None = None) -> Axes:
     best = np.argsort(-efficiency / np.sqrt(1 + background), kind="stable")[:_MOST_ROWS]
     options: dict[str, Any] = {"method": result.method, "cl": result.cl, "seed": result.seed}
     rows = []
-    named, observed = list(model.channels.items()), np.ravel(result.observed)
+    listed, observed = list(model.channels), np.ravel(result.observed)
     controls = np.flatnonzero(efficiency == 0)
     for i, name in enumerate(model.channels):
         if efficiency[i] > 0 and i in best:
             kept = [i, *controls]
-            alone = Combination(dict(named[k] for k in kept))
+            alone = Combination({listed[k]: model.channels[listed[k]] for k in kept})
             try:
                 rows.append((name, *interval(observed[kept], alone, **options)))
             except AccuracyError:

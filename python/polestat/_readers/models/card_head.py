@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from ..._arguments import Floats
 from .draft import COUNT_TOLERANCE, MOST_CHANNELS, at, check_most, first_few
 
 # The second word of a line of the body.
@@ -73,6 +76,15 @@ def number(word: str, what: str, least: float = -math.inf) -> float:
         bound = "" if least == -math.inf else f" >= {least:g}"
         raise ValueError(f"{what} must be a finite number{bound}, got {word[:40]!r}")
     return float(word)
+
+
+def all_numbers(words: Sequence[str], what: str) -> Floats:
+    """`number` of many words at once."""
+    if all(map(_NUMBER.fullmatch, words)):
+        found = np.fromiter(map(float, words), float, len(words))
+        if np.isfinite(found).all():
+            return found
+    return np.array([number(word, what) for word in words])
 
 
 def check_unbroken(words: list[str]) -> None:

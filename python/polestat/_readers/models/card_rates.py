@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-from ..._model.modifier import Modifier
-from ..._model.quantities import Quantity
-from ..._model.shapes import Free
+from ..._model.tables import Parameter
 from .card_head import NUMBER, Column, Line, number
 from .draft import at, first_few
 
@@ -91,6 +90,14 @@ class _Rate:
     place: str
     definition: _Parameter | _Monomial
     columns: set[int] = field(default_factory=set)
+
+
+class Scaling(NamedTuple):
+    """What a rateParam multiplies its columns by: a number, and parameters with their effects."""
+
+    columns: list[int]
+    coefficient: float
+    factors: list[tuple[Parameter, str]]
 
 
 class Rates:
@@ -211,23 +218,21 @@ class Rates:
         )
         return parameter._replace(low=0.0)
 
-    def apply(self, factors: list[list[Quantity]]) -> None:
-        """Adds to each column's factors."""
+    def scalings(self) -> Iterator[Scaling]:
         parameters, products = self._resolve()
         for product, columns in products:
-            own: list[Quantity] = [product.coefficient]
+            factors = []
             for name, power in product.powers.items():
-                own += abs(power) * [_factor(name, parameters[name], is_inverse=power < 0)]
-            for i in columns:
-                factors[i] += own
+                effect = "inverse" if power < 0 else "same"
+                factors += abs(power) * [(_table_row(name, parameters[name], effect), effect)]
+            yield Scaling(sorted(columns), product.coefficient, factors)
 
 
-def _factor(name: str, parameter: _Parameter, *, is_inverse: bool) -> Quantity:
-    place, start, low, high, sigma = parameter
-    effect = "inverse" if is_inverse else "same"
+def _table_row(name: str, given: _Parameter, effect: str) -> Parameter:
+    place, start, low, high, sigma = given
+    law, scale = ("free", 1.0) if sigma is None else ("normal", sigma)
+    parameter = Parameter(name, law, start, scale, low, high)
     with at(place):
-        if sigma is not None:
-            return Modifier(effect, 0, 0, "normal", start, sigma, low, high).named(name)
-        if is_inverse or low < 0:
-            return Modifier(effect, 0, 0, "free", start, 1, low, high).named(name)
-        return Free(start, low, high).named(name) if low < high else start
+        # This refuses numbers that make no sense, while their line is known.
+        parameter.distribution(effect)
+    return parameter

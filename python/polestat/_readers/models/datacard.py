@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
+from itertools import filterfalse, repeat
 
-from ..._model.modifier import Modifier
-from ..._model.quantities import Distribution, Quantity, product_of
-from ..._model.shapes import Gamma, LnN, Sideband
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._arguments import Floats
+from ..._model.shapes import Sideband
+from ..._model.tables import ALL_BINS, BIN, DOWN, EFFECT, EFFECTS, PARAMETER, UP, Indices, Parameter
+from .assembly import Factors, Process, assemble, is_idle
 from .card_head import (
     CONSTRAINED,
     LABELS,
@@ -17,6 +22,7 @@ from .card_head import (
     UNSUPPORTED,
     Head,
     Line,
+    all_numbers,
     check_shapes,
     check_unbroken,
     lines_of,
@@ -28,6 +34,14 @@ from .draft import MOST_EFFECTS, MOST_PARAMETERS, Draft, at, check_most, first_f
 
 _SIGNAL_STRENGTH = "r"
 _ARGUMENTS = {"gmN": 1, "unif": 2}
+_EFFECT_OF = {
+    "lnN": "lnn",
+    "lnU": "lnn",
+    "gmN": "same",
+    "gmM": "same",
+    "trG": "linear",
+    "unif": "linear",
+}
 _NOTHING = re.compile(r"-+|[-+]?(0+\.?0*|\.0+)([eE][-+]?[0-9]+)?")
 _VALUE = re.compile(rf"-+|{NUMBER}(/{NUMBER})?")
 # What a script writes when it divides by a rate of 0.
@@ -95,34 +109,46 @@ def _idle_lines(lines: list[Line], parameters: Collection[str]) -> Iterator[str]
         yield f"autoMCStats has no effect without histograms: {first_few(statistics)}."
 
 
-def _factors_at_one_sigma(word: str) -> tuple[float, float]:
-    parts = [number(part, "a factor") for part in word.split("/", 1)]
-    if min(parts) <= 0:
-        raise ValueError(f"a factor must be above 0, got {word[:40]!r}")
-    return (parts[0], parts[1]) if parts[1:] else (1 / parts[0], parts[0])
+def _factors_at_one_sigma(words: list[str]) -> tuple[Floats, Floats]:
+    """Down and up, from entries such as 1.2 and 0.8/1.3."""
+    parts = [word.partition("/") for word in words]
+    firsts = all_numbers([first for first, _, _ in parts], "a factor")
+    is_pair = np.array([bool(slash) for _, slash, _ in parts], bool)
+    up = firsts.copy()
+    up[is_pair] = all_numbers([second for _, slash, second in parts if slash], "a factor")
+    for i in np.flatnonzero((firsts <= 0) | (up <= 0)):
+        raise ValueError(f"a factor must be above 0, got {words[i][:40]!r}")
+    with np.errstate(over="ignore"):
+        return np.where(is_pair, firsts, 1 / firsts), up
 
 
-def _shape_of(kind: str, arguments: list[float], words: list[str]) -> Callable[[str], Distribution]:
-    """What makes the distribution for one entry of a line; `words` are all its entries."""
-    if kind == "lnN":
-        return lambda word: LnN(
-            **dict(zip(("down", "up"), _factors_at_one_sigma(word), strict=True))
-        )
-    if kind == "lnU":
-        return lambda word: Modifier("lnn", *_factors_at_one_sigma(word), "flat", 0, 1, -1, 1)
+def _read_entries(
+    name: str, kind: str, arguments: list[float], words: list[str]
+) -> tuple[Parameter, Floats]:
+    """A line's parameter, and a row with `down` and `up` for each of these entries."""
+    sides = np.zeros((len(words), 2))
+    if kind in ("lnN", "lnU"):
+        sides[:, 0], sides[:, 1] = _factors_at_one_sigma(words)
+        flat = Parameter(name, "flat", low=-1.0, high=1.0)
+        return flat if kind == "lnU" else Parameter(name), sides
     if kind == "gmN":
-        return lambda word: Sideband(arguments[0], alpha=number(word, "alpha", 0))
-    sizes = {number(word, f"an entry of {kind}") for word in words}
+        return Parameter(name, "sideband", arguments[0], low=0.0), sides
+    sizes = all_numbers(words, f"an entry of {kind}")
     if kind == "gmM":
-        if len(sizes) > 1:
+        if np.any(sizes != sizes[0]):
             raise ValueError("all entries of a gmM line must be the same")
-        return lambda word: Gamma(1, float(word))
+        # A narrower gamma is lost in the rounding of its mean, so it is fixed there.
+        low, high = (1.0, 1.0) if 0 <= sizes[0] <= 1e-16 else (0.0, math.inf)
+        return Parameter(name, "gamma", 1.0, float(sizes[0]), low, high), sides
     # No factor may turn negative, which bounds the parameter for all of them.
     low, high = arguments or (-math.inf, math.inf)
     law, middle = ("flat", (low + high) / 2) if arguments else ("normal", 0.0)
-    low = max([low, *(-1 / size for size in sizes if size > 0)])
-    high = min([high, *(-1 / size for size in sizes if size < 0)])
-    return lambda word: Modifier("linear", 0, float(word), law, middle, 1, low, high)
+    if (largest := float(sizes.max())) > 0:
+        low = max(low, -1 / largest)
+    if (smallest := float(sizes.min())) < 0:
+        high = min(high, -1 / smallest)
+    sides[:, 1] = sizes
+    return Parameter(name, law, middle, 1.0, low, high), sides
 
 
 class _Body:
@@ -130,12 +156,17 @@ class _Body:
         self._head, self._empty_columns = head, empty_columns
         self._draft = Draft(observed=head.observed, notes=list(head.notes))
         self._rates = Rates(head.columns)
-        # For each column, its rate or the sideband in its place, and then its factors.
-        self._factors: list[list[Quantity]] = [[column.rate] for column in head.columns]
+        # For each column its rate, or the alpha of the sideband that stands in its place.
+        self._yields = np.array([column.rate for column in head.columns])
+        self._has_sideband: set[int] = set()
+        self._parameters: dict[str, Parameter] = {}
+        self._indices: dict[str, int] = {}
+        # Those of each line. A column is a sample of one bin.
+        self._factors = [Factors(np.empty(0, np.int64), np.empty((0, 5)))]
         # For each name, its first line and what its other lines must have in common with that.
         self._seen: dict[str, tuple[str, object]] = {}
         # For each name, the columns that its lines act on; and where they do so twice.
-        self._affected: dict[str, set[int]] = {}
+        self._affected: dict[str, Indices] = {}
         self._repeated: list[str] = []
         self._constrained = 0
 
@@ -171,7 +202,7 @@ class _Body:
 
     def _add_nuisance(self, line: Line) -> None:
         name, kind, words = line.words[0], _kind(line), line.words[2:]
-        size, skipped = len(self._factors), _ARGUMENTS.get(kind, 0)
+        size, skipped = len(self._yields), _ARGUMENTS.get(kind, 0)
         check_unbroken(line.words[: 2 + skipped + size])
         arguments = [number(word, f"an argument of {kind}") for word in words[:skipped]]
         entries, comment = words[skipped : skipped + size], words[skipped + size :]
@@ -187,59 +218,82 @@ class _Body:
         for i in self._empty_columns:
             if _IGNORABLE.fullmatch(entries[i]):
                 entries[i] = "-"
-        used = [word for word in dict.fromkeys(entries) if not _NOTHING.fullmatch(word)]
-        make = _shape_of(kind, arguments, used)
-        if used or kind != "gmM":
-            self._check_same(line, (kind, arguments, kind == "gmM" and set(map(float, used))))
-        shapes = {word: make(word).named(name) for word in used}
-        shapes = {word: shape for word, shape in shapes.items() if not shape._is_exact}
-        for i, word in enumerate(entries):
-            if isinstance(shape := shapes.get(word), Sideband):
-                self._replace_rate(i, shape)
-            elif shape:
-                self._factors[i].append(shape)
-        self._note_repeats(line, {i for i, word in enumerate(entries) if word in shapes})
+        used = list(filterfalse(_NOTHING.fullmatch, dict.fromkeys(entries)))
+        if not used:
+            if kind != "gmM":
+                self._check_same(line, (kind, arguments, False))
+            return
+        parameter, sides = _read_entries(name, kind, arguments, used)
+        self._check_same(line, (kind, arguments, kind == "gmM" and parameter.scale))
+        # Shapes that take the extreme entries take all, and here the line is still known.
+        for down, up in sides[sorted({*sides.argmin(axis=0), *sides.argmax(axis=0)})].tolist():
+            parameter.distribution(_EFFECT_OF[kind], down, up)
+        row_of = dict(zip(used, range(len(used)), strict=True))
+        rows = np.fromiter(map(row_of.get, entries, repeat(-1)), np.int64, size)
+        columns = np.flatnonzero(rows >= 0)
+        if kind == "gmN":
+            for i in columns.tolist():
+                self._replace_rate(i, arguments[0], number(entries[i], "alpha", 0))
+        factors = self._new_factors(parameter, _EFFECT_OF[kind], columns, sides[rows[columns]])
+        # A sideband stands in place of the rate, before the other factors.
+        self._factors.insert(0 if kind == "gmN" else len(self._factors), factors)
+        self._note_repeats(line, columns[~is_idle(factors.rows)])
 
-    def _note_repeats(self, line: Line, columns: set[int]) -> None:
-        earlier = self._affected.setdefault(line.words[0], set())
-        if twice := earlier & columns:
-            column = self._head.columns[min(twice)]
-            self._repeated.append(
-                f"{line.words[0]} on {column.process} in bin {column.bin} ({line.place})"
-            )
-        earlier |= columns
+    def _new_factors(
+        self, parameter: Parameter, effect: str, columns: Indices, sides: ArrayLike = 0.0
+    ) -> Factors:
+        """Enters the parameter in the table, where it keeps to the ranges of all its lines."""
+        known = self._parameters.get(parameter.name, parameter)
+        low, high = max(known.low, parameter.low), min(known.high, parameter.high)
+        if low > high:
+            raise ValueError(f"no value of {known.name} keeps all of its factors at 0 or more")
+        self._parameters[known.name] = known._replace(low=low, high=high)
+        rows = np.empty((columns.size, 5))
+        rows[:, PARAMETER] = self._indices.setdefault(known.name, len(self._indices))
+        rows[:, EFFECT], rows[:, [DOWN, UP]], rows[:, BIN] = EFFECTS[effect], sides, ALL_BINS
+        return Factors(columns, rows)
 
-    def _replace_rate(self, i: int, sideband: Sideband) -> None:
-        column, value = self._head.columns[i], float(sideband.value)
+    def _note_repeats(self, line: Line, columns: Indices) -> None:
+        if (earlier := self._affected.get(name := line.words[0])) is not None:
+            if (twice := np.intersect1d(earlier, columns)).size:
+                column = self._head.columns[twice[0]]
+                self._repeated.append(
+                    f"{name} on {column.process} in bin {column.bin} ({line.place})"
+                )
+            columns = np.union1d(earlier, columns)
+        self._affected[name] = columns
+
+    def _replace_rate(self, i: int, count: float, alpha: float) -> None:
+        column, value = self._head.columns[i], float(Sideband(count, alpha=alpha).value)
         where = f"{column.process} in bin {column.bin}"
-        if isinstance(self._factors[i][0], Sideband):
+        if i in self._has_sideband:
             raise ValueError(f"{where} has a gmN already")
         # As much as Combine allows for rounding.
-        if abs(value - column.rate) > max(0.05 * max(column.rate, 1), float(sideband.alpha)):
+        if abs(value - column.rate) > max(0.05 * max(column.rate, 1), alpha):
             raise ValueError(
                 f"N times alpha is {value:g}, but the rate of {where} is {column.rate:g}"
             )
-        self._factors[i][0] = sideband
+        self._has_sideband.add(i)
+        self._yields[i] = alpha
 
     def finish(self) -> Draft:
         head, draft = self._head, self._draft
         head.check_stated("kmax", self._constrained, "constrained nuisance lines")
-        self._rates.apply(self._factors)
+        for columns, coefficient, factors in self._rates.scalings():
+            with np.errstate(over="ignore"):
+                self._yields[columns] *= coefficient
+            self._factors += [self._new_factors(*own, np.array(columns)) for own in factors]
         draft.notes += self._rates.notes
         if self._repeated:
             draft.notes.append(
                 "Two lines of one name act on one column, so their effects multiply: "
                 f"{first_few(self._repeated)}."
             )
-        signals: dict[str, list[Quantity]] = {name: [] for name in head.bins}
-        backgrounds: dict[str, dict[str, Quantity]] = {name: {} for name in head.bins}
-        for column, factors in zip(head.columns, self._factors, strict=True):
-            if factors[0] == 0:
-                continue
-            if column.is_signal:
-                signals[column.bin].append(product_of(factors))
-            else:
-                backgrounds[column.bin][column.process] = product_of(factors)
-        for name in head.bins:
-            draft.add(name, signals[name], backgrounds[name])
+        channels = {name: index for index, name in enumerate(head.bins)}
+        processes = [
+            Process(column.process, column.is_signal, channels[column.bin], [events])
+            for column, events in zip(head.columns, self._yields.tolist(), strict=True)
+        ]
+        joined = Factors(*map(np.concatenate, zip(*self._factors, strict=True)))
+        draft.channels = assemble(head.bins, list(self._parameters.values()), processes, joined)
         return draft

@@ -5,14 +5,21 @@ from __future__ import annotations
 import copy
 import hashlib
 import json
-import math
 import reprlib
 from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import chain
+from operator import itemgetter
 from typing import Any, TypeVar
 
-from .draft import MOST_BYTES, check_most
+import numpy as np
+
+from ..._arguments import Floats
+from .draft import MOST_BYTES, at, check_most
 
 _T = TypeVar("_T")
+_LARGEST = 1e300
 _KINDS = {dict: "an object", list: "a list", str: "text", bool: "true or false", object: ""}
 
 
@@ -51,12 +58,44 @@ def entry(parent: Any, key: str, kind: type[_T]) -> _T:
 
 def numbers(values: Any, what: str, size: int | None = None) -> list[float]:
     if not isinstance(values, list) or not all(
-        type(x) in (int, float) and abs(x) < 1e300 and math.isfinite(x) for x in values
+        type(x) in (int, float) and abs(x) < _LARGEST for x in values
     ):
         raise ValueError(f"{what} must be a list of finite numbers, got {reprlib.repr(values)}")
     if size not in (None, len(values)):
         raise ValueError(f"{what} must hold {size} numbers, got {len(values)}")
     return list(map(float, values))
+
+
+def all_entries(
+    parents: list[Any], key: str, kind: type[_T], place: Callable[[int], str]
+) -> list[_T]:
+    """`entry` of many objects at once. `place` says where the object of an index is."""
+    with suppress(LookupError, TypeError):
+        values = list(map(itemgetter(key), parents))
+        if kind is object or set(map(type, values)) <= {kind}:
+            return values
+    values = []
+    for i, parent in enumerate(parents):
+        with at(place(i)):
+            values.append(entry(parent, key, kind))
+    return values
+
+
+def all_numbers(
+    lists: list[Any], what: str, sizes: list[int], place: Callable[[int], str]
+) -> Floats:
+    """`numbers` of many lists at once, one after another. No size may be 0."""
+    with suppress(OverflowError, TypeError):
+        values = list(chain.from_iterable(lists))
+        if list(map(len, lists)) == sizes and set(map(type, values)) <= {int, float}:
+            found = np.fromiter(values, float, len(values))
+            if (abs(found) < _LARGEST).all():
+                return found
+    values = []
+    for i, (given, size) in enumerate(zip(lists, sizes, strict=True)):
+        with at(place(i)):
+            values += numbers(given, what, size)
+    return np.array(values)
 
 
 def by_name(items: list[Any], what: str) -> dict[str, Any]:

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ..._model.combination import Combination
-from ..._model.experiment import Experiment, channel_of
-from ..._model.quantities import Quantity, nominal, sum_of
+from ..._model.experiment import Experiment
+from ..._model.tables import Tables
 
 MOST_BYTES = 32_000_000
+# This holds four million numbers with all their digits.
+MOST_WORKSPACE_BYTES = 128_000_000
 MOST_CHANNELS = 2000
 MOST_PARAMETERS = 5000
 # An effect is what one parameter does to one process in one channel.
-MOST_EFFECTS = 1_500_000
+MOST_EFFECTS = 5_000_000
 # Published workspaces write an empty bin as 1e-8 or 1e-4.
 COUNT_TOLERANCE = 1e-3
 
@@ -24,26 +26,36 @@ def check_most(count: int, most: int, what: str) -> None:
         raise ValueError(f"the model has more than {most:,} {what}, which is the limit")
 
 
+def check_unique(names: Sequence[str], what: str) -> None:
+    if len(set(names)) < len(names):
+        ((name, _),) = Counter(names).most_common(1)
+        raise ValueError(f"two {what} would be named {name!r}")
+
+
 def first_few(items: Sequence[str], most: int = 5) -> str:
     more = f" and {len(items) - most} more" if items[most:] else ""
     return ", ".join(items[:most]) + more
 
 
-@contextmanager
-def at(place: str) -> Iterator[None]:
-    """Says where in the file an error arose."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{place}: {error}") from None
+class at:
+    """Says where in the file an error arose. As a generator it would take several times as long."""
+
+    def __init__(self, place: str) -> None:
+        self._place = place
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, ValueError):
+            raise ValueError(f"{self._place}: {error}") from None
 
 
 @dataclass
 class Draft:
-    channels: dict[str, Experiment] = field(default_factory=dict)
+    channels: dict[str, Experiment] | Tables = field(default_factory=dict)
     observed: list[float] | None = None
     notes: list[str] = field(default_factory=list)
-    processes: dict[str, dict[str, float]] = field(default_factory=dict)
     _rounded: list[str] = field(default_factory=list)
 
     def count(self, value: float, where: str) -> float:
@@ -56,24 +68,23 @@ class Draft:
 
     def compare_names(self, what: str, names: Iterable[str]) -> None:
         """Notes those that differ only in case, since they may have been meant as one."""
+        distinct = dict.fromkeys(names)
+        if len(set(map(str.casefold, distinct))) == len(distinct):
+            return
         spellings: dict[str, list[str]] = {}
-        for name in dict.fromkeys(names):
+        for name in distinct:
             spellings.setdefault(name.casefold(), []).append(name)
-        if alike := [" and ".join(own) for own in spellings.values() if own[1:]]:
-            self.notes.append(
-                f"These {what} are separate, though their names differ only in case: "
-                f"{first_few(alike)}."
-            )
-
-    def add(self, name: str, signals: list[Quantity], backgrounds: dict[str, Quantity]) -> None:
-        with at(f"channel {name}"):
-            self.channels[name] = channel_of(sum_of(backgrounds.values()), sum_of(signals))
-        self.processes[name] = {key: float(nominal(own)) for key, own in backgrounds.items()}
+        alike = [" and ".join(own) for own in spellings.values() if own[1:]]
+        self.notes.append(
+            f"These {what} are separate, though their names differ only in case: "
+            f"{first_few(alike)}."
+        )
 
     def finish(self, source: str) -> Combination:
+        names = self.channels.channels if isinstance(self.channels, Tables) else self.channels
         observed = self.observed and [
             self.count(value, f"channel {name}")
-            for name, value in zip(self.channels, self.observed, strict=True)
+            for name, value in zip(names, self.observed, strict=True)
         ]
         if self._rounded:
             self.notes.append(
@@ -82,6 +93,5 @@ class Draft:
             )
         model = Combination(self.channels, observed)
         check_most(len(model.parameters), MOST_PARAMETERS, "parameters")
-        notes = (*self.notes, *model._notes)
-        vars(model).update(_source=source, _notes=notes, _processes=self.processes)
+        vars(model).update(_source=source, _notes=(*self.notes, *model._notes))
         return model

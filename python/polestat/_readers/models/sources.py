@@ -16,7 +16,7 @@ from ..._output.files import PathLike
 from ..decoding import decode
 from .datacard import is_datacard, read_datacard
 from .documents import parse_json, patched, patches_in
-from .draft import MOST_BYTES, Draft, at, check_most
+from .draft import MOST_BYTES, MOST_WORKSPACE_BYTES, Draft, at, check_most
 from .ordering import in_numeric_order
 
 # Patchsets hold hundreds of signals.
@@ -24,7 +24,7 @@ _MOST_PATCH_BYTES = 10 * MOST_BYTES
 _JSON = re.compile(r"[\s\ufeff]*(\{|\[\s*[]\[{])")
 
 
-def _content(path: str, most: int = MOST_BYTES) -> bytes:
+def _content(path: str, most: int) -> bytes:
     with open(path, "rb") as file:
         check_most(os.fstat(file.fileno()).st_size, most, "bytes")
         content = file.read(most + 1)
@@ -65,7 +65,7 @@ def read_model(
     Parameters
     ----------
     path
-        A file of up to 32 MB, 2000 channels and 5000 parameters.
+        A file of up to 2000 channels and 5000 parameters, and 32 MB, or 128 MB for a workspace.
     patch
         For a workspace: a JSON patch file, or a patchset file and the name of one of its patches.
     measurement
@@ -96,20 +96,25 @@ class Source(NamedTuple):
     def read(self, measurement: str | None = None, keep: Sequence[str] = ()) -> Combination:
         with at(self.path):
             label = f"{self.path} with {self.patch_label}" if self.patch else self.path
-            return self._draft(_content(self.path), measurement, keep).finish(label)
+            return self._draft(measurement, keep).finish(label)
 
-    def _draft(self, content: bytes, measurement: str | None, keep: Sequence[str]) -> Draft:
+    def _draft(self, measurement: str | None, keep: Sequence[str]) -> Draft:
+        content = _content(self.path, MOST_WORKSPACE_BYTES)
         text = "" if content.startswith(b"PK\x03\x04") else decode(content, None)[0]
         if _JSON.match(text):
             from .workspace import read_workspace
 
+            # A large workspace need not be in memory three times.
+            del content
             workspace = parse_json(text)
+            del text
             if self.patch:
                 with at(f"patch {self.patch}"):
                     workspace = patched(workspace, _patch_in(self.patch), self.name)
             return read_workspace(workspace, measurement)
         if self.patch or measurement is not None:
             raise ValueError("patch and measurement are for pyhf workspaces, and this is none")
+        check_most(len(content), MOST_BYTES, "bytes")
         if is_datacard(text):
             return read_datacard(text)
         from ..tables.sources import read_table

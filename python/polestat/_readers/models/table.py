@@ -44,14 +44,15 @@ def read_channels(sheet: Sheet, keep: Collection[str]) -> Draft:
         draft.notes.append("No column gives a background, so it is 0.")
     if unread:
         draft.notes.append(f"Not used: {first_few([quoted(sheet.header[i]) for i in unread], 20)}.")
+    named: dict[str, Experiment] = {}
     for row, (name, count) in enumerate(zip(names, counts, strict=True)):
         with at(sheet.place(row)):
-            if name in draft.channels:
+            if name in named:
                 raise ValueError(f"two channels are named {quoted(name)}")
             if count < -COUNT_TOLERANCE:
                 raise ValueError(f"observed must be 0 or more, got {count:g} (channel {name})")
-            draft.channels[name] = _with_whole_sideband(searches.experiment(row), name, draft)
-    channels = list(draft.channels.values())
+            named[name] = _with_whole_sideband(searches.experiment(row), name, draft)
+    draft.channels, channels = named, list(named.values())
     draft.notes += check_sums(sheet, suspects, counts, channels, "efficiency" in inputs)
     shapes = (leaf for one in channels for key in QUANTITIES for leaf in leaves(getattr(one, key)))
     draft.compare_names("parameters", (shape.name for shape in shapes if shape.name))

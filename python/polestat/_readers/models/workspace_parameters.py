@@ -1,0 +1,171 @@
+"""The table of a workspace's parameters, from its modifiers and its measurement."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._model.quantities import check_name
+from ..._model.tables import Indices, Parameter
+from .documents import by_name, entry, numbers
+from .draft import MOST_PARAMETERS, check_most, check_unique, first_few
+from .workspace_modifiers import BINWISE, Modifiers
+
+# Each type's law, start and bounds.
+_DEFAULTS = {
+    "normfactor": ("free", 1.0, 0.0, 10.0),
+    "shapefactor": ("free", 1.0, 0.0, 10.0),
+    "normsys": ("normal", 0.0, -5.0, 5.0),
+    "histosys": ("normal", 0.0, -5.0, 5.0),
+    "shapesys": ("poisson", 1.0, 1e-10, 10.0),
+    "staterror": ("normal", 1.0, 1e-10, 10.0),
+    "lumi": ("normal", 1.0, 0.0, 10.0),
+}
+_SETTINGS = {"name", "inits", "bounds", "auxdata", "sigmas", "factors", "fixed"}
+
+
+class Parameters:
+    """What each name stands for, across all samples."""
+
+    def __init__(self, modifiers: Modifiers, config: Any) -> None:
+        self._modifiers = modifiers
+        self.poi = entry(config, "poi", str)
+        self.notes: list[str] = []
+        self._settings = by_name(entry(config, "parameters", list), "parameters")
+        # For a name with a parameter for each bin: its modifiers by channel, and their bins.
+        self._users: dict[str, dict[str, list[int]]] = {}
+        self._sizes = dict.fromkeys(modifiers.distinct_names, 1)
+        # For each modifier, the index of its first bin among the parameters of its name.
+        self._offsets = np.zeros(modifiers.owners.size, np.int64)
+        binwise = modifiers.of_type(*BINWISE).tolist()
+        # A staterror runs on through its channels in the order of their names.
+        for i in sorted(binwise, key=lambda i: modifiers.sample(i).channel):
+            self._register(i)
+        check_most(sum(self._sizes.values()) - 1, MOST_PARAMETERS, "parameters")
+        if self.poi not in self._sizes:
+            raise ValueError(
+                f"no sample has the signal strength {self.poi!r}, so the workspace has no signal; "
+                "add it with --patch (patch= in Python)"
+            )
+        if (kind := modifiers.types[modifiers.distinct_names[self.poi]]) != "normfactor":
+            raise ValueError(f"the poi must be a normfactor, got a {kind}")
+        if unknown := [name for name in self._settings if name not in self._sizes]:
+            self.notes.append(
+                "The measurement has settings for parameters that no sample has, so they have no "
+                f"effect: {first_few(unknown)}."
+            )
+
+    def _register(self, index: int) -> None:
+        modifiers = self._modifiers
+        name, kind, sample = modifiers.names[index], modifiers.types[index], modifiers.sample(index)
+        size, users = len(sample.data), self._users.setdefault(name, {})
+        if not users:
+            self._sizes[name] = size
+        elif kind == "shapesys":
+            modifiers.refuse(index, "a shapesys cannot be shared between samples")
+        elif kind == "staterror":
+            self._sizes[name] += 0 if sample.channel in users else size
+            self._offsets[index] = self._sizes[name] - size
+        elif size != self._sizes[name]:
+            reason = "a shapefactor cannot be shared between channels of different sizes"
+            modifiers.refuse(index, reason)
+        users.setdefault(sample.channel, []).append(index)
+
+    def table(self) -> tuple[list[Parameter], Indices]:
+        """The rows, and each modifier's first row, which is -1 for the poi and for idle names."""
+        modifiers = self._modifiers
+        rows: list[Parameter] = []
+        firsts = np.full(modifiers.owners.size, -1)
+        for i in np.unique(modifiers.namesakes[modifiers.with_effect()]).tolist():
+            if (name := modifiers.names[i]) != self.poi:
+                firsts[i] = len(rows)
+                try:
+                    rows += self._rows(name, modifiers.types[i])
+                except ValueError as error:
+                    raise ValueError(f"{modifiers.place(i)}: {error}") from None
+        check_unique([row.name for row in rows], "parameters")
+        return rows, firsts[modifiers.namesakes] + self._offsets
+
+    def _setting(self, name: str, key: str, default: list[float] | None) -> list[float]:
+        if key in (given := self._settings.get(name, ())):
+            return numbers(given[key], key, self._sizes[name])
+        if default is None:
+            raise ValueError(f"the measurement must give its {key}")
+        return default
+
+    def _rows(self, name: str, kind: str) -> list[Parameter]:
+        """The range of a fixed parameter is one point."""
+        law, start, *bounds = _DEFAULTS[kind]
+        if kind in ("normsys", "histosys") and name not in self._settings:
+            # Nearly all parameters are such pulls.
+            check_name(name)
+            return [Parameter(name, law, start, 1.0, *bounds)]
+        given, size = self._settings.get(name, {}), self._sizes[name]
+        if unknown := given.keys() - _SETTINGS:
+            raise ValueError(f"the setting {min(unknown)!r} is not supported")
+        starts, ranges = self._setting(name, "inits", [start] * size), [bounds] * size
+        if "bounds" in given:
+            if len(entry(given, "bounds", list)) != size:
+                raise ValueError(f"bounds must hold {size} pairs")
+            ranges = [numbers(pair, "a pair of bounds", 2) for pair in given["bounds"]]
+        is_fixed = "fixed" in given and entry(given, "fixed", bool)
+        data, scales = (starts, [1.0] * size) if law == "free" else self._constraints(name, kind)
+        rows = []
+        for i, (low, high) in enumerate(ranges):
+            label = f"{name}[{i}]" if size > 1 else name
+            if is_fixed or not scales[i]:
+                low = high = starts[i]
+            elif low < 0 and law == "poisson":
+                # It scales the mean of a Poisson count.
+                note = f"The factor {name} is kept at 0 or more, though its bound is {low:g}."
+                self.notes += [note] * (note not in self.notes)
+                low = 0.0
+            if low == high:
+                rows.append(Parameter(label, "normal", low, 1.0, low, high))
+            else:
+                rows.append(_checked(Parameter(label, law, data[i], scales[i], low, high)))
+        return rows
+
+    def _constraints(self, name: str, kind: str) -> tuple[list[float], list[float]]:
+        """Each parameter's datum and scale. A scale of 0 means that it has no uncertainty."""
+        if kind == "lumi":
+            return self._setting(name, "auxdata", None), self._setting(name, "sigmas", None)
+        if kind not in BINWISE:
+            return self._setting(name, "auxdata", [0.0]), self._setting(name, "sigmas", [1.0])
+        if kind == "staterror":
+            widths = [error / total if total > 0 else 0.0 for total, error in self._totals(name)]
+            data = self._setting(name, "auxdata", [1.0] * len(widths))
+            return data, self._setting(name, "sigmas", widths)
+        ((index,),) = self._users[name].values()
+        pairs = zip(self._modifiers.sample(index).data, self._modifiers.errors[index], strict=True)
+        # The bound keeps the square finite.
+        taus = [min(x / error, 1e150) ** 2 if x > 0 and error > 0 else 0.0 for x, error in pairs]
+        factors = self._setting(name, "factors", taus)
+        scales = [factor if tau else 0.0 for factor, tau in zip(factors, taus, strict=True)]
+        return self._setting(name, "auxdata", taus), scales
+
+    def _totals(self, name: str) -> list[tuple[float, float]]:
+        """For each bin of a staterror, the events of its samples and their error."""
+        found: list[tuple[float, float]] = []
+        for users in self._users[name].values():
+            events = map(sum, zip(*(self._modifiers.sample(i).data for i in users), strict=True))
+            errors = map(math.hypot, *(self._modifiers.errors[i] for i in users))
+            found += zip(events, errors, strict=True)
+        return found
+
+
+def _checked(parameter: Parameter) -> Parameter:
+    name, law, datum, scale, low, high = parameter
+    check_name(name)
+    if low > high:
+        raise ValueError(f"the lower bound must be at most the upper one, got [{low:g}, {high:g}]")
+    if not 0 < scale < math.inf:
+        what = "factor" if law == "poisson" else "sigma"
+        raise ValueError(f"its {what} must be a finite number > 0, got {scale:g}")
+    if law == "poisson" and datum < 0:
+        raise ValueError(f"its auxdata must be 0 or more, got {datum:g}")
+    if law == "free" and low >= 0 and not low <= datum <= high:
+        raise ValueError(f"the start, {datum:g}, lies outside the bounds, [{low:g}, {high:g}]")
+    return parameter
