@@ -71,20 +71,21 @@ def _factors(modifiers: Modifiers, firsts: Indices) -> Factors:
     """`firsts` holds each modifier's first row in the table of parameters, or -1 if it has none."""
     rows = np.zeros((firsts.size, 5))
     rows[:, PARAMETER], rows[:, EFFECT], rows[:, BIN] = firsts, EFFECTS["same"], ALL_BINS
-    normsys = modifiers.of_type("normsys")
+    normsys, binwise = modifiers.normsys, modifiers.binwise
     rows[normsys, EFFECT] = EFFECTS["normsys"]
     rows[normsys, DOWN], rows[normsys, UP] = modifiers.normsys_down, modifiers.normsys_up
     # A modifier with a parameter for each bin gives a factor for each.
-    counts = np.where(modifiers.is_binwise, modifiers.sizes, 1)
-    counts[modifiers.of_type("histosys")] = counts[firsts < 0] = 0
+    counts = np.ones(firsts.size, np.int64)
+    counts[binwise], rows[binwise, BIN] = modifiers.sizes[binwise], 0
+    counts[modifiers.histosys] = counts[firsts < 0] = 0
     rows, bins = rows.repeat(counts, axis=0), runs(0, counts)
     rows[:, PARAMETER] += bins
-    rows[:, BIN] = np.where(modifiers.is_binwise.repeat(counts), bins, ALL_BINS)
+    rows[:, BIN] += bins
     return Factors(modifiers.owners.repeat(counts), rows)
 
 
 def _shifts(modifiers: Modifiers, firsts: Indices) -> Shifts:
-    histosys = modifiers.of_type("histosys")
+    histosys = modifiers.histosys
     has_row = firsts[histosys] >= 0
     kept, bins = histosys[has_row], has_row.repeat(modifiers.sizes[histosys])
     down, up = modifiers.histosys_down[bins], modifiers.histosys_up[bins]

@@ -45,23 +45,27 @@ class Modifiers:
         check_most(int(self.sizes.sum()), MOST_EFFECTS, "effects")
         self.names = all_entries(self._given, "name", str, lambda i: self.sample(i).place)
         self.types = all_entries(self._given, "type", str, self.place)
-        self._codes = np.fromiter(map(_CODES.get, self.types, repeat(-1)), np.int64)
+        self._codes = np.fromiter(
+            map(_CODES.get, self.types, repeat(-1)), np.int64, len(self.types)
+        )
         for i in np.flatnonzero(self._codes < 0).tolist():
             self.refuse(i, f"the type must be one of {', '.join(TYPES)}, got {self.types[i]!r}")
-        self.is_binwise = np.array([kind in BINWISE for kind in TYPES])[self._codes]
+        # The indices of the modifiers of some types.
+        self.normsys, self.histosys = self._of_type("normsys"), self._of_type("histosys")
+        self.binwise = self._of_type(*BINWISE)
         # For each name, the first modifier that has it; and the same for each modifier.
         self.distinct_names: dict[str, int] = {}
         firsts = map(self.distinct_names.setdefault, self.names, range(len(self.names)))
-        self.namesakes: Indices = np.fromiter(firsts, np.int64)
+        self.namesakes: Indices = np.fromiter(firsts, np.int64, len(self.names))
         self._check_names()
 
         self._data = list(map(dict.get, self._given, repeat("data")))
-        # In the order of `of_type`: the factors, and the bins' differences from the yields.
+        # For each normsys its factors, and for each histosys its differences from the yields.
         self.normsys_down, self.normsys_up = self._read_normsys()
         self.histosys_down, self.histosys_up = self._read_histosys()
         # For a shapesys or a staterror, by its index: the error of each bin.
         self.errors = self._read_errors()
-        for i in self.of_type("normfactor", "shapefactor", "lumi").tolist():
+        for i in self._of_type("normfactor", "shapefactor", "lumi").tolist():
             if self._data[i] is not None:
                 self.refuse(i, f"the data of a {self.types[i]} must be null")
 
@@ -75,20 +79,21 @@ class Modifiers:
     def refuse(self, index: int, reason: str) -> NoReturn:
         raise ValueError(f"{self.place(index)}: {reason}")
 
-    def of_type(self, *types: str) -> Indices:
+    def _of_type(self, *types: str) -> Indices:
         return np.array([kind in types for kind in TYPES])[self._codes].nonzero()[0]
 
     def named(self, name: str) -> Indices:
         return np.flatnonzero(self.namesakes == self.distinct_names[name])
 
-    def with_effect(self) -> Indices:
-        """All but a normsys or a histosys that changes no bin."""
+    def acting_names(self) -> Indices:
+        """The first modifier of each name that changes some bin."""
         acts = np.ones(self.owners.size, bool)
-        acts[self.of_type("normsys")] = (self.normsys_down != 1) | (self.normsys_up != 1)
-        histosys = self.of_type("histosys")
+        acts[self.normsys] = (self.normsys_down != 1) | (self.normsys_up != 1)
         is_shifted = (self.histosys_down != 0) | (self.histosys_up != 0)
-        acts[histosys] = np.logical_or.reduceat(is_shifted, starts_of(self.sizes[histosys]))
-        return acts.nonzero()[0]
+        acts[self.histosys] = np.logical_or.reduceat(
+            is_shifted, starts_of(self.sizes[self.histosys])
+        )
+        return np.bincount(self.namesakes[acts]).nonzero()[0]
 
     def _check_names(self) -> None:
         keys = (self.owners * self.owners.size + self.namesakes) * len(TYPES) + self._codes
@@ -107,19 +112,19 @@ class Modifiers:
         return [self._data[i] for i in listed], lambda i: self.place(listed[i])
 
     def _read_normsys(self) -> tuple[Floats, Floats]:
-        data, place = self._data_of(chosen := self.of_type("normsys"))
+        data, place = self._data_of(self.normsys)
         sides = (all_entries(data, key, object, place) for key in ("lo", "hi"))
         pairs = [[down, up] for down, up in zip(*sides, strict=True)]
         factors = all_numbers(pairs, "lo and hi", [2] * len(pairs), place)
         for i in np.flatnonzero(factors <= 0).tolist():
-            self.refuse(chosen[i // 2], f"lo and hi must be above 0, got {factors[i]:g}")
+            self.refuse(self.normsys[i // 2], f"lo and hi must be above 0, got {factors[i]:g}")
         return factors[::2], factors[1::2]
 
     def _read_histosys(self) -> tuple[Floats, Floats]:
-        data, place = self._data_of(chosen := self.of_type("histosys"))
-        sizes = self.sizes[chosen]
+        data, place = self._data_of(self.histosys)
+        sizes = self.sizes[self.histosys]
         yields = np.array([x for sample in self._samples for x in sample.data], float)
-        nominal = yields[runs(starts_of(self._sample_sizes)[self.owners[chosen]], sizes)]
+        nominal = yields[runs(starts_of(self._sample_sizes)[self.owners[self.histosys]], sizes)]
         down, up = (
             all_numbers(all_entries(data, key, list, place), key, sizes.tolist(), place) - nominal
             for key in ("lo_data", "hi_data")
@@ -127,6 +132,6 @@ class Modifiers:
         return down, up
 
     def _read_errors(self) -> dict[int, list[float]]:
-        data, place = self._data_of(chosen := self.of_type("shapesys", "staterror"))
+        data, place = self._data_of(chosen := self._of_type("shapesys", "staterror"))
         all_numbers(data, "data", self.sizes[chosen].tolist(), place)
         return dict(zip(chosen.tolist(), data, strict=True))

@@ -39,9 +39,8 @@ class Parameters:
         self._sizes = dict.fromkeys(modifiers.distinct_names, 1)
         # For each modifier, the index of its first bin among the parameters of its name.
         self._offsets = np.zeros(modifiers.owners.size, np.int64)
-        binwise = modifiers.of_type(*BINWISE).tolist()
         # A staterror runs on through its channels in the order of their names.
-        for i in sorted(binwise, key=lambda i: modifiers.sample(i).channel):
+        for i in sorted(modifiers.binwise.tolist(), key=lambda i: modifiers.sample(i).channel):
             self._register(i)
         check_most(sum(self._sizes.values()) - 1, MOST_PARAMETERS, "parameters")
         if self.poi not in self._sizes:
@@ -78,7 +77,7 @@ class Parameters:
         modifiers = self._modifiers
         rows: list[Parameter] = []
         firsts = np.full(modifiers.owners.size, -1)
-        for i in np.unique(modifiers.namesakes[modifiers.with_effect()]).tolist():
+        for i in modifiers.acting_names().tolist():
             if (name := modifiers.names[i]) != self.poi:
                 firsts[i] = len(rows)
                 try:
@@ -97,15 +96,15 @@ class Parameters:
 
     def _rows(self, name: str, kind: str) -> list[Parameter]:
         """The range of a fixed parameter is one point."""
-        law, start, *bounds = _DEFAULTS[kind]
+        law, start, low, high = _DEFAULTS[kind]
         if kind in ("normsys", "histosys") and name not in self._settings:
             # Nearly all parameters are such pulls.
             check_name(name)
-            return [Parameter(name, law, start, 1.0, *bounds)]
+            return [Parameter(name, law, start, 1.0, low, high)]
         given, size = self._settings.get(name, {}), self._sizes[name]
         if unknown := given.keys() - _SETTINGS:
             raise ValueError(f"the setting {min(unknown)!r} is not supported")
-        starts, ranges = self._setting(name, "inits", [start] * size), [bounds] * size
+        starts, ranges = self._setting(name, "inits", [start] * size), [[low, high]] * size
         if "bounds" in given:
             if len(entry(given, "bounds", list)) != size:
                 raise ValueError(f"bounds must hold {size} pairs")
