@@ -54,6 +54,32 @@ def test_a_release_opens_whole(release, fresh):
     assert values["fixed coverage"].summary(1, 3).exact
 
 
+@pytest.fixture(scope="module")
+def models():
+    return runpy.run_path(FOLDER / "make.py")["models"]()
+
+
+@pytest.mark.parametrize("release", sorted(path.stem for path in FOLDER.glob("models/*.pickle")))
+@pytest.mark.parametrize("name", ["datacard", "workspace"])
+def test_a_model_from_a_file_opens_whole(release, name, models):
+    model = pickle.loads((FOLDER / "models" / f"{release}.pickle").read_bytes())[name]
+    # The earliest holds an experiment for each channel.
+    assert (model._tables is None) == (release == "experiments")
+    assert model == models[name]
+    assert repr(model) == repr(models[name])
+    assert model.parameters == models[name].parameters
+    for channel, backgrounds in models[name]._processes.items():
+        assert model._processes[channel] == pytest.approx(backgrounds, rel=1e-12)
+    found, expected = (ps.interval(x.observed, x, method="profile") for x in (model, models[name]))
+    assert found.upper == pytest.approx(expected.upper, rel=1e-6)
+
+
+def test_tables_of_a_later_format_are_refused(models):
+    rebuild, (version, *stored) = models["datacard"]._tables.__reduce__()
+    with pytest.raises(ValueError, match="format 2, which needs a later release"):
+        rebuild(version + 1, *stored)
+
+
 def test_a_pickle_opens_before_polestat_is_imported():
     code = f"import pickle; print(pickle.load(open({str(FOLDER / '60a9b9c.pickle')!r}, 'rb')))"
     assert "Sideband(count=15.0, tau=5.0)" in run_python(code)

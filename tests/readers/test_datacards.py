@@ -166,6 +166,24 @@ def test_the_range_of_a_rate_parameter(read, lines, low, high):
     assert (background.value, factor.low, factor.high) == (3, low, high)
 
 
+@pytest.mark.parametrize(
+    ("lines", "rate"),
+    [
+        ("x rateParam a bkg 2 [2,2]", 6),
+        ("x rateParam a bkg 1\nx param 1 0.1 [2,2]", 6),
+        ("x unif 1 1 - 0.5 - -", 4.5),
+        ("x gmM - 1e-30 - -", 3),
+        ("x lnN - 1 - 1/1", 3),
+    ],
+)
+def test_a_parameter_that_cannot_move_is_part_of_the_rate(read, lines, rate):
+    assert read(HEAD + lines) == read(HEAD.replace("1.5 3", f"1.5 {rate}"))
+
+
+def test_a_parameter_keeps_to_the_ranges_of_all_its_lines(read):
+    assert read(HEAD + "x trG - 0.5 - -\nx trG - - - -0.25") == read(HEAD + "x trG - 0.5 - -0.25")
+
+
 def test_a_divisor_stays_above_zero(read):
     model = read(ABCD.replace("qcd 120", "qcd 120 [-5,900]"))
     assert model == read(ABCD.replace("qcd 120", "qcd 120 [0,900]"))
@@ -293,6 +311,9 @@ def test_as_people_save_it(read, save):
         (HEAD + "x lnN -1.1 - - -", "line 10: a factor must be above 0"),
         (HEAD + "x gmN 4 - 0.5 - -\ny gmN 3 - 1 - -", "line 10: N times alpha is 2, but the rate"),
         (HEAD + "x gmN 6 - 0.5 - -\ny gmN 3 - 1 - -", "line 11: bkg in bin a has a gmN already"),
+        (HEAD + "x lnN 1.1 0.9/1e-4 1.2 -", "line 10: .* between 1e-3 and 1e3"),
+        (HEAD + "x lnN 1.1 0.9/ 1.2 -", "line 10: a factor must be a finite number, got ''"),
+        (HEAD + "x unif 3 4 - -1 - -", "line 10: .* lower bound"),
         (HEAD + "x gmM - 0.2 - 0.3", "line 10: all entries"),
         (HEAD + "x lnN 1.1 - - -\nx gmM - 0.2 - -", "line 11: .* another law in line 10"),
         (HEAD + "x rateParam c bkg 1", "line 10: no column"),
@@ -349,10 +370,12 @@ def test_refusals(read, text, message):
         read(text)
 
 
-def test_a_file_past_the_limit(tmp_path):
+@pytest.mark.parametrize(("size", "limit"), [(10**9, "128,000,000"), (32_000_001, "32,000,000")])
+def test_a_file_past_the_limit(tmp_path, size, limit):
     with open(tmp_path / "huge.txt", "wb") as file:
-        file.truncate(10**9)
-    with pytest.raises(ValueError, match="32,000,000 bytes"):
+        file.write(HEAD.encode() * 100)
+        file.truncate(size)
+    with pytest.raises(ValueError, match=f"{limit} bytes"):
         ps.read_model(tmp_path / "huge.txt")
 
 

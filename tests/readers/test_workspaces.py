@@ -99,6 +99,47 @@ def test_a_factor_may_reach_below_zero(read):
     assert not model._notes
 
 
+def with_settings(document, *settings):
+    document["measurements"][0]["config"]["parameters"] = list(settings)
+    return document
+
+
+def test_fixed_parameters_are_part_of_the_yields(read):
+    fixed = sample(
+        "b",
+        [4, 6],
+        ("shift", "histosys", {"lo_data": [3, 5], "hi_data": [5, 8]}),
+        ("norm", "normsys", {"lo": 0.5, "hi": 1.5}),
+        ("bins", "shapefactor", None),
+        ("x", "histosys", {"lo_data": [3, 6], "hi_data": [6, 7]}),
+    )
+    document = with_settings(
+        workspace([3, 7], SIGNAL, fixed),
+        {"name": "shift", "fixed": True, "inits": [2]},
+        {"name": "norm", "bounds": [[-1, -1]]},
+        {"name": "bins", "fixed": True, "inits": [1, 4]},
+    )
+    folded = sample("b", [3, 20], ("x", "histosys", {"lo_data": [2.5, 20], "hi_data": [4, 22]}))
+    found, expected = read(document), read(workspace([3, 7], SIGNAL, folded))
+    assert found.parameters == ("x",)
+    for channels in zip(found.channels.values(), expected.channels.values(), strict=True):
+        parts = [channel.background.parts for channel in channels]
+        own, folded = ([shift.down, shift.up, events] for shift, events in parts)
+        assert own == pytest.approx(folded, rel=1e-14)
+
+
+def test_what_has_no_effect_is_no_parameter(read):
+    idle = sample(
+        "b",
+        [4, 0],
+        ("flat", "histosys", {"lo_data": [4, 0], "hi_data": [4, 0]}),
+        ("one", "normsys", {"lo": 1, "hi": 1}),
+        ("bins", "shapefactor", None),
+    )
+    empty = sample("e", [0, 0], ("norm", "normsys", {"lo": 0.5, "hi": 1.5}))
+    assert read(workspace([3, 7], idle, SIGNAL, empty)).parameters == ("bins[0]",)
+
+
 def test_names_that_may_be_mistakes(read):
     document = workspace([3, 7], SIGNAL, sample("S", [4, 5], ("Mu", "normfactor", None)))
     document["measurements"][0]["config"]["parameters"] = [{"name": "jes", "fixed": True}]
@@ -143,6 +184,37 @@ def with_modifiers(*modifiers):
         (with_modifiers(("x", "shapesys", [1])), None, "must hold 2 numbers"),
         (with_modifiers(("lumi", "lumi", None)), None, "must give its auxdata"),
         (with_modifiers(("x", "normfactor", None), ("x", "shapesys", [1, 1])), None, "both"),
+        (with_modifiers(*[("x", "normfactor", None)] * 2), None, "'x': it is given twice"),
+        (with_modifiers(("x", "normsys", {"hi": 1.1})), None, "'b': modifier 'x': .* with 'lo'"),
+        (with_modifiers(("x", "normsys", {"hi": True, "lo": 1})), None, "'x': lo and hi must be"),
+        (
+            with_modifiers(("x", "histosys", {"lo_data": [1, 2], "hi_data": [1, 10**400]})),
+            None,
+            "channel 'c': sample 'b': modifier 'x': hi_data must be a list of finite numbers",
+        ),
+        (
+            with_modifiers(("x", "histosys", {"lo_data": [1], "hi_data": [1, 2, 3]})),
+            None,
+            "modifier 'x': lo_data must hold 2 numbers, got 1",
+        ),
+        (
+            with_modifiers(("x", "shapefactor", None), ("x[1]", "normfactor", None)),
+            None,
+            r"two parameters would be named 'x\[1\]'",
+        ),
+        (
+            with_settings(with_modifiers(("x", "normfactor", None)), {"name": "x", "inits": [11]}),
+            None,
+            "sample 'b': modifier 'x': the start, 11, lies outside",
+        ),
+        (
+            with_settings(
+                with_modifiers(("x", "staterror", [1, 1])), {"name": "x", "sigmas": [1, -1]}
+            ),
+            None,
+            "modifier 'x': its sigma must be a finite number > 0, got -1",
+        ),
+        (workspace([3, 7], SIGNAL, sample("b", [4, -5])), None, r"c\[1\]: background must be"),
         ('{"channels": [],\n "channels": []}', None, "twice"),
         ('{\n"channels": [,]}', None, "line 2: not valid JSON"),
         (with_modifiers(), [{"op": "remove", "path": "/nothing"}], "operation 1 does not apply"),

@@ -6,6 +6,7 @@ Run it with a release installed, as `python make.py NAME`, to add that release's
 import json
 import pickle
 import sys
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -62,10 +63,20 @@ def samples():
     }
 
 
+def models():
+    """Their paths are relative, since a model keeps the name of its file."""
+    with chdir(Path(__file__).parents[1]):
+        datacard = ps.read_model("cards/two-channels.txt")
+    with chdir(Path(__file__).parents[3] / "examples"):
+        workspace = ps.read_model("background.json", patch=("signals.json", "m300"))
+    return {"datacard": datacard, "workspace": workspace}
+
+
 if __name__ == "__main__":
     values = samples()
     stem = Path(__file__).with_name(sys.argv[1])
     stem.with_suffix(".pickle").write_bytes(pickle.dumps(values))
+    (stem.parent / "models" / f"{stem.name}.pickle").write_bytes(pickle.dumps(models()))
     lines = [
         f" {json.dumps(name)}: {json.dumps(value.to_dict())}"
         for name, value in values.items()
