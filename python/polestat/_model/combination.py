@@ -153,12 +153,9 @@ class Combination(Frozen):
             return {}
         yields = Yields(self._tables)
         found: list[dict[str, float]] = [{} for _ in self.channels]
-        for sample in self._tables.samples:
-            if not sample.is_signal:
-                for channel, events in zip(
-                    sample.channels, yields.of(sample).tolist(), strict=True
-                ):
-                    found[channel][sample.name] = events
+        for sample in (one for one in self._tables.samples if not one.is_signal):
+            for channel, events in zip(sample.channels, yields.of(sample).tolist(), strict=True):
+                found[channel][sample.name] = events
         return dict(zip(self.channels, found, strict=True))
 
     @cached_property
