@@ -9,7 +9,7 @@
 namespace polestat::detail {
 namespace {
 
-constexpr double fit_tolerance = 1e-13;
+constexpr int usual_steps = 100;
 /// Above this work, the lanes of a vector no longer fit in the caches.
 constexpr double large_work = 2e6;
 /// A scan's grid is coarse, so a jump is tried even if it seems to lose this much.
@@ -24,8 +24,8 @@ bool is_lower(const Fit& a, const Fit& b) { return a.nll < b.nll; }
 
 }  // namespace
 
-GlobalSearch::GlobalSearch(const Likelihood& stated, const Poll* poll)
-    : likelihood(stated), fitter_(make_fitter(stated, poll, stated.work > large_work)) {}
+GlobalSearch::GlobalSearch(const Likelihood& stated, const Poll* poll, double tolerance)
+    : likelihood(stated), tolerance_(tolerance), fitter_(make_fitter(stated, poll, stated.work > large_work)) {}
 
 void GlobalSearch::set_data(const Data& data) {
   for (std::size_t lane = 0; lane < fitter_->lanes; ++lane) {
@@ -72,18 +72,18 @@ Point GlobalSearch::random_start(const Data& data, std::size_t number) const {
       start[p] += 0.25 * score * (high - low);
     }
     // At an end of its range a factor can be zero, and hide the other factors of its product.
-    const double margin = std::min(0.01, (high - low) / 4);
-    if (!parameter.is_divisor || start[p] <= low) start[p] = std::max(start[p], low + margin);
-    start[p] = std::min(start[p], high - margin);
+    const double inset = std::min(0.01, (high - low) / 4);
+    if (!parameter.is_divisor || start[p] <= low) start[p] = std::max(start[p], low + inset);
+    start[p] = std::min(start[p], high - inset);
   }
   return start;
 }
 
 /// A free or a flat parameter may differ along a valley with a level floor, which is one minimum.
 bool GlobalSearch::is_same_minimum(const Fit& a, const Fit& b) const {
-  if (std::abs(a.nll - b.nll) > 1e-6 * (1 + std::abs(a.nll))) return false;
+  if (std::abs(a.nll - b.nll) > margin(a.nll)) return false;
   for (std::size_t p = 0; p < likelihood.signal(); ++p) {
-    if (likelihood.parameters[p].auxiliary.is_normal() && std::abs(a.parameters[p] - b.parameters[p]) > 0.01)
+    if (likelihood.parameters[p].auxiliary.is_normal() && std::abs(a.parameters[p] - b.parameters[p]) > 0.01 + (10 * std::sqrt(tolerance_)))
       return false;
   }
   return true;
@@ -100,24 +100,26 @@ void GlobalSearch::descend_from(const std::vector<Point>& starts, Range signal, 
     const std::size_t size = std::min(fitter.lanes, starts.size() - first);
     for (std::size_t lane = 0; lane < fitter.lanes; ++lane)
       fitter.parameters.set(lane, starts[first + std::min(lane, size - 1)]);
-    fitter.minimise(signal, fit_tolerance, most_steps);
+    fitter.minimise(signal, tolerance_, most_steps);
     bool is_scanned = false;
     for (std::size_t lane = 0; lane < size; ++lane) {
       Fit fit{fitter.nll(0, lane), fitter.gradient(likelihood.signal(), lane),
-              fitter.distance_to_minimum(0, lane),
+              fitter.distance_to_minimum(0, lane), false,
               fitter.parameters.get(lane, likelihood.parameters.size()), {}};
+      // Limits need no more than this, although nearly all fits reach the tolerance.
+      fit.has_converged = fit.distance_to_minimum < std::max(1e-8 * (1 + fit.nll), tolerance_);
       if (is_nan(fit.nll)) fit.nll = infinity;
       const auto known = std::find_if(minima_.begin(), minima_.end(),
                                       [&](const Fit& other) { return is_same_minimum(fit, other); });
       const bool is_new = known == minima_.end();
-      if (!is_new && (!fit.has_converged() || (known->has_converged() && known->nll < fit.nll + 1e-12)))
+      if (!is_new && (!fit.has_converged || (known->has_converged && known->nll < fit.nll + 1e-12)))
         continue;
       fit.means = fitter.means.get(lane, likelihood.channels);
       // A wall leaves a mean within this of zero.
       for (std::size_t c = 0; c < fit.means.size(); ++c)
         fit.means[c] = fit.means[c] > (likelihood.can_be_negative[c] != 0 ? 1e-9 : 1e-30) ? fit.means[c] : 0;
       (is_new ? minima_.emplace_back() : *known) = std::move(fit);
-      if (!is_new || !minima_.back().has_converged()) continue;
+      if (!is_new || !minima_.back().has_converged) continue;
       if (!std::exchange(is_scanned, true)) fitter.scan(at_any_signal);
       for (std::size_t k = 0; k < likelihood.scans.size(); ++k) {
         if (fitter.jump_gain(k, lane) > -infinity) {
@@ -154,7 +156,7 @@ std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vecto
   if (at_any_signal) {
     // The jumps come from the start itself, where the residuals are those of its own signal.
     const double there = starts.front().back();
-    descend_from({starts.front()}, {there, there}, true, 200);
+    descend_from({starts.front()}, {there, there}, true, usual_steps);
     level = lowest().nll;
     for (Point& jump : take_jumps(level + 3, affordable(likelihood, budget, 4, 64)))
       starts.push_back(std::move(jump));
@@ -166,7 +168,7 @@ std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vecto
     while (random_starts < total) starts.push_back(random_start(data, random_starts++));
   };
   if (!at_any_signal) add_random_starts(affordable(likelihood, 0.05 * budget, starts.empty() ? 1 : 0, 3));
-  descend_from(starts, signal, false, 200);
+  descend_from(starts, signal, false, usual_steps);
 
   // The same number in a round on every processor, so that all try the same starts.
   constexpr std::size_t round = 8;
@@ -178,22 +180,22 @@ std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vecto
       add_random_starts(affordable(likelihood, 0.04 * budget, 0, 64));
     if (starts.empty()) break;
     left -= std::min(left, starts.size());
-    descend_from(starts, signal, false, 200);
+    descend_from(starts, signal, false, usual_steps);
   }
 
-  if (!lowest().has_converged()) {
+  if (!lowest().has_converged) {
     starts = {lowest().parameters};
     add_random_starts(random_starts + 3);
-    descend_from(starts, signal, false, 2000);
+    descend_from(starts, signal, false, 10 * usual_steps);
   }
   // A fit that did not converge is no minimum, but may show that the others are not the lowest.
   const double least = lowest().nll;
-  const double margin = 1e-8 * (1 + std::abs(least));
+  const double handicap = 0.01 * margin(least);
   std::stable_sort(minima_.begin(), minima_.end(), [&](const Fit& a, const Fit& b) {
-    return a.nll + (a.has_converged() ? 0 : margin) < b.nll + (b.has_converged() ? 0 : margin);
+    return a.nll + (a.has_converged ? 0 : handicap) < b.nll + (b.has_converged ? 0 : handicap);
   });
   minima_.erase(std::remove_if(minima_.begin() + 1, minima_.end(),
-                               [](const Fit& fit) { return !fit.has_converged(); }),
+                               [](const Fit& fit) { return !fit.has_converged; }),
                 minima_.end());
   return std::move(minima_);
 }

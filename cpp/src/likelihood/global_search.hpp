@@ -14,14 +14,13 @@ using Point = std::vector<double>;
 /// A local minimum.
 struct Fit {
   [[nodiscard]] double signal() const { return parameters.back(); }
-  /// Limits need no more, although nearly all fits get to 1e-13.
-  [[nodiscard]] bool has_converged() const { return distance_to_minimum < 1e-8 * (1 + nll); }
 
   double nll;
   /// Of the NLL in the signal.
   double slope;
   /// What a further Newton step would gain.
   double distance_to_minimum;
+  bool has_converged;
   Point parameters;
   std::vector<double> means;
 };
@@ -38,7 +37,8 @@ class GlobalSearch {
     other_signals,
   };
 
-  GlobalSearch(const Likelihood& stated, const Poll* poll);
+  /// Each local fit goes on until its distance to the minimum is below the tolerance.
+  GlobalSearch(const Likelihood& stated, const Poll* poll, double tolerance = 1e-13);
 
   /// The distinct minima with the signal in a range, the lowest first. There is at least one, but it
   /// may not have converged. The given starts are tried before any of the search's own.
@@ -49,6 +49,9 @@ class GlobalSearch {
   /// The point that the auxiliary data favour.
   [[nodiscard]] Point favoured(const Data& data, double signal) const;
   [[nodiscard]] bool is_same_minimum(const Fit& a, const Fit& b) const;
+
+  /// By how much two fits of one minimum with about this NLL can differ.
+  [[nodiscard]] double margin(double nll) const { return (1e-6 * (1 + std::abs(nll))) + (30 * tolerance_); }
 
   const Likelihood& likelihood;
 
@@ -68,6 +71,7 @@ class GlobalSearch {
   [[nodiscard]] std::vector<Point> take_jumps(double ceiling, std::size_t most);
   [[nodiscard]] const Fit& lowest() const;
 
+  double tolerance_;
   std::unique_ptr<BatchFitter> fitter_;
   /// Of the search that is under way.
   std::vector<Fit> minima_;

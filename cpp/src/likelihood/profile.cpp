@@ -18,7 +18,7 @@ constexpr double far_above = 2.5;
 }  // namespace
 
 const Fit& converged(const Fit& fit) {
-  if (!fit.has_converged()) refuse_fit();
+  if (!fit.has_converged) refuse_fit();
   return fit;
 }
 
@@ -28,7 +28,7 @@ Data asimov_data(const Fit& fit) {
 
 Profile::Profile(GlobalSearch& search, const Fit& fit)
     : Profile(search, asimov_data(fit), Effort::usual) {
-  minima_.push_back({0, 0, 0, fit.parameters, fit.means});
+  minima_.push_back({0, 0, 0, true, fit.parameters, fit.means});
 }
 
 std::vector<Point> Profile::known_starts() const {
@@ -47,7 +47,7 @@ void Profile::add_minima(std::vector<Point> starts, Effort effort) {
   const double before = minima_.empty() ? -infinity : minima_.front().nll;
   for (Fit& fit : search_.minima(data_, {0, infinity}, std::move(starts), effort)) {
     const auto is_same = [&](const Fit& known) { return search_.is_same_minimum(fit, known); };
-    const bool counts = fit.has_converged() || minima_.empty() || fit.nll < before;
+    const bool counts = fit.has_converged || minima_.empty() || fit.nll < before;
     if (counts && std::none_of(minima_.begin(), minima_.end(), is_same)) minima_.push_back(std::move(fit));
   }
   std::stable_sort(minima_.begin(), minima_.end(), [](const Fit& a, const Fit& b) { return a.nll < b.nll; });
@@ -71,7 +71,7 @@ const Fit& Profile::fit_at(double signal) {
   branches_ = search_.minima(data_, {signal, signal}, known_starts(), signal == 0 ? effort_ : Effort::usual);
   starts_.clear();
   const Fit& fit = branches_.front();
-  if (!minima_.empty() && fit.nll < minima_.front().nll - (1e-6 * (1 + fit.nll)))
+  if (!minima_.empty() && fit.nll < minima_.front().nll - search_.margin(fit.nll))
     add_minima({fit.parameters}, effort_);
   if (signal == 0) without_signal_ = fit;
   return fit;
@@ -89,11 +89,11 @@ Fit Profile::best_below_zero() {
 }
 
 std::optional<double> Profile::try_statistic(double signal, bool one_sided) {
-  if (!minima().front().has_converged()) return std::nullopt;
+  if (!minima().front().has_converged) return std::nullopt;
   if (one_sided && minima_.front().signal() >= signal) return 0;
   const Fit& fit = fit_at(signal);
   const Fit& lowest = minima_.front();
-  if (!fit.has_converged() || !lowest.has_converged()) return std::nullopt;
+  if (!fit.has_converged || !lowest.has_converged) return std::nullopt;
   return test_statistic(signal, fit.nll, lowest.signal(), lowest.nll, one_sided);
 }
 

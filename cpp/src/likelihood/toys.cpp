@@ -18,7 +18,7 @@ constexpr double loose = 1e-3;
 constexpr double close = 0.03;
 constexpr double tight = 1e-11;
 constexpr int most_quick_steps = 50;
-/// A likelihood of up to this work is refitted whenever it is in doubt.
+/// Only a likelihood of up to this work has outcomes that are likely enough for their ties to matter.
 constexpr double small_work = 5e3;
 
 /// Of the datum of a channel, or after those of a parameter.
@@ -28,6 +28,22 @@ const Auxiliary& law_of(const Likelihood& likelihood, std::size_t datum) {
 }
 
 }  // namespace
+
+void RefitRecord::add(const RefitRecord& other) {
+  for (std::size_t i = 0; i < refitted.size(); ++i) {
+    refitted[i] += other.refitted[i];
+    overturned[i] += other.overturned[i];
+  }
+}
+
+/// Neyman's allocation: the root of the variance that the refits remove over their cost, each relative
+/// to the quick fits. These have a variance of about 0.1, and a refit costs about 50 of them.
+double RefitRecord::probability(bool in_doubt) const {
+  const std::size_t i = in_doubt ? 1 : 0;
+  // Before any record, one in five of the doubtful toys is taken to be overturned, and few others.
+  const double rate = in_doubt ? (overturned[i] + 0.6) / (refitted[i] + 3) : (overturned[i] + 0.02) / (refitted[i] + 200);
+  return std::clamp(knob("PS", 1) * std::sqrt(rate / 0.1 / 50), knob("PB", 1.0 / 512), 1.0);
+}
 
 ToyScores::ToyScores(const Likelihood& likelihood, std::uint64_t seed, const Fit& one, const Fit& other)
     : sobol_(likelihood.channels + likelihood.signal(), seed), seed_(seed), mirror_(likelihood.channels + likelihood.signal()) {
@@ -62,13 +78,14 @@ double ToyScores::uniform(unsigned scramble, std::uint64_t index) const {
 }
 
 Toys::Toys(const Model& model, const Likelihood& likelihood, const ToyScores& scores,
-           const std::vector<Fit>& sources, bool one_sided, const Poll& poll)
+           const std::vector<Fit>& sources, bool one_sided, const RefitRecord& record, const Poll& poll)
     : likelihood_(likelihood),
       scores_(scores),
       poll_(poll),
       tested_(sources.front().parameters),
       signal_(sources.front().signal()),
-      one_sided_(one_sided) {
+      one_sided_(one_sided),
+ record_(record) {
   for (const Fit& fit : sources) {
     Source& source = sources_.emplace_back(Source{fit.means, {}});
     source.means.insert(source.means.end(), fit.parameters.begin(), fit.parameters.end() - 1);
@@ -132,15 +149,6 @@ Toys::QuickFits Toys::fit(BatchFitter& fitter, double tolerance) const {
   return fits;
 }
 
-double Toys::refit_probability(const QuickFit& quick, std::optional<double> threshold) const {
-  if (is_nan(quick.statistic)) return 1;
-  const auto [low, high] = quick.range;
-  const bool in_doubt = threshold ? low < *threshold && *threshold <= high : high - low > 0.1;
-  static const double pd = knob("PD", 1.0 / 16), pb = knob("PB", 1.0 / 256);
-  if (in_doubt) return std::clamp(small_work / likelihood_.work, pd, 1.0) / (threshold ? 1 : 4);
-  return pb;
-}
-
 double Toys::refit(GlobalSearch& search, const BatchFitter& fitter, std::size_t lane) const {
   Profile profile(search,
                   {fitter.counts.get(lane, likelihood_.channels), fitter.auxiliary.get(lane, likelihood_.signal())},
@@ -178,13 +186,14 @@ std::array<double, 2> Toys::weights(const BatchFitter& fitter, std::size_t lane)
   return {std::exp(logs[0] - total.log_scale) / total.values[0], std::exp(logs[1] - total.log_scale) / total.values[0]};
 }
 
-void Toys::run(unsigned scramble, std::uint32_t points, std::optional<double> threshold,
+RefitRecord Toys::run(unsigned scramble, std::uint32_t points, std::optional<double> threshold,
                const std::function<void(const Toy&)>& visit) const {
   const std::unique_ptr<BatchFitter> fitter = make_fitter(likelihood_, &poll_);
   std::optional<GlobalSearch> search;
   std::vector<double> scores;
   const auto is_close = [&](const QuickFit& quick) { return std::abs(quick.statistic - *threshold) < close; };
-  // Only a small model has outcomes that are likely enough for their ties to matter.
+  RefitRecord record;
+  const std::array probabilities{record_.probability(false), record_.probability(true)};
   const bool may_tie = likelihood_.work < small_work;
   const std::size_t total = points * sources_.size();
   static const bool debug = knob("DEBUG", 0) > 0;
@@ -205,18 +214,27 @@ void Toys::run(unsigned scramble, std::uint32_t points, std::optional<double> th
         const auto [tested, second] = weights(*fitter, lane);
         visit({statistic, {share * tested, share * second}});
       };
-      const double probability = refit_probability(fits[lane], threshold);
+      const double quick = fits[lane].statistic;
+      const auto [low, high] = fits[lane].range;
+      const std::size_t doubt = (threshold ? low < *threshold && *threshold <= high : high - low > 0.5) ? 1 : 0;
+      const double probability = is_nan(quick) ? 1 : probabilities[doubt];
       if (scores_.uniform(scramble, ((first + lane) / points << 32U) + ((first + lane) % points)) >= probability) {
-        report(fits[lane].statistic, 1);
+        report(quick, 1);
         continue;
       }
-      if (!search) search.emplace(likelihood_, &poll_);
+      if (!search) search.emplace(likelihood_, &poll_, may_tie ? tight : loose);
       const double statistic = refit(*search, *fitter, lane);
       if (debug) std::printf("refit %g %g %g %g %g %g\n", probability, threshold.value_or(-1), fits[lane].statistic, statistic, fits[lane].range.low, fits[lane].range.high);
       report(statistic, 1 / probability);
-      report(fits[lane].statistic, 1 - (1 / probability));
+      report(quick, 1 - (1 / probability));
+      if (is_nan(quick)) continue;
+      record.refitted[doubt] += 1;
+      // A change of 1 carries about a tenth of all toys across a threshold.
+      const bool has_crossed = threshold && (quick < *threshold) != (statistic < *threshold);
+      record.overturned[doubt] += has_crossed ? 1 : threshold && doubt == 1 ? 0 : std::min(0.5, 0.1 * std::abs(statistic - quick));
     }
   }
+  return record;
 }
 
 }  // namespace polestat::detail

@@ -32,6 +32,16 @@ class ToyScores {
   std::vector<double> mirror_;
 };
 
+/// How often refits have overturned quick fits, among the toys that were in doubt and the others.
+struct RefitRecord {
+  void add(const RefitRecord& other);
+  /// The probability of a refit that gives the least error for the time.
+  [[nodiscard]] double probability(bool in_doubt) const;
+
+  std::array<double, 2> refitted{};
+  std::array<double, 2> overturned{};
+};
+
 /// They are drawn from several fits of the real data in equal shares, and weighted back to each. So
 /// a tail of one is filled by the others, and CLs takes both of its p-values from the same draws.
 ///
@@ -51,11 +61,11 @@ class Toys {
 
   /// The first source is the fit at the tested signal. The statistic is q-tilde if `one_sided`.
   Toys(const Model& model, const Likelihood& likelihood, const ToyScores& scores,
-       const std::vector<Fit>& sources, bool one_sided, const Poll& poll);
+       const std::vector<Fit>& sources, bool one_sided, const RefitRecord& record, const Poll& poll);
 
   /// Visits the toys of one scramble: `points` from each source. With a threshold, only those whose
   /// statistic is at least that. Any thread may call this.
-  void run(unsigned scramble, std::uint32_t points, std::optional<double> threshold,
+  RefitRecord run(unsigned scramble, std::uint32_t points, std::optional<double> threshold,
            const std::function<void(const Toy&)>& visit) const;
 
  private:
@@ -75,7 +85,6 @@ class Toys {
 
   void draw(BatchFitter& fitter, std::size_t lane, const Source& source, std::vector<double>& scores) const;
   [[nodiscard]] QuickFits fit(BatchFitter& fitter, double tolerance) const;
-  [[nodiscard]] double refit_probability(const QuickFit& quick, std::optional<double> threshold) const;
   [[nodiscard]] double refit(GlobalSearch& search, const BatchFitter& fitter, std::size_t lane) const;
   [[nodiscard]] double log_likelihood(const BatchFitter& fitter, std::size_t lane, const Source& source) const;
   [[nodiscard]] std::array<double, 2> weights(const BatchFitter& fitter, std::size_t lane) const;
@@ -87,6 +96,7 @@ class Toys {
   std::vector<Source> sources_;
   double signal_;
   bool one_sided_;
+  RefitRecord record_;
 };
 
 }  // namespace polestat::detail

@@ -114,7 +114,7 @@ FitReport best_fit(FitContext& context) {
   Profile& profile = context.profile();
   FitReport report{};
   const Fit first = profile.minima().front();
-  report.has_converged = first.has_converged() || !(first.distance_to_minimum < 1e-3);
+  report.has_converged = first.has_converged || !(first.distance_to_minimum < 1e-3);
   report.minus = report.plus = not_a_number;
   if (report.has_converged) {
     require(profile.best().nll < BatchFitter::impossible, "the deviance of the best fit", "",

@@ -31,12 +31,13 @@ class Calibration {
       // Sums of its own keep a thread from sharing a cache line with another.
       std::array<double, 2> extreme{};
       std::array<double, 2> failed{};
-      toys.run(i, points, threshold, [&](const Toys::Toy& toy) {
+      const RefitRecord record = toys.run(i, points, threshold, [&](const Toys::Toy& toy) {
         for (std::size_t k = 0; k < 2; ++k)
           (is_nan(toy.statistic) ? failed : extreme)[k] += toy.weights[k];
       });
       tally.extreme[i] = extreme[0] + (tally.failed_extreme[i] = 0.5 * failed[0]);
       if (is_cls_) tally.total[i] = extreme[1] + (tally.failed_total[i] = 0.5 * failed[1]);
+      return record;
     });
     if (knob("TRACE", 0) > 0) std::printf("p %g %u x%zu: %g +- %g\n", signal / context_.model.gain(), points, sources.size(), std::exp(tally.log_ratio().value), tally.log_ratio().error);
     return tally;
@@ -50,7 +51,7 @@ class Calibration {
       const bool is_best_farther = std::abs(best.signal() - tested.signal()) > tested.signal();
       scores_.emplace(context_.likelihood(), context_.seed, tested, is_best_farther ? best : null());
     }
-    return {context_.model, context_.likelihood(), *scores_, sources, is_cls_, context_.options.poll};
+    return {context_.model, context_.likelihood(), *scores_, sources, is_cls_, refits_, context_.options.poll};
   }
 
   /// CLs for the outcome that this share of those without a signal is at least as extreme as.
@@ -59,7 +60,7 @@ class Calibration {
     std::array<std::vector<Toys::Toy>, Sobol::scrambles> drawn;
     Tally tally;
     for_each_scramble(points, [&](unsigned i) {
-      toys.run(i, points, std::nullopt, [&](const Toys::Toy& toy) {
+      return toys.run(i, points, std::nullopt, [&](const Toys::Toy& toy) {
         if (is_nan(toy.statistic)) {
           tally.failed_extreme[i] += 0.5 * toy.weights[0];
  tally.failed_total[i] += 0.5 * toy.weights[1];
@@ -167,18 +168,21 @@ class Calibration {
   void for_each_scramble(std::uint32_t points, const Work& work) {
     // A thread takes about as long to start as a hundred of the smallest toys.
     const bool small = points * context_.likelihood().work < 5e4;
+    std::array<RefitRecord, Sobol::scrambles> records;
     parallel_ranges(
         Sobol::scrambles, small ? 1 : context_.options.threads,
         [&](std::size_t first, std::size_t last) {
-          for (std::size_t i = first; i < last; ++i) work(static_cast<unsigned>(i));
+          for (std::size_t i = first; i < last; ++i) records[i] = work(static_cast<unsigned>(i));
         },
         context_.options.poll);
+    for (const RefitRecord& record : records) refits_.add(record);
   }
 
   FitContext& context_;
   bool is_cls_;
   std::optional<ToyScores> scores_;
   std::optional<Fit> null_;
+  RefitRecord refits_;
 };
 
 }  // namespace

@@ -45,7 +45,7 @@ bool is_deficit(FitContext& context, double limit) {
     if (!has_pull(pair.first) || !has_pull(pair.second)) return false;
   }
   const Fit& best = context.profile().minima().front();
-  if (!best.has_converged() || best.signal() > 0) return false;
+  if (!best.has_converged || best.signal() > 0) return false;
   const double signal = limit > 1 && limit < infinity ? context.profile().fitted_near(limit) : 1;
   Asymptotic& asymptotic = context.asymptotic();
   return context.profile().try_statistic(signal, true) && asymptotic.asimov().try_statistic(signal, true) &&

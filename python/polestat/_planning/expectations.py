@@ -14,7 +14,7 @@ from .._arguments import AccuracyError, Floats, Numbers, raise_first
 from .._coverage.analyst import Analyst
 from .._coverage.counts import as_truth, count_weights
 from .._coverage.draws import drawn_yields
-from .._inference.intervals import errors_of, interval
+from .._inference.intervals import errors_of, interval, named_notes
 from .._inference.probability import probability
 from .._model.combination import Combination
 from .._model.experiment import Experiment

@@ -69,13 +69,13 @@ class Evaluator {
       inverse_weights[likelihood_.channels + i] = each<Real>(variance(likelihood_.correlations[i]));
   }
 
-  /// How far one step may lower a mean: by nine tenths if it has events, or else to just past its
+  /// How far one step may lower a mean: to a tenth of itself or of its count if it has events, or else to just past its
   /// wall.
   [[nodiscard]] Real room_to_fall(std::size_t c) const {
     const Real unlimited = each<Real>(infinity);
     Real room = unlimited;
     if (has_wall(c)) room = wall_push(c) > 0.0 ? unlimited : (1.0 - wall_push(c)) / wall_stiffness_;
-    return counts[c] > 0.0 ? (model.means[c] > least_mean ? 0.9 * model.means[c] : unlimited) : room;
+    return counts[c] > 0.0 ? (model.means[c] > least_mean ? model.means[c] - (0.1 * smaller(model.means[c], counts[c])) : unlimited) : room;
   }
 
   /// Nothing in the likelihood keeps the mean of an empty channel from going negative. A wall at zero

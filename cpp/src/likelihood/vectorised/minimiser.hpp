@@ -138,59 +138,88 @@ class Minimiser final : public BatchFitter {
     return crossed;
   }
 
-  /// Each lane is either at a new origin, where it takes a new direction, or in its line search.
+  /// The line search of each lane, from its origin along its direction.
+  struct LineSearch {
+    /// The share of the direction that is being tried, and the one to try if that fails.
+    Real share, next_share;
+    /// Of the NLL along the direction, at the origin.
+    Real slope;
+    Real rejections;
+    /// The Newton steps that have followed a failed full step, and how far above the origin the last
+    /// one ended.
+    Real detours, excess;
+  };
+
   void descend(double tolerance, int most_steps) {
     State& state = *state_;
     ++n_desc; ++n_eval; //DBG
     state = {evaluator_.evaluate(), each<Real>(infinity), Real{}, {}};
-    // A mean is rounded by about 1e-15 of itself, and its residual is about 1 / sqrt(n).
     Real events = each<Real>(1);
     for (std::size_t c = 0; c < likelihood_.channels; ++c) events += evaluator_.counts[c];
+    // A mean is rounded by about 1e-15 of itself, and its residual is about 1 / sqrt(n).
     const Real noise = 10.0 + smaller(events, 1e3 + (0.01 * events));
     Lanes done{};
-    Lanes is_new = !done;
-    Real share{};
-    Real slope{};
-    Real rejections{};
+    Lanes at_origin = !done;
+    LineSearch search{};
     for (int step = 0;; ++step) {
       if (step % 8 == 7 || likelihood_.work > 2e4) check_in(poll_);
-      const Real rounding = 1e-15 * (noise + (3.0 * magnitude(state.nll)));
-      if (any(is_new)) {
-        const Real gain = newton_step(state.distance_to_minimum < 0.1);
-        state.distance_to_minimum = is_new ? magnitude(gain) * (1.0 + state.damping) : state.distance_to_minimum;
-        done = done || (is_new && state.distance_to_minimum < tolerance);
+      const Lanes on_detour = (step < most_steps ? search.detours : Real{}) > 0.0;
+      Real longest{};
+      if (any(at_origin || on_detour)) {
+        const Real gain = newton_step(state.distance_to_minimum < 0.1 && !on_detour);
+        state.distance_to_minimum = at_origin ? magnitude(gain) * (1.0 + state.damping) : state.distance_to_minimum;
+        done = done || (at_origin && state.distance_to_minimum < tolerance);
         if (!any(!done)) return;
-        keep_within_bounds(is_new && !done);
-        share = is_new ? longest_share() : share;
-        slope = is_new ? dot(gradient_, step_) : slope;
-        begin_line_search(is_new);
+        keep_within_bounds((at_origin && !done) || on_detour);
+        longest = longest_share();
+        begin_line_search(at_origin);
+        search.share = at_origin ? longest : search.share;
+        search.slope = at_origin ? dot(gradient_, step_) : search.slope;
       }
-      share = done || !(slope < 0.0) || rejections > 3.0 ? Real{} : share;
       // The last evaluation is at the origins.
-      move(step < most_steps ? share : Real{});
+      const Lanes stays = done || !(search.slope < 0.0) || search.rejections > (step < most_steps ? 3.0 : -1.0);
+      search.share = stays ? Real{} : search.share;
+      move(search.share, on_detour, longest);
       const Real reached = evaluator_.evaluate();
-      ++n_eval; static const bool tr = knob("ITER",0)>0; if (tr && tolerance > 1e-5) { for (std::size_t l=0;l<lanes&&l<5;++l) std::printf("%9.3g %7.1e s%4.2f d%4.2f|", lane_of(reached,l), lane_of(state.distance_to_minimum,l), lane_of(share,l), lane_of(state.damping,l)); std::printf("%d\n",step);} //DBG
+      ++n_eval; static const bool tr = knob("ITER",0)>0; if (tr && tolerance > 1e-5 && step>=8) { for (std::size_t l=0;l<lanes;++l) if (lane_of(state.distance_to_minimum,l)>=tolerance) { std::size_t big=0; for (std::size_t p=0;p<size_;++p) if (likelihood_.parameters[p].auxiliary.is_normal() && std::abs(lane_of(direction_[p],l))>std::abs(lane_of(direction_[big],l))) big=p; double mm=1e9; for (std::size_t c=0;c<likelihood_.channels;++c) mm=std::min(mm,means(c,l)); std::printf("%d l%zu %.4f>%.4g e%.0e s%.2g d%.2g p%zu %.3f%+.3f m%.2g\n", step,l,lane_of(state.nll,l),lane_of(reached,l), lane_of(state.distance_to_minimum,l), lane_of(search.share+10.0*search.detours,l), lane_of(state.damping,l),big,lane_of(origin_[big],l),lane_of(direction_[big],l),mm); break;} } //DBG
       if (step == most_steps) return;
-
-      const Real promised = -share * slope;
-      // Where rounding hides the change of the NLL, the slopes at both ends of the step tell it.
-      const Real final_slope = share * dot(gradient_, direction_);
-      const Real gained = promised < 100.0 * rounding && reached < state.nll + (100.0 * rounding)
-                              ? 0.5 * (promised - final_slope)
-                              : state.nll - reached;
-      const Lanes is_stuck = share == 0.0;
-      is_new = !done && (is_stuck || gained >= 0.05 * promised);
-      remember_step(is_new && !is_stuck && state.distance_to_minimum < 0.1, promised + final_slope, promised);
-      for (Real& inverse : state.inverse_curvatures) inverse = is_stuck ? Real{} : inverse;
-      const Real lower = state.damping > 1e-4 ? state.damping / 8 : Real{};
-      const Real higher = larger(4.0 * state.damping, is_stuck ? each<Real>(0.3) : each<Real>(0.01));
-      state.damping = is_new ? (is_stuck || rejections > 1.0 ? higher : lower) : state.damping;
-      state.nll = is_new ? reached : state.nll;
-      rejections = is_new ? Real{} : rejections + 1.0;
-      // The minimum of the parabola through what is known.
-      const Real shrink = 0.5 * promised / (promised - gained);
-      share *= shrink > 0.1 ? smaller(shrink, each<Real>(0.5)) : each<Real>(0.1);
+      at_origin = judge_step(search, reached, 1e-15 * (noise + (3.0 * magnitude(state.nll))), done);
     }
+  }
+
+  /// Returns the lanes that take the point that they have reached as their new origin.
+  ///
+  /// In a narrow valley that bends, a full step runs up its side, and the next Newton step leads back
+  /// to the floor far ahead. So a failed step is first followed by such a detour, for as long as that
+  /// falls quickly (the watchdog technique; Nocedal and Wright, section 15.6).
+  Lanes judge_step(LineSearch& search, const Real& reached, const Real& rounding, const Lanes& done) {
+    State& state = *state_;
+    const Real promised = -search.share * search.slope;
+    // Where rounding hides the change of the NLL, the slopes at both ends of the step tell it.
+    const Real final_slope = search.share * dot(gradient_, direction_);
+    const Lanes is_hidden = promised < 100.0 * rounding && reached < state.nll + (100.0 * rounding);
+    const Real gained = is_hidden ? 0.5 * (promised - final_slope) : state.nll - reached;
+    const Lanes is_stuck = search.share == 0.0;
+    const Lanes is_straight = search.detours == 0.0;
+    const Lanes accepts = !done && (is_stuck || gained >= 0.05 * promised);
+    remember_step(accepts && is_straight && !is_stuck && state.distance_to_minimum < 0.1, promised + final_slope, promised);
+
+    // The minimum of the parabola through what is known.
+    const Real shrink = 0.5 * promised / (promised - gained);
+    search.next_share = is_straight ? search.share * (shrink > 0.1 ? smaller(shrink, each<Real>(0.5)) : each<Real>(0.1)) : search.next_share;
+    const Lanes takes_detour = !done && !accepts && search.rejections == 0.0 && search.detours < 5.0 &&
+                               (is_straight ? -gained > promised && -gained < 1e30 : -gained < 0.3 * search.excess);
+    search.excess = -gained;
+    search.detours = takes_detour ? search.detours + 1.0 : Real{};
+    search.share = takes_detour ? search.share : search.next_share;
+    for (Real& inverse : state.inverse_curvatures) inverse = is_stuck || takes_detour ? Real{} : inverse;
+
+    const Real lower = state.damping > 1e-4 ? state.damping / 8 : Real{};
+    const Real higher = larger(4.0 * state.damping, is_stuck ? each<Real>(0.3) : each<Real>(0.01));
+    state.damping = accepts ? (is_stuck || search.rejections > 1.0 ? higher : lower) : state.damping;
+    state.nll = accepts ? reached : state.nll;
+    search.rejections = accepts || takes_detour ? Real{} : search.rejections + 1.0;
+    return accepts;
   }
 
   /// Sets `step_`, and returns what it should gain.
@@ -323,11 +352,12 @@ class Minimiser final : public BatchFitter {
     }
   }
 
-  void move(const Real& share) {
+  void move(const Real& share, const Lanes& on_detour, const Real& detour_share) {
     for (std::size_t p = 0; p < size_; ++p) {
-      const Real step = share > 0.0 ? share * direction_[p] : Real{};
+      const Real from = on_detour ? x_[p] : origin_[p];
+      const Real step = on_detour ? detour_share * step_[p] : share > 0.0 ? share * direction_[p] : Real{};
       // A step to a bound ends exactly on it.
-      x_[p] = step <= low_[p] - origin_[p] ? low_[p] : step >= high_[p] - origin_[p] ? high_[p] : origin_[p] + step;
+      x_[p] = step <= low_[p] - from ? low_[p] : step >= high_[p] - from ? high_[p] : from + step;
     }
   }
 
