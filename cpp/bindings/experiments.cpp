@@ -1,9 +1,11 @@
 // Experiments, what the ensembles need to know about them, and measuring them anew.
 #include "averages/source.hpp"
+#include "methods/method.hpp"
 #include "model/remeasurement.hpp"
 #include "numerics/sobol.hpp"
 #include "numerics/special.hpp"
 #include "run.hpp"
+
 
 namespace polestat::python {
 namespace {
@@ -125,6 +127,11 @@ void bind_experiments(py::module_& module) {
       .def("parameters",
            [](const Experiments& experiment) {
              return detail::Model(experiment.at(0)).parameters.size();
+           })
+      .def("calibrates_by_sums",
+           [](const Experiments& experiment) {
+             return detail::pick_engine(detail::Model(experiment.at(0)), nullptr, detail::entry(Method::fc_profile),
+                                        detail::Task::p_value).engine == detail::Engine::sums;
            })
       .def("needs_draws", needs_draws)
       .def("likely_yields", likely_yields);

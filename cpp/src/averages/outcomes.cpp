@@ -5,7 +5,6 @@
 #include <cmath>
 #include <map>
 #include <numeric>
-#include <polestat/errors.hpp>
 
 #include "numerics/roots.hpp"
 #include "numerics/special.hpp"
@@ -160,6 +159,7 @@ OutcomeTable::OutcomeTable(const PriorSample& priors, std::vector<Outcome> outco
       const double signal = signal_at(places.back());
       const Basis there = basis(signal);
       const std::vector<double> logs = integrate(priors, signal);
+      if (logs.empty()) return;
       double missed = 0;
       double total = 1e-300;
       for (std::size_t j = 0; j < rests.size(); ++j) {
@@ -176,10 +176,8 @@ OutcomeTable::OutcomeTable(const PriorSample& priors, std::vector<Outcome> outco
     places_ = std::move(places);
     rests_ = std::move(rests);
     // The error found is that of half the points, and all of them do about its power 1.5.
-    if (priors.size() == 1 || error * std::sqrt(error) < accuracy) return;
-    if (cells == 128)
-      throw AccuracyError(
-          "the average over the uncertainties does not converge; use fc-profile or cls-profile");
+    is_accurate_ = priors.size() == 1 || error * std::sqrt(error) < accuracy;
+    if (is_accurate_ || cells == 128) return;
   }
 }
 
@@ -230,10 +228,7 @@ std::vector<double> OutcomeTable::integrate(const PriorSample& priors, double si
     check_in(&poll_);
     for (const Outcome& outcome : outcomes_) columns[c].try_emplace(outcome[c]);
     stored += columns[c].size() * priors.size();
-    if (stored > 12000000)
-      throw AccuracyError(
-          "the channels have too many outcomes to average over; use fc-profile, cls-profile or "
-          "cls-asymptotic");
+    if (stored > 12000000) return {};
     std::vector<double> means(priors.size());
     std::vector<double> log_means(priors.size());
     for (std::size_t k = 0; k < means.size(); ++k)

@@ -29,6 +29,8 @@ class OutcomeTable {
   OutcomeTable(const PriorSample& priors, std::vector<Outcome> outcomes, double end, double accuracy,
                const Poll& poll);
 
+  /// False if the rests do not converge, or need too much memory. The table is then of no use.
+  [[nodiscard]] bool is_accurate() const { return is_accurate_; }
   [[nodiscard]] const std::vector<Outcome>& outcomes() const { return outcomes_; }
   [[nodiscard]] std::vector<double> log_q(double signal) const;
   /// For each outcome, the maximum of that over all signals.
@@ -45,6 +47,7 @@ class OutcomeTable {
   [[nodiscard]] double signal_at(double place) const;
   [[nodiscard]] Basis basis(double signal) const;
   [[nodiscard]] double log_q(std::size_t outcome, const Basis& basis) const;
+  /// Empty if that needs too much memory.
   [[nodiscard]] std::vector<double> integrate(const PriorSample& priors, double signal) const;
 
   std::vector<Outcome> outcomes_;
@@ -54,6 +57,7 @@ class OutcomeTable {
   std::vector<double> background_;
   double offset_ = infinity;
   double span_ = 0;
+  bool is_accurate_ = false;
   /// The Chebyshev points in [0, 1], and the rest by outcome and point, with its factorials.
   std::vector<double> places_;
   std::vector<std::vector<double>> rests_;

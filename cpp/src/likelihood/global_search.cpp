@@ -9,7 +9,8 @@
 namespace polestat::detail {
 namespace {
 
-constexpr int usual_steps = 100;
+/// Nearly all fits need fewer steps. One that is still far from the lowest by then is given up.
+constexpr int usual_steps = 30;
 /// Above this work, the lanes of a vector no longer fit in the caches.
 constexpr double large_work = 2e6;
 /// A scan's grid is coarse, so a jump is tried even if it seems to lose this much.
@@ -150,6 +151,7 @@ std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vecto
   minima_.clear();
   jumps_.clear();
   set_data(data);
+  const bool is_exact = tolerance_ < 1e-8;
   const bool at_any_signal = effort == Effort::other_signals;
   const double budget = effort == Effort::thorough ? 2e7 : 1e6;
   double level = -infinity;
@@ -183,10 +185,16 @@ std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vecto
     descend_from(starts, signal, false, usual_steps);
   }
 
-  if (!lowest().has_converged) {
+  starts.clear();
+  for (const Fit& fit : minima_) {
+    const bool is_promising = fit.nll - (3 * fit.distance_to_minimum) < std::max(lowest().nll, level) + scan_margin;
+    if (!fit.has_converged && is_promising && starts.size() < round) starts.push_back(fit.parameters);
+  }
+  descend_from(starts, signal, false, (is_exact ? 10 : 2) * usual_steps);
+  if (!lowest().has_converged && is_exact) {
     starts = {lowest().parameters};
     add_random_starts(random_starts + 3);
-    descend_from(starts, signal, false, 10 * usual_steps);
+    descend_from(starts, signal, false, 100 * usual_steps);
   }
   // A fit that did not converge is no minimum, but may show that the others are not the lowest.
   const double least = lowest().nll;

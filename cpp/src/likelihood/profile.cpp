@@ -88,19 +88,19 @@ Fit Profile::best_below_zero() {
   return converged(search_.minima(data_, {-infinity, 0}, {at(0).parameters}, effort_).front());
 }
 
-std::optional<double> Profile::try_statistic(double signal, bool one_sided) {
-  if (!minima().front().has_converged) return std::nullopt;
-  if (one_sided && minima_.front().signal() >= signal) return 0;
+Estimate Profile::reached_statistic(double signal, bool one_sided) {
+  const auto error_of = [](const Fit& fit) { return fit.has_converged ? 0 : 2 * stalled_error(fit.distance_to_minimum); };
+  if (one_sided && minima().front().signal() >= signal) return {0, error_of(minima_.front())};
+  minima();
   const Fit& fit = fit_at(signal);
   const Fit& lowest = minima_.front();
-  if (!fit.has_converged || !lowest.has_converged) return std::nullopt;
-  return test_statistic(signal, fit.nll, lowest.signal(), lowest.nll, one_sided);
+  return {test_statistic(signal, fit.nll, lowest.signal(), lowest.nll, one_sided), error_of(fit) + error_of(lowest)};
 }
 
 Sloped Profile::statistic(double signal, bool one_sided) {
-  const std::optional<double> value = try_statistic(signal, one_sided);
-  if (!value) refuse_fit();
-  return {*value, *value > 0 ? 2 * fit_at(signal).slope : 0};
+  const auto [value, error] = reached_statistic(signal, one_sided);
+  if (error != 0) refuse_fit();
+  return {value, value > 0 ? 2 * fit_at(signal).slope : 0};
 }
 
 std::vector<double> Profile::other_minima(double signal) {

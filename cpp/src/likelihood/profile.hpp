@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "likelihood/global_search.hpp"
+#include "numerics/sobol.hpp"
 
 namespace polestat::detail {
 
@@ -19,6 +20,10 @@ constexpr double test_statistic(double signal, double nll, double best_signal, d
 constexpr double with_ties(double statistic, double events) {
   return (statistic * (1 - 1e-9)) - (1e-12 * (1 + events));
 }
+
+/// How far off the NLL of a stalled fit may be. It is in a valley that bends, and of which a Newton
+/// step sees only a little.
+constexpr double stalled_error(double distance_to_minimum) { return 0.2 + (5 * distance_to_minimum); }
 
 /// Throws `AccuracyError` unless it has converged.
 const Fit& converged(const Fit& fit);
@@ -46,8 +51,8 @@ class Profile {
   /// Over all signals <= 0.
   Fit best_below_zero();
   Sloped statistic(double signal, bool one_sided);
-  /// The same, but nothing in place of an error.
-  std::optional<double> try_statistic(double signal, bool one_sided);
+  /// The same from the lowest points that were reached. Its error is 0 if both fits converged.
+  Estimate reached_statistic(double signal, bool one_sided);
 
   /// The minima over all signals >= 0 that have been found, the lowest first.
   const std::vector<Fit>& minima();

@@ -17,7 +17,7 @@ namespace {
 constexpr double loose = 1e-3;
 constexpr double close = 0.03;
 constexpr double tight = 1e-11;
-constexpr int most_quick_steps = 50;
+constexpr int most_quick_steps = 20;
 /// Only a likelihood of up to this work has outcomes that are likely enough for their ties to matter.
 constexpr double small_work = 5e3;
 
@@ -37,12 +37,12 @@ void RefitRecord::add(const RefitRecord& other) {
 }
 
 /// Neyman's allocation: the root of the variance that the refits remove over their cost, each relative
-/// to the quick fits. These have a variance of about 0.1, and a refit costs about 50 of them.
-double RefitRecord::probability(bool in_doubt) const {
+/// to the quick fits. These have a variance of about 0.1.
+double RefitRecord::probability(bool in_doubt, double cost) const {
   const std::size_t i = in_doubt ? 1 : 0;
   // Before any record, one in five of the doubtful toys is taken to be overturned, and few others.
   const double rate = in_doubt ? (overturned[i] + 0.6) / (refitted[i] + 3) : (overturned[i] + 0.02) / (refitted[i] + 200);
-  return std::clamp(knob("PS", 1) * std::sqrt(rate / 0.1 / 50), knob("PB", 1.0 / 512), 1.0);
+  return std::clamp(knob("PS", 1) * std::sqrt(rate / 0.1 / cost), knob("PB", 1.0 / 512), 1.0);
 }
 
 ToyScores::ToyScores(const Likelihood& likelihood, std::uint64_t seed, const Fit& one, const Fit& other)
@@ -126,11 +126,12 @@ void Toys::draw(BatchFitter& fitter, std::size_t lane, const Source& source, std
 Toys::QuickFits Toys::fit(BatchFitter& fitter, double tolerance) const {
   // The NLL, and how much lower another minimum may be.
   const auto minimise = [&](Range signal) {
-    fitter.minimise(signal, tolerance, most_quick_steps);
+    static const int qs = int(knob("QS", most_quick_steps)); fitter.minimise(signal, tolerance, qs);
     fitter.scan(false);
     std::array<Estimate, std::tuple_size_v<QuickFits>> minima{};
     for (std::size_t lane = 0; lane < fitter.lanes; ++lane) {
-      minima[lane].value = fitter.distance_to_minimum(0, lane) < tolerance ? fitter.nll(0, lane) : not_a_number;
+      const double distance = fitter.distance_to_minimum(0, lane);
+      minima[lane] = {distance < 1 ? fitter.nll(0, lane) : not_a_number, distance < tolerance ? 0 : stalled_error(distance)};
       // The scan's grid can miss the bottom of a valley by this much.
       for (std::size_t k = 0; k < likelihood_.scans.size(); ++k)
         minima[lane].error += std::max(fitter.jump_gain(k, lane) + 0.03, 0.0);
@@ -149,12 +150,12 @@ Toys::QuickFits Toys::fit(BatchFitter& fitter, double tolerance) const {
   return fits;
 }
 
-double Toys::refit(GlobalSearch& search, const BatchFitter& fitter, std::size_t lane) const {
+Estimate Toys::refit(GlobalSearch& search, const BatchFitter& fitter, std::size_t lane) const {
   Profile profile(search,
                   {fitter.counts.get(lane, likelihood_.channels), fitter.auxiliary.get(lane, likelihood_.signal())},
                   GlobalSearch::Effort::usual,
                   {fitter.parameters.get(lane, likelihood_.parameters.size()), tested_});
-  return profile.try_statistic(signal_, one_sided_).value_or(not_a_number);
+  return profile.reached_statistic(signal_, one_sided_);
 }
 
 double Toys::log_likelihood(const BatchFitter& fitter, std::size_t lane, const Source& source) const {
@@ -193,7 +194,10 @@ RefitRecord Toys::run(unsigned scramble, std::uint32_t points, std::optional<dou
   std::vector<double> scores;
   const auto is_close = [&](const QuickFit& quick) { return std::abs(quick.statistic - *threshold) < close; };
   RefitRecord record;
-  const std::array probabilities{record_.probability(false), record_.probability(true)};
+  const bool is_steep = std::any_of(likelihood_.parameters.begin(), likelihood_.parameters.end(),
+                                    [](const auto& parameter) { return parameter.safe_share < 1; });
+  const double cost = is_steep ? 200 : 50;
+  const std::array probabilities{record_.probability(false, cost), record_.probability(true, cost)};
   const bool may_tie = likelihood_.work < small_work;
   const std::size_t total = points * sources_.size();
   static const bool debug = knob("DEBUG", 0) > 0;
@@ -223,7 +227,9 @@ RefitRecord Toys::run(unsigned scramble, std::uint32_t points, std::optional<dou
         continue;
       }
       if (!search) search.emplace(likelihood_, &poll_, may_tie ? tight : loose);
-      const double statistic = refit(*search, *fitter, lane);
+      const auto [reached, error] = refit(*search, *fitter, lane);
+      const bool is_decided = error == 0 || (threshold ? std::abs(reached - *threshold) > error : error < 1);
+      const double statistic = is_decided ? reached : not_a_number;
       if (debug) std::printf("refit %g %g %g %g %g %g\n", probability, threshold.value_or(-1), fits[lane].statistic, statistic, fits[lane].range.low, fits[lane].range.high);
       report(statistic, 1 / probability);
       report(quick, 1 - (1 / probability));

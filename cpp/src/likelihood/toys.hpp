@@ -35,8 +35,9 @@ class ToyScores {
 /// How often refits have overturned quick fits, among the toys that were in doubt and the others.
 struct RefitRecord {
   void add(const RefitRecord& other);
-  /// The probability of a refit that gives the least error for the time.
-  [[nodiscard]] double probability(bool in_doubt) const;
+  /// The probability of a refit that gives the least error for the time, if one costs as much as
+  /// this many quick fits.
+  [[nodiscard]] double probability(bool in_doubt, double cost) const;
 
   std::array<double, 2> refitted{};
   std::array<double, 2> overturned{};
@@ -85,7 +86,7 @@ class Toys {
 
   void draw(BatchFitter& fitter, std::size_t lane, const Source& source, std::vector<double>& scores) const;
   [[nodiscard]] QuickFits fit(BatchFitter& fitter, double tolerance) const;
-  [[nodiscard]] double refit(GlobalSearch& search, const BatchFitter& fitter, std::size_t lane) const;
+  [[nodiscard]] Estimate refit(GlobalSearch& search, const BatchFitter& fitter, std::size_t lane) const;
   [[nodiscard]] double log_likelihood(const BatchFitter& fitter, std::size_t lane, const Source& source) const;
   [[nodiscard]] std::array<double, 2> weights(const BatchFitter& fitter, std::size_t lane) const;
 

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <numeric>
 #include <polestat/errors.hpp>
-#include <stdexcept>
 
 #include "methods/method.hpp"
 #include "methods/posterior.hpp"
@@ -61,7 +60,7 @@ Accepted mean_of(const std::array<Accepted, Sobol::scrambles>& results) {
   return mean;
 }
 
-/// The number of points at which enough of them carry the observed counts.
+/// The number of points at which enough of them carry the observed counts; 0 if that is too many.
 std::uint32_t enough_points(FitContext& context, const Sobol& sobol, const std::vector<double>& shift) {
   // With fewer, the bias from the logarithm of a noisy sum rivals the error.
   const double needed = context.is_rough ? 20 : 50;
@@ -74,10 +73,7 @@ std::uint32_t enough_points(FitContext& context, const Sobol& sobol, const std::
     if (least >= needed) return points;
     if (points >= 2048 && least * 32768 < needed * points) break;
   }
-  throw AccuracyError(
-      "too few random draws of the uncertainties come near these counts to average over them, as "
-      "happens at large counts or with many channels; use fc-profile, cls-profile or "
-      "cls-asymptotic");
+  return 0;
 }
 
 }  // namespace
@@ -112,17 +108,18 @@ std::vector<double> shift_for_deficit(const FitContext& context) {
   return likeliest_scores(context.yields(), context.counts);
 }
 
-std::optional<Accepted> averaged(FitContext& context, const Trial& trial,
-                                 const std::vector<double>& shift) {
-  try {
-    if (auto exact = on_grids(context, trial)) return exact;
-  } catch (const AccuracyError&) {
-    // Draws ask for less accuracy, and refuse for themselves what is hopeless.
-    check_in(&context.options.poll);
-  }
+Average averaged(FitContext& context, const Trial& trial, const std::vector<double>& shift) {
+  constexpr const char* too_many_outcomes =
+      "the channels have too many outcomes to average over; use fc-profile, cls-profile or cls-asymptotic";
+  if (auto exact = on_grids(context, trial)) return {exact};
   const Sobol sobol(context.counts.size() + context.model.parameters.size(), context.seed);
   const bool known = context.model.parameters.empty();
   std::uint32_t points = known ? 1 : enough_points(context, sobol, shift);
+  if (points == 0) {
+    return {std::nullopt,
+            "too few random draws of the uncertainties come near these counts to average over them, as "
+            "happens at large counts or with many channels; use fc-profile, cls-profile or cls-asymptotic"};
+  }
   for (std::uint32_t draws = 128; draws <= 65536;) {
     const auto attempt = [&](unsigned scramble) {
       const PriorSample priors(context.yields(), sobol, scramble, context.counts.size(), points,
@@ -131,7 +128,7 @@ std::optional<Accepted> averaged(FitContext& context, const Trial& trial,
     };
     std::array<Accepted, Sobol::scrambles> results;
     std::optional<Accepted> first = attempt(0);
-    if (!first || context.is_rough) return first;
+    if (!first || context.is_rough) return {first, too_many_outcomes};
     results[0] = std::move(*first);
     std::array<bool, Sobol::scrambles> failed{};
     // Each thread holds a table, so their number is bounded for the memory's sake.
@@ -146,23 +143,21 @@ std::optional<Accepted> averaged(FitContext& context, const Trial& trial,
           }
         },
         context.options.poll);
-    if (std::count(failed.begin(), failed.end(), true) > 0) return std::nullopt;
+    if (std::count(failed.begin(), failed.end(), true) > 0) return {std::nullopt, too_many_outcomes};
     Accepted mean = mean_of(results);
     const double excess =
         std::max(mean.lower_error, mean.upper_error) / (context.tolerance() * mean.ends().high);
-    if (!(excess > 1)) return mean;
+    if (!(excess > 1)) return {mean};
     if (context.options.progress) context.options.progress(1 / square(excess));
     draws *= excess > 1.6 ? 4 : 2;
     if (!known) points = std::min(2 * points, 65536U);
   }
-  throw AccuracyError(
-      "the error from random draws stays above the tolerance; allow a larger one, or use "
-      "fc-profile");
+  return {std::nullopt, "the error from random draws stays above the tolerance; allow a larger one, or use fc-profile"};
 }
 
-Accepted certain(const std::optional<Accepted>& result) {
-  if (!result) throw std::logic_error("a trial with random draws gave no result");
-  return *result;
+Accepted Average::value() const {
+  if (!accepted) throw AccuracyError(reason);
+  return *accepted;
 }
 
 Accepted combined_bayes_interval(FitContext& context, const MethodEntry& method) {
@@ -193,7 +188,7 @@ Accepted combined_bayes_interval(FitContext& context, const MethodEntry& method)
                                    context.alpha, method.traits.upper_only, false);
       },
       shift_for_deficit(context));
-  return certain(found);
+  return found.value();
 }
 
 }  // namespace polestat::detail

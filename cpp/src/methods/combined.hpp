@@ -23,13 +23,19 @@ struct Attempt {
 /// Nothing if the attempt cannot give a result. For a p-value, the upper end of the one segment.
 using Trial = std::function<std::optional<Accepted>(const Attempt&)>;
 
+/// A result, or why there is none.
+struct Average {
+  /// Throws the reason as an `AccuracyError`.
+  [[nodiscard]] Accepted value() const;
+
+  std::optional<Accepted> accepted;
+  const char* reason = "";
+};
+
 /// The result on ever finer grids if the parameters are few and `trial` can; otherwise its mean
-/// over the scrambles, with as many points as the tolerance needs. Nothing if it cannot even then.
-/// Half of the random points are moved by `shift`, if there is one.
-std::optional<Accepted> averaged(FitContext& context, const Trial& trial,
-                                 const std::vector<double>& shift);
-/// For a trial that always can with random draws.
-Accepted certain(const std::optional<Accepted>& result);
+/// over the scrambles, with as many points as the tolerance needs. Half of the random points are
+/// moved by `shift`, if there is one.
+Average averaged(FitContext& context, const Trial& trial, const std::vector<double>& shift);
 /// Towards a low background if the counts are more than a sigma below it, and otherwise none.
 std::vector<double> shift_for_deficit(const FitContext& context);
 

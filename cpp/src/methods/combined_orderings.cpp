@@ -46,6 +46,7 @@ class Space {
     const double end = (2 * top) + 4;
     Space space(OutcomeTable(attempt.priors, std::move(*outcomes), end, exact ? 1e-8 : 3e-4,
                              context.options.poll));
+    if (!space.table.is_accurate()) return std::nullopt;
     space.observed =
         static_cast<std::size_t>(std::distance(times.begin(), times.find(context.counts)));
     space.log_factors_.assign(times.size(), 0);
@@ -304,7 +305,7 @@ class DrawnCls {
 
 Accepted combined_ratio_interval(FitContext& context, const MethodEntry& /*method*/) {
   const auto trial = [&](const Attempt& attempt) { return swept(context, attempt, false); };
-  return certain(averaged(context, trial, shift_for_deficit(context)));
+  return averaged(context, trial, shift_for_deficit(context)).value();
 }
 
 Accepted combined_cls_interval(FitContext& context, const MethodEntry& /*method*/) {
@@ -314,15 +315,9 @@ Accepted combined_cls_interval(FitContext& context, const MethodEntry& /*method*
   const double guess = survey(context, first).limit;
   if (all_outcomes(first, context.counts, 1.5 * guess, 7 - std::log(context.alpha),
                    context.model.parameters.empty() ? 100000 : 5000)) {
-    try {
-      if (auto listed = averaged(
-              context, [&](const Attempt& attempt) { return swept(context, attempt, true); },
-              shift_for_deficit(context)))
-        return *listed;
-    } catch (const AccuracyError&) {
-      // Too few points come near the counts, which the drawn statistic does not need.
-      check_in(&context.options.poll);
-    }
+    // The drawn statistic needs neither a list nor points that come near the counts.
+    const auto trial = [&](const Attempt& attempt) { return swept(context, attempt, true); };
+    if (auto listed = averaged(context, trial, shift_for_deficit(context)).accepted) return *listed;
   }
   return noisy_search(std::ref(drawn), {context.alpha, context.tolerance(), 0, true, true, drawn.most_points()},
                       {{{0, guess}}}, context.options);
@@ -354,7 +349,7 @@ Estimate combined_log_p_value(FitContext& context) {
   };
   // A small p-value comes from the tail of the priors in which the background is high.
   const std::vector<double> shift = likeliest_scores(context.yields(), context.counts);
-  const Accepted found = certain(averaged(context, trial, shift));
+  const Accepted found = averaged(context, trial, shift).value();
   const double p = found.segments.front().high;
   return {std::log(std::min(p, 1.0)), found.upper_error / p};
 }

@@ -19,8 +19,10 @@ Route pick_engine(const Model& model, const Setup* setup, const MethodEntry& met
         "berger-boos takes one channel with up to two uncorrelated uncertain quantities; use "
         "fc-profile");
   }
-  if (method.traits.calibrated)
-    return {model.size() == 1 && parameters <= 1 ? Engine::sums : Engine::toys, method};
+  if (method.traits.calibrated) {
+    const bool can_sum = model.size() == 1 && parameters <= 1;
+    return {can_sum ? Engine::sums : Engine::toys, method};
+  }
   if (!method.traits.integrates) {
     const bool is_simple = method.method == Method::profile && task != Task::p_value &&
                            setup != nullptr && SimpleProfile::takes(*setup);

@@ -48,7 +48,7 @@ bool is_deficit(FitContext& context, double limit) {
   if (!best.has_converged || best.signal() > 0) return false;
   const double signal = limit > 1 && limit < infinity ? context.profile().fitted_near(limit) : 1;
   Asymptotic& asymptotic = context.asymptotic();
-  return context.profile().try_statistic(signal, true) && asymptotic.asimov().try_statistic(signal, true) &&
+  return context.profile().reached_statistic(signal, true).error == 0 && asymptotic.asimov().reached_statistic(signal, true).error == 0 &&
          asymptotic.deficit(signal) > 1.645;
 }
 

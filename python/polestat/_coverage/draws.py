@@ -21,4 +21,4 @@ def is_drawn(model: Model, method: str) -> bool:
     """Whether its ensembles are drawn, rather than summed over the counts of one channel."""
     if isinstance(model, Combination):
         return model._single is None or is_drawn(model._single, method)
-    return traits_of(method).calibrated and model._bound.parameters() > 1
+    return traits_of(method).calibrated and not model._bound.calibrates_by_sums()

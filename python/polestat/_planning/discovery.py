@@ -24,7 +24,7 @@ from .._arguments import (
     shaped,
 )
 from .._inference.significance_methods import choose_test
-from .._model.combination import Model, as_model, single_of
+from .._model.combination import Model, as_combination, as_model, single_of
 from .._model.experiment import Experiment
 from .._model.notation import parse_number
 from .._model.options import options_of
@@ -100,7 +100,7 @@ class Discovery(Result):
 
     def _remarks(self) -> Sequence[str]:
         notes = (self._method_note, self._power_note, *exposure_notes(self.experiment))
-        return list(filter(None, notes))
+        return [*filter(None, notes), *_parameter_notes(self)]
 
     def _caption(self) -> str:
         return (
@@ -147,7 +147,8 @@ class ExpectedSignificance(Result):
     _method_note: str = ""
 
     def _remarks(self) -> Sequence[str]:
-        return list(filter(None, (self._method_note, *exposure_notes(self.experiment))))
+        notes = (self._method_note, *exposure_notes(self.experiment))
+        return [*filter(None, notes), *_parameter_notes(self)]
 
     def _caption(self) -> str:
         return f"Median significance ({self.method}) for {self.experiment._brief}"
@@ -167,6 +168,15 @@ class ExpectedSignificance(Result):
     def _values(self) -> dict[str, Any]:
         inputs = {"signal": self.signal, "method": self.method, **self.experiment.to_dict()}
         return {**self._figures(), **inputs}
+
+
+def _parameter_notes(result: Discovery | ExpectedSignificance) -> tuple[str, ...]:
+    """On the fits to the Asimov data of the largest signal."""
+    if result.method == "fc" or result.experiment.shape or not np.size(result.signal):
+        return ()
+    model = as_combination(result.experiment)
+    counts = model._bound.asimov_counts(float(np.max(result.signal)))
+    return significance(counts, model, method="profile")._parameter_notes
 
 
 def _planners(
