@@ -255,7 +255,7 @@ def test_an_unnamed_distribution_belongs_to_one_channel():
     [
         (lambda: ps.interval([1, 2, 3], TWO), "each of the 2 channels"),
         (lambda: ps.interval({"ee": 1, "em": 3}, TWO), "'em' is no channel, 'mm' is missing"),
-        (lambda: ps.interval(None, TWO), "no observed counts"),
+        (lambda: ps.interval(None, ps.Combination(TWO.channels)), "no observed counts"),
         (lambda: ps.interval([1, -3], TWO), ">= 0"),
         (lambda: ps.interval([1, 3], TWO, method="rw"), "one channel only"),
         (lambda: ps.Combination([]), "1 or more"),

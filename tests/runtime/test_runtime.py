@@ -51,22 +51,27 @@ except KeyboardInterrupt:
     assert (first, rest) == ("busy\n", "stopped 2.44\n")
 
 
-def test_the_portable_kernels_agree():
+@pytest.mark.parametrize(
+    ("name", "flags"), [("avx2", {"avx2", "fma"}), ("avx512", {"avx512f", "avx512dq"})]
+)
+def test_the_portable_kernels_agree(name, flags):
+    cpu = Path("/proc/cpuinfo")
+    if not cpu.exists() or not flags <= set(cpu.read_text().split()):
+        pytest.skip(f"this CPU is not known to have {name}")
     code = """
 import polestat as ps
 experiment = ps.Experiment([[3], [900]], "1+-0.3", "lognormal:1+-0.05")
-print(ps._core.simd, ps.interval([0, 7, 1000], experiment).upper.ravel().tolist())
+limits = ps.interval([0, 7, 1000], experiment).upper.ravel().tolist()
+model = ps.Combination([ps.Experiment(f"{b} * lnN:0.8/1.1@a", "1+-0.1@b") for b in (30, 50)])
+methods = ("cls-asymptotic", "cls-profile")
+print(ps._core.simd, limits + [ps.interval([35, 48], model, method=x).upper for x in methods])
 """
     outputs = [
-        run_python(code, env={**os.environ, "POLESTAT_SIMD": wish}) for wish in ("portable", "")
+        run_python(code, env={**os.environ, "POLESTAT_SIMD": wish}) for wish in ("portable", name)
     ]
-    (name, portable), (best, fastest) = (output.split(maxsplit=1) for output in outputs)
-    assert name == "portable"
-    cpu = Path("/proc/cpuinfo")
-    if not cpu.exists() or not {"avx2", "fma"} <= set(cpu.read_text().split()):
-        pytest.skip("this CPU is not known to have the AVX2 kernels")
-    assert best == "avx2"
-    assert json.loads(portable) == pytest.approx(json.loads(fastest), rel=1e-8)
+    names, limits = zip(*(output.split(maxsplit=1) for output in outputs), strict=True)
+    assert names == ("portable", name)
+    assert json.loads(limits[0]) == pytest.approx(json.loads(limits[1]), rel=1e-8)
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no CPU affinity here")

@@ -62,8 +62,8 @@ class BatchFitter {
   LaneArray jump_target, jump_gain;
 };
 
-/// With as many lanes as the processor has, or with one, which is quicker for one large fit.
+/// With as many lanes as the processor has, up to about `most_lanes`. One is quickest for one large fit.
 std::unique_ptr<BatchFitter> make_fitter(const Likelihood& likelihood, const Poll* poll,
-                                         bool one_lane = false);
+                                         std::size_t most_lanes = 8);
 
 }  // namespace polestat::detail

@@ -13,8 +13,12 @@ namespace {
 constexpr int usual_steps = 30;
 /// Above this work, the lanes of a vector no longer fit in the caches.
 constexpr double large_work = 2e6;
+/// Below this work, few searches have more than four starts, and shorter vectors are quicker.
+constexpr double small_work = 3e3;
 /// A scan's grid is coarse, so a jump is tried even if it seems to lose this much.
 constexpr double scan_margin = 0.5;
+/// A minimum at another signal matters even if it is this much higher than the fit at a limit.
+constexpr double other_signal_margin = 3;
 
 /// How many fits of a likelihood take this much work for each of their steps.
 std::size_t affordable(const Likelihood& likelihood, double work, double least, double most) {
@@ -26,7 +30,7 @@ bool is_lower(const Fit& a, const Fit& b) { return a.nll < b.nll; }
 }  // namespace
 
 GlobalSearch::GlobalSearch(const Likelihood& stated, const Poll* poll, double tolerance)
-    : likelihood(stated), tolerance_(tolerance), fitter_(make_fitter(stated, poll, stated.work > large_work)) {}
+    : likelihood(stated), tolerance_(tolerance), fitter_(make_fitter(stated, poll, stated.work > large_work ? 1 : stated.work > small_work ? 8 : 4)) {}
 
 void GlobalSearch::set_data(const Data& data) {
   for (std::size_t lane = 0; lane < fitter_->lanes; ++lane) {
@@ -40,6 +44,15 @@ const BatchFitter& GlobalSearch::evaluate(const Data& data, const Point& point) 
   for (std::size_t lane = 0; lane < fitter_->lanes; ++lane) fitter_->parameters.set(lane, point);
   fitter_->evaluate();
   return *fitter_;
+}
+
+bool GlobalSearch::may_jump(const Data& data, const Fit& fit) {
+  evaluate(data, fit.parameters);
+  fitter_->scan(true);
+  for (std::size_t k = 0; k < likelihood.scans.size(); ++k) {
+    if (fitter_->jump_gain(k, 0) > -other_signal_margin) return true;
+  }
+  return false;
 }
 
 Point GlobalSearch::favoured(const Data& data, double signal) const {
@@ -118,7 +131,7 @@ void GlobalSearch::descend_from(const std::vector<Point>& starts, Range signal, 
       fit.means = fitter.means.get(lane, likelihood.channels);
       // A wall leaves a mean within this of zero.
       for (std::size_t c = 0; c < fit.means.size(); ++c)
-        fit.means[c] = fit.means[c] > (likelihood.can_be_negative[c] != 0 ? 1e-9 : 1e-30) ? fit.means[c] : 0;
+        fit.means[c] = fit.means[c] > (likelihood.can_be_negative[c] != 0 && fitter.counts(c, lane) == 0 ? 1e-7 : 1e-30) ? fit.means[c] : 0;
       (is_new ? minima_.emplace_back() : *known) = std::move(fit);
       if (!is_new || !minima_.back().has_converged) continue;
       if (!std::exchange(is_scanned, true)) fitter.scan(at_any_signal);
@@ -160,7 +173,7 @@ std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vecto
     const double there = starts.front().back();
     descend_from({starts.front()}, {there, there}, true, usual_steps);
     level = lowest().nll;
-    for (Point& jump : take_jumps(level + 3, affordable(likelihood, budget, 4, 64)))
+    for (Point& jump : take_jumps(level + other_signal_margin, affordable(likelihood, budget, 4, 64)))
       starts.push_back(std::move(jump));
     minima_.clear();
     jumps_.clear();
@@ -169,7 +182,8 @@ std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vecto
   const auto add_random_starts = [&](std::size_t total) {
     while (random_starts < total) starts.push_back(random_start(data, random_starts++));
   };
-  if (!at_any_signal) add_random_starts(affordable(likelihood, 0.05 * budget, starts.empty() ? 1 : 0, 3));
+  const bool needs_distant_starts = effort == Effort::thorough || (effort == Effort::usual && !likelihood.is_mild);
+  add_random_starts(affordable(likelihood, needs_distant_starts ? 0.05 * budget : 0, starts.empty() ? 1 : 0, 3));
   descend_from(starts, signal, false, usual_steps);
 
   // The same number in a round on every processor, so that all try the same starts.

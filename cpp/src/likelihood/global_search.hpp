@@ -46,6 +46,8 @@ class GlobalSearch {
 
   /// Without a fit. The result holds the means and the gradient in its lane 0.
   const BatchFitter& evaluate(const Data& data, const Point& point);
+  /// Whether the scan sees a second valley along any parameter, at any signal.
+  bool may_jump(const Data& data, const Fit& fit);
   /// The point that the auxiliary data favour.
   [[nodiscard]] Point favoured(const Data& data, double signal) const;
   [[nodiscard]] bool is_same_minimum(const Fit& a, const Fit& b) const;

@@ -84,11 +84,11 @@ class LayoutBuilder {
       const Likelihood::Argument& argument = built_.arguments[known];
       if (argument.origin == response.origin && argument.pace == response.pace &&
           (argument.width == response.width || response.even == 0))
-        return {known, to_index(parameter), entry};
+        return {known, to_index(parameter), entry, response.pace};
     }
     arguments_of_[parameter].push_back(to_index(built_.arguments.size()));
     built_.arguments.push_back({to_index(parameter), response.origin, response.pace, response.width});
-    return {arguments_of_[parameter].back(), to_index(parameter), entry};
+    return {arguments_of_[parameter].back(), to_index(parameter), entry, response.pace};
   }
 
   void add_sample(const Sample& sample) {
@@ -157,6 +157,9 @@ class LayoutBuilder {
     product.multipliers.end = to_index(built_.multipliers.size());
     built_.products.push_back(product);
     limit_starts(product);
+    const bool has_signal = sample != nullptr && sample->is_signal;
+    const bool has_bin_effects = sample != nullptr && !(sample->shifts.empty() && sample->bin_factors.empty());
+    if (product.multipliers.size() > (has_signal ? 2 : 1) || has_bin_effects || !term.sums.empty()) built_.is_mild = false;
   }
 
   void limit_starts(const Likelihood::Product& product) {
@@ -183,6 +186,8 @@ class LayoutBuilder {
     const Likelihood::Link at = link(parameter, response);
     const double odd = response.odd;
     const double even = response.even;
+    const bool is_plain = response.form == Form::linear || (response.form == Form::exponential && std::abs(odd * response.pace) < 0.5);
+    if (even != 0 || !is_plain) built_.is_mild = false;
     if (response.form == Form::exponential || response.form == Form::normsys) {
       const bool is_normsys = response.form == Form::normsys;
       if (is_lopsided(odd, even) || std::abs(odd * response.pace) > 0.1) {

@@ -55,6 +55,8 @@ struct Likelihood {
     Index argument;
     Index parameter;
     Index entry;
+    /// That of its argument.
+    double pace = 1;
   };
 
   /// A factor exp(odd x + even |x|).
@@ -159,6 +161,9 @@ struct Likelihood {
   std::vector<Scan> scans;
   /// For each channel, whether its mean can be negative within the parameters' ranges.
   std::vector<char> can_be_negative;
+  /// Whether each mean is a sum of products of narrow, symmetric lnN factors, with at most one linear factor
+  /// in each. The scan then sees any second minimum coming.
+  bool is_mild = true;
   /// About the multiplications that one step of a fit takes. Budgets are set by it, not by a clock.
   double work = 0;
 };

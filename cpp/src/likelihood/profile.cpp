@@ -108,6 +108,7 @@ std::vector<double> Profile::other_minima(double signal) {
   if (data_.counts.size() == 1) return {};
   minima();
   const Fit fit = at(fitted_near(signal));
+  if (search_.likelihood.is_mild && minima_.size() == 1 && branches_.size() <= 1 && !search_.may_jump(data_, fit)) return {};
   std::vector<Point> starts{fit.parameters};
   for (std::size_t i = 1; i < std::min<std::size_t>(branches_.size(), 8); ++i)
     starts.push_back(branches_[i].parameters);

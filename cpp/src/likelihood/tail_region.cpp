@@ -54,6 +54,7 @@ TailRegion::TailRegion(const Model& model, GlobalSearch& search, double observed
       poll_(poll),
       channel_(model.channel(0)),
       observed_(observed),
+      outcome_(search.likelihood.data({observed})),
       gain_(model.gain()),
       one_sided_(one_sided) {
   const std::size_t size = model.parameters.size();
@@ -133,9 +134,13 @@ TailRegion::Pair TailRegion::favoured(const Pair& data) const {
 double TailRegion::profiled_nll(double n, const Pair& data, double signal) {
   if (sideband_)
     return nll_with_sideband(n, signal + (*sideband_)[0], data[0], (*sideband_)[1]).value;
-  const auto size = static_cast<std::ptrdiff_t>(search_.likelihood.signal());
-  const Fit fit = search_.minima({{n}, {data.begin(), data.begin() + size}}, {signal, signal}, {},
-                                 GlobalSearch::Effort::usual).front();
+  outcome_.counts.front() = n;
+  std::copy_n(data.begin(), outcome_.auxiliary.size(), outcome_.auxiliary.begin());
+  // Outcomes come in order, so the last one at this signal is a good start.
+  std::vector<Point>& start = starts_[signal > 0 ? 1 : 0];
+  const std::vector<Fit> fits = search_.minima(outcome_, {signal, signal}, std::move(start), GlobalSearch::Effort::usual);
+  const Fit& fit = fits.front();
+  start = {fit.parameters};
   const Pair best = favoured(data);
   double nll = converged(fit).nll;
   for (std::size_t p = 0; p < search_.likelihood.signal(); ++p)

@@ -77,6 +77,9 @@ class TailRegion {
   const Poll& poll_;
   Channel channel_;
   double observed_;
+  /// The one that is being fitted, and its starts without and with a signal.
+  Data outcome_;
+  std::array<std::vector<Point>, 2> starts_;
   double gain_;
   bool one_sided_;
   std::array<Axis, 2> axes_;

@@ -209,9 +209,10 @@ RefitRecord Toys::run(unsigned scramble, std::uint32_t points, std::optional<dou
       scores_.draw(scramble, static_cast<std::uint32_t>(toy % points), scores);
       draw(*fitter, lane, sources_[toy / points], scores);
     }
-    QuickFits fits = fit(*fitter, !threshold && may_tie ? tight : loose);
+    double tolerance = !threshold && may_tie ? tight : loose;
+    QuickFits fits = fit(*fitter, tolerance);
     if (threshold && may_tie && std::any_of(fits.begin(), fits.begin() + static_cast<std::ptrdiff_t>(size), is_close))
-      fits = fit(*fitter, tight);
+      fits = fit(*fitter, tolerance = tight);
     for (std::size_t lane = 0; lane < size; ++lane) {
       const auto report = [&](double statistic, double share) {
         if (share == 0 || (threshold && statistic < *threshold)) return;
@@ -231,8 +232,10 @@ RefitRecord Toys::run(unsigned scramble, std::uint32_t points, std::optional<dou
       const bool is_decided = error == 0 || (threshold ? std::abs(reached - *threshold) > error : error < 1);
       const double statistic = is_decided ? reached : not_a_number;
       if (debug) std::printf("refit %g %g %g %g %g %g\n", probability, threshold.value_or(-1), fits[lane].statistic, statistic, fits[lane].range.low, fits[lane].range.high);
-      report(statistic, 1 / probability);
-      report(quick, 1 - (1 / probability));
+      // A difference that is only the tolerance of the fits needs no correction.
+      const double share = std::abs(statistic - quick) < 10 * tolerance ? 1 : 1 / probability;
+      report(statistic, share);
+      report(quick, 1 - share);
       if (is_nan(quick)) continue;
       record.refitted[doubt] += 1;
       // A change of 1 carries about a tenth of all toys across a threshold.

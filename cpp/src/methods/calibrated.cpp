@@ -154,12 +154,14 @@ class Calibration {
               [](const Toys::Toy& a, const Toys::Toy& b) { return a.statistic > b.statistic; });
     double wanted = 0;
     for (const Toys::Toy& toy : toys) wanted += share * toy.weights[1];
+    // Corrections make the running sum fall as well as rise, so its first passage would be too early.
+    std::size_t short_of_it = 0;
+    double running = 0;
+    for (const Toys::Toy& toy : toys) short_of_it += (running += toy.weights[1]) < wanted ? 1 : 0;
+    const double threshold = short_of_it < toys.size() ? with_ties(toys[short_of_it].statistic, 1e3) : -infinity;
     std::array<double, 2> sums{};
-    double threshold = -infinity;
     for (const Toys::Toy& toy : toys) {
-      if (toy.statistic < threshold) break;
-      sums = {sums[0] + toy.weights[0], sums[1] + toy.weights[1]};
-      if (threshold == -infinity && sums[1] >= wanted) threshold = with_ties(toy.statistic, 1e3);
+      if (toy.statistic >= threshold) sums = {sums[0] + toy.weights[0], sums[1] + toy.weights[1]};
     }
     return sums;
   }

@@ -153,7 +153,12 @@ class Fit(Result):
         error = (self.plus + self.minus) / 2
         signal = (self.signal, error, *[math.nan] * 3, self.signal, error, self.minus, self.plus)
         listed = [("signal", *signal)] + [
-            (name, *one, one.estimate, *[one.estimate_error] * 3)
+            (
+                name,
+                *one._replace(pull=_without_noise(one.pull, 1)),
+                _without_noise(one.estimate, one.estimate_error),
+                *[one.estimate_error] * 3,
+            )
             for name, one in self.parameters.items()
         ]
         names = ("parameter", *FittedParameter._fields, *_ESTIMATES, "minus", "plus")
@@ -183,6 +188,11 @@ class Fit(Result):
             "observed": whole(self.observed),
             **self.experiment.to_dict(),
         }
+
+
+def _without_noise(value: float, error: float) -> float:
+    """A fit places its parameters to about a millionth of their errors."""
+    return 0.0 if abs(value) < 1e-6 * error else value
 
 
 def _with_columns(table: Table, names: Sequence[str]) -> Table:

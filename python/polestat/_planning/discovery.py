@@ -23,6 +23,7 @@ from .._arguments import (
     common_shape,
     shaped,
 )
+from .._inference.significance import significance
 from .._inference.significance_methods import choose_test
 from .._model.combination import Model, as_combination, as_model, single_of
 from .._model.experiment import Experiment

@@ -90,10 +90,11 @@ class Evaluator {
   bool tighten_walls(double tolerance) {
     Real error{};
     for (std::size_t c = 0; c < likelihood_.channels; ++c) {
-      if (has_wall(c))
-        error += counts[c] == 0.0 ? magnitude(model.means[c]) * larger(wall_push(c), Real{}) : Real{};
+      if (!has_wall(c)) continue;
+      const Real change = counts[c] == 0.0 ? larger(wall_push(c), Real{}) - wall_force[c] : Real{};
+      error += change * change * (0.5 / wall_stiffness_);
     }
-    if (!any(error > 3 * tolerance + 1e-11)) return false;
+    if (!any(error > 3 * tolerance)) return false;
     for (std::size_t c = 0; c < likelihood_.channels; ++c)
       wall_force[c] = counts[c] == 0.0 ? larger(wall_push(c), Real{}) : Real{};
     wall_stiffness_ = std::min(5 * wall_stiffness_, 1e8);

@@ -17,6 +17,9 @@ class Means {
     Real inner, above, below;
     /// The slope of the NLL in `even`, through the shifts and the linear factors.
     Real even_force;
+    /// With a size that is a power of two, the same member of all arguments would compete for an
+    /// eighth of the cache.
+    Real padding;
   };
 
   /// A factor, and the first and second derivatives of it over its value.
@@ -81,7 +84,7 @@ class Means {
   /// Its value is that without the exponential, which is 1.
   [[nodiscard]] POLESTAT_INLINE Relative relative(const Likelihood::Exponential& factor) const {
     const Argument& argument = arguments[factor.link.argument];
-    const Real slope = (factor.odd * pace(factor.link)) + (factor.even * argument.even_slope);
+    const Real slope = (factor.odd * factor.link.pace) + (factor.even * argument.even_slope);
     return {each<Real>(1), slope, (slope * slope) + (factor.even * argument.even_curvature)};
   }
   /// Its value is that without the exponential, which is the polynomial.
@@ -98,7 +101,7 @@ class Means {
       slope = (slope * x) + value;
       value = (value * x) + coefficient;
     }
-    const double in_parameter = pace(factor.link);
+    const double in_parameter = factor.link.pace;
     const Real inverse = in_parameter / value;
     const Real outer = in_parameter * (argument.x > 0.0 ? each<Real>(factor.above) : each<Real>(factor.below));
     const Mask<Real> is_inner = x == argument.x;
@@ -122,10 +125,6 @@ class Means {
 
   static void clear(Real* values, std::size_t size) {
     for (std::size_t i = 0; i < size; ++i) values[i] = Real{};
-  }
-
-  [[nodiscard]] double pace(const Likelihood::Link& link) const {
-    return likelihood_.arguments[link.argument].pace;
   }
 
   /// Most samples have one bin, and the compiler then drops the loops over bins.
@@ -186,11 +185,11 @@ class Means {
     const Argument& argument = arguments[factor.link.argument];
     if (factor.kind == Multiplier::Kind::linear) {
       values.value = factor.constant + (factor.odd * argument.x) + (factor.even * argument.even);
-      values.slope = (factor.odd * pace(factor.link)) + (factor.even * argument.even_slope);
+      values.slope = (factor.odd * factor.link.pace) + (factor.even * argument.even_slope);
     } else if (factor.kind == Multiplier::Kind::inverse) {
       values.value = 1.0 / argument.x;
-      values.slope = -pace(factor.link) * values.value * values.value;
-      values.curvature = (-2 * pace(factor.link)) * values.slope * values.value;
+      values.slope = -factor.link.pace * values.value * values.value;
+      values.curvature = (-2 * factor.link.pace) * values.slope * values.value;
     } else {
       for (std::size_t lane = 0; lane < lanes_of<Real>; ++lane) {
         const Curved curve = factor.constraint->value(lane_of(parameters[factor.link.parameter], lane));
@@ -282,7 +281,7 @@ class Means {
     for (Index s = sample.shifts.first; s < sample.shifts.end; ++s) {
       const Likelihood::Shift& shift = likelihood_.shifts[s];
       Argument& argument = arguments[shift.link.argument];
-      const double odd_slope = pace(shift.link);
+      const double odd_slope = shift.link.pace;
       const Real even_slope = argument.even_slope;
       const auto* sizes = &likelihood_.shift_sizes[shift.first_size];
       Real* column = jacobian + shift.link.entry;
