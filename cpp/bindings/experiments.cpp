@@ -1,5 +1,5 @@
 // Experiments, what the ensembles need to know about them, and measuring them anew.
-#include "averages/source.hpp"
+#include "averages/integrator.hpp"
 #include "methods/method.hpp"
 #include "model/remeasurement.hpp"
 #include "numerics/sobol.hpp"
@@ -41,7 +41,7 @@ std::vector<Failure> check_rows(const Experiments& experiments, std::size_t rows
 
 bool needs_draws(const Experiments& experiment) {
   const detail::Setup setup(experiment.at(0));
-  return detail::quadrature_source(setup, detail::Precision::for_tails(nullptr)) == nullptr;
+  return detail::quadrature_integrator(setup, detail::Precision::for_tails(nullptr)) == nullptr;
 }
 
 /// Their low and high ends.

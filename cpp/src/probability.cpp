@@ -22,16 +22,16 @@ Probabilities::Probabilities(const Experiment& experiment, const Options& option
       precision_(ensemble ? Precision::for_limits(1e-2, &options.poll)
                           : Precision::for_tails(&options.poll)),
       integration_(setup_, options, precision_, {ensemble ? 8192 : 131072, options.seed, true}),
-      model_(integration_.source->model()) {}
+      model_(integration_.integrator->model()) {}
 
 double Probabilities::operator()(double n, double signal) {
   require_count("n", "", n);
   require(n <= real(highest_count), "n", "", "at most 4e7, the supported range", n);
   if (signal != signal_) {
-    slice_ = model_->at(signal_events(setup_, signal));
+    distribution_ = model_->at(signal_events(setup_, signal));
     signal_ = signal;
   }
-  return std::exp(slice_->log_probability(floor_count(n)).value);
+  return std::exp(distribution_->log_probability(floor_count(n)).value);
 }
 
 }  // namespace detail

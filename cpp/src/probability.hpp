@@ -24,7 +24,7 @@ class Probabilities {
   Integration integration_;
   std::unique_ptr<CountModel> model_;
   double signal_ = not_a_number;
-  std::unique_ptr<Slice> slice_;
+  std::unique_ptr<CountDistribution> distribution_;
 };
 
 }  // namespace polestat::detail

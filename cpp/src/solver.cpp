@@ -7,7 +7,7 @@
 #include "methods/asymptotic.hpp"
 #include "methods/best_fit.hpp"
 #include "methods/calibrated.hpp"
-#include "methods/combined.hpp"
+#include "methods/prior_average.hpp"
 #include "numerics/roots.hpp"
 #include "numerics/special.hpp"
 
@@ -54,10 +54,10 @@ std::optional<Merging> merging_for(const Model& model, const MethodEntry& method
 }
 
 /// Counts to try, the most likely to be accepted first: the mean, then ever farther either side.
-std::vector<Count> candidates(const Outline& outline, double signal) {
-  const double mean = outline.mean(signal);
+std::vector<Count> candidates(const CountSummary& summary, double signal) {
+  const double mean = summary.mean(signal);
   const double step =
-      std::max(1.0, 0.125 * std::min(outline.width(signal), signal + outline.width(0)));
+      std::max(1.0, 0.125 * std::min(summary.width(signal), signal + summary.width(0)));
   std::vector<Count> counts;
   for (int i = 0; i <= 24; ++i) {
     counts.push_back(floor_count(std::max(0.0, mean - (i * step))));
@@ -170,7 +170,7 @@ AcceptedCounts Solver::belt(double signal, std::optional<double> observed) {
   Analysis& analysis = one_channel(picked).analysis;
   const double events = signal_events(analysis.setup(), signal);
   const Query query{floor_count(observed.value_or(0)), 1 - options_.cl};
-  const Outline outline = analysis.ordering(method.cap(query)).model.outline();
+  const CountSummary summary = analysis.ordering(method.background_limit(query)).model.summary();
   const auto by_interval = [&](Count n) {
     const Observed counts{real(n)};
     if (!method.traits.calibrated || remembered_.count(counts) == 0) {
@@ -185,15 +185,15 @@ AcceptedCounts Solver::belt(double signal, std::optional<double> observed) {
 
   std::optional<Count> lowest;
   Count highest = 0;
-  for (const Count n : candidates(outline, events)) {
+  for (const Count n : candidates(summary, events)) {
     if ((lowest && n >= *lowest && n <= highest) || !accepts(n)) continue;
     lowest = std::min(n, lowest.value_or(n));
     highest = std::max(n, highest);
     // Only an irregular ranking can accept counts that are not consecutive.
-    if (outline.regular && outline.mild_efficiency) break;
+    if (summary.has_unimodal_ranks && summary.has_regular_efficiency) break;
   }
   if (!lowest) {
-    const double middle = std::ceil(outline.mean(events));
+    const double middle = std::ceil(summary.mean(events));
     return {middle, middle - 1};
   }
   const double low = real(last_holding_towards(accepts, *lowest, 0));
@@ -215,7 +215,7 @@ NotedSignificance Solver::significance(const Observed& observed) {
   // Without uncertainties the two orderings are the same, unless the best signal is zero.
   if (fits.engine == Engine::prior_sample ||
       (fits.engine == Engine::toys && model_->parameters.empty() && fits.profile().best().signal() > 0))
-    return {from_log_p_value(combined_log_p_value(fits))};
+    return {from_log_p_value(multichannel_log_p_value(fits))};
   NotedSignificance result{};
   if (fits.engine == Engine::fits) {
     result.z = asymptotic_z(fits);

@@ -13,10 +13,10 @@ constexpr double deep = 12;
 
 }  // namespace
 
-Background::Background(std::shared_ptr<CountTable> table, std::optional<Count> cap,
+Background::Background(std::shared_ptr<CountTable> table, std::optional<Count> background_limit,
                        const Precision& precision)
-    : table_(std::move(table)), cap_(cap.value_or(2 * highest_count)), precision_(precision) {
-  const Count anchor = floor_count(std::min(real(cap_), table_->mean()));
+    : table_(std::move(table)), background_limit_(background_limit.value_or(2 * highest_count)), precision_(precision) {
+  const Count anchor = floor_count(std::min(real(background_limit_), table_->mean()));
   const double log_anchor = table_->log_probability(anchor);
   low_ = CountTable::block_start(anchor);
   for (; low_ > 0; low_ -= block_size) {
@@ -27,12 +27,12 @@ Background::Background(std::shared_ptr<CountTable> table, std::optional<Count> c
   }
   if (low_ == 0) deep_below_ = 0;
   top_ = low_ - 1;
-  if (!cap) {
+  if (!background_limit) {
     extend(anchor);
     return;
   }
   log_mass_ = log_anchor;
-  extend(cap_);
+  extend(background_limit_);
   const double total = cumulative_.front();
   for (double& p : falling_) p /= total;
   for (double& p : cumulative_) p /= total;
@@ -48,13 +48,13 @@ void Background::extend(Count n) {
   while (!complete_ && top_ < goal) {
     precision_.check_in();
     const Block& block = table_->block(top_ + 1);
-    const Count taken = std::min(block_size, cap_ - top_);
+    const Count taken = std::min(block_size, background_limit_ - top_);
     const double factor = std::exp(block.log_scale - log_mass_);
     for (Count i = 0; i < taken; ++i) rising.push_back(factor * block.values[index(i)]);
     top_ += taken;
     // Even a log-normal's tail holds less than the count times its probability by now.
     const bool spent = real(top_) > table_->mean() && rising.back() * real(top_) < negligible;
-    complete_ = spent || top_ == cap_;
+    complete_ = spent || top_ == background_limit_;
   }
   if (complete_) {
     rising.push_back(0);

@@ -8,12 +8,12 @@
 
 namespace polestat::detail {
 
-/// The distribution of the background count, given that it is at most `cap` if there is one.
+/// The distribution of the background count, given that it is at most `background_limit` if there is one.
 ///
 /// Its bulk is laid out for convolutions: by falling count, with a zero beyond each end.
 class Background {
  public:
-  Background(std::shared_ptr<CountTable> table, std::optional<Count> cap,
+  Background(std::shared_ptr<CountTable> table, std::optional<Count> background_limit,
              const Precision& precision);
 
   /// log P(count <= cap) before conditioning.
@@ -42,7 +42,7 @@ class Background {
   void extend(Count n);
 
   std::shared_ptr<CountTable> table_;
-  Count cap_;
+  Count background_limit_;
   const Precision& precision_;
   double log_mass_ = 0;
   Count low_ = 0;

@@ -26,16 +26,16 @@ struct Stratum {
 template <class Strata>
 class CorrelatedModel final : public CountModel {
  public:
-  /// `marginal` is the background over all strata, under the same `cap`.
-  CorrelatedModel(Strata strata, Background marginal, std::optional<Count> cap,
-                  const Outline& outline, const Precision& precision)
-      : CountModel(outline),
+  /// `marginal` is the background over all strata, under the same `background_limit`.
+  CorrelatedModel(Strata strata, Background marginal, std::optional<Count> background_limit,
+                  const CountSummary& summary, const Precision& precision)
+      : CountModel(summary),
         strata_(std::move(strata)),
         marginal_(std::move(marginal)),
-        cap_(cap),
+        background_limit_(background_limit),
         precision_(precision) {}
 
-  std::unique_ptr<Slice> at(double signal) override {
+  std::unique_ptr<CountDistribution> at(double signal) override {
     return std::make_unique<Average>(*this, signal);
   }
 
@@ -44,7 +44,7 @@ class CorrelatedModel final : public CountModel {
   struct Layer {
     Layer(Stratum from, const CorrelatedModel& model)
         : stratum(std::move(from)),
-          background(stratum.background, model.cap_, model.precision_),
+          background(stratum.background, model.background_limit_, model.precision_),
           log_weight(stratum.log_weight + background.log_mass() - model.marginal_.log_mass()) {}
 
     Stratum stratum;
@@ -52,13 +52,13 @@ class CorrelatedModel final : public CountModel {
     double log_weight;
   };
 
-  class Average final : public Slice {
+  class Average final : public CountDistribution {
    public:
     Average(CorrelatedModel& model, double signal) : model_(model), signal_(signal) {}
 
     Sloped log_probability(Count n) override {
       double log_matters = model_.precision_.relative ? -model_.precision_.depth() : log_typical(n);
-      if (real(n) < model_.outline().background) {
+      if (real(n) < model_.summary().background) {
         log_matters = std::min(log_matters, model_.marginal_.log_probability(n));
       }
       return log_of_terms(over<3>(n, log_matters, [&](Convolution& sum) { return sum.terms(n); }));
@@ -117,7 +117,7 @@ class CorrelatedModel final : public CountModel {
 
   Strata strata_;
   Background marginal_;
-  std::optional<Count> cap_;
+  std::optional<Count> background_limit_;
   const Precision& precision_;
   std::vector<std::unique_ptr<Layer>> layers_;
 };

@@ -10,9 +10,9 @@
 namespace polestat::detail {
 
 /// The distribution of the count at one signal. Slopes are with respect to the signal.
-class Slice {
+class CountDistribution {
  public:
-  virtual ~Slice() = default;
+  virtual ~CountDistribution() = default;
 
   /// log q(n|s); -infinity where it is negligible.
   virtual Sloped log_probability(Count n) = 0;
@@ -26,7 +26,7 @@ class Slice {
 };
 
 /// The rough place and size of the distribution. It guides searches and changes no result.
-struct Outline {
+struct CountSummary {
   double background = 0;
   double background_variance = 0;
   /// The standard deviation of the efficiency over its mean, but at most 1.
@@ -35,9 +35,9 @@ struct Outline {
   double covariance = 0;
   /// Whether q over its own peak has a single maximum in the count. That follows where the
   /// likelihood ratio of two counts is monotone in the signal.
-  bool regular = true;
+  bool has_unimodal_ranks = true;
   /// Whether q over any smooth function does, which a skewed efficiency can spoil.
-  bool mild_efficiency = true;
+  bool has_regular_efficiency = true;
   /// Whether q(n|s) has a single peak in the signal.
   bool single_peaked = true;
   /// Whether neighbouring counts can have almost equal ranks; see `Setup::has_plateau`.
@@ -63,17 +63,17 @@ struct Peak {
 
 class CountModel {
  public:
-  explicit CountModel(const Outline& outline) : outline_(outline) {}
+  explicit CountModel(const CountSummary& summary) : summary_(summary) {}
   virtual ~CountModel() = default;
 
   /// The slice refers to this model, which must outlive it.
-  virtual std::unique_ptr<Slice> at(double signal) = 0;
+  virtual std::unique_ptr<CountDistribution> at(double signal) = 0;
   /// The peak, where it has a closed form.
   [[nodiscard]] virtual std::optional<Peak> exact_peak(Count /*n*/) const { return std::nullopt; }
-  [[nodiscard]] const Outline& outline() const { return outline_; }
+  [[nodiscard]] const CountSummary& summary() const { return summary_; }
 
  private:
-  Outline outline_;
+  CountSummary summary_;
 };
 
 /// log q and its slope from q(n), G(n - 1) and G(n); see `Convolution`.

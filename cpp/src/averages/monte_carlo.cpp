@@ -120,13 +120,13 @@ Draws::Draws(const Setup& setup, const Sampling& sampling, const Precision& prec
   }
 }
 
-class Draws::Sampled final : public Source {
+class Draws::Sampled final : public Integrator {
  public:
   Sampled(const Draws& draws, const Setup& setup, Selection selection)
-      : Source(setup, draws.precision_), draws_(draws), selection_(selection) {}
+      : Integrator(setup, draws.precision_), draws_(draws), selection_(selection) {}
 
-  [[nodiscard]] std::unique_ptr<Source> for_setup(const Setup& other) const override {
-    return draws_.source(other, selection_);
+  [[nodiscard]] std::unique_ptr<Integrator> for_setup(const Setup& other) const override {
+    return draws_.integrator(other, selection_);
   }
 
  private:
@@ -143,8 +143,8 @@ class Draws::Sampled final : public Source {
     return mixture(draws_.efficiency_, tilt);
   }
 
-  std::unique_ptr<CountModel> correlated_model(const Variant& variant, Background marginal,
-                                               const Outline& outline) override {
+  std::unique_ptr<CountModel> correlated_model(const CountModelOptions& variant, Background marginal,
+                                               const CountSummary& summary) override {
     std::vector<Stratum> strata;
     double total = 0;
     for (const Group& group : draws_.groups_) {
@@ -156,7 +156,7 @@ class Draws::Sampled final : public Source {
     }
     for (Stratum& stratum : strata) stratum.log_weight -= std::log(total);
     return std::make_unique<CorrelatedModel<GroupStrata>>(
-        GroupStrata(std::move(strata)), std::move(marginal), variant.cap, outline, precision());
+        GroupStrata(std::move(strata)), std::move(marginal), variant.background_limit, summary, precision());
   }
 
   [[nodiscard]] bool sampled() const override { return true; }
@@ -165,7 +165,7 @@ class Draws::Sampled final : public Source {
   Selection selection_;
 };
 
-std::unique_ptr<Source> Draws::source(const Setup& setup, Selection selection) const {
+std::unique_ptr<Integrator> Draws::integrator(const Setup& setup, Selection selection) const {
   return std::make_unique<Sampled>(*this, setup, selection);
 }
 
@@ -183,11 +183,11 @@ bool Draws::suffice(Count observed, double signal) const {
 Integration::Integration(const Setup& setup, const Options& options, const Precision& precision,
                          const Sampling& if_needed) {
   const auto& asked = options.integration;
-  if (!asked || setup.known()) source = quadrature_source(setup, precision);
-  if (source) return;
+  if (!asked || setup.known()) integrator = quadrature_integrator(setup, precision);
+  if (integrator) return;
   draws = std::make_unique<Draws>(
       setup, asked ? Sampling{asked->samples, asked->seed, false} : if_needed, precision);
-  source = draws->source(setup);
+  integrator = draws->integrator(setup);
 }
 
 }  // namespace polestat::detail

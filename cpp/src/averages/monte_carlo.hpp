@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "averages/sample_mixture.hpp"
-#include "averages/source.hpp"
+#include "averages/integrator.hpp"
 #include "numerics/sobol.hpp"
 
 namespace polestat::detail {
@@ -30,7 +30,7 @@ class Draws {
   [[nodiscard]] const Sampling& sampling() const { return sampling_; }
 
   /// The source refers to these draws. `setup` may differ from theirs in a known background.
-  [[nodiscard]] std::unique_ptr<Source> source(const Setup& setup, Selection selection = {}) const;
+  [[nodiscard]] std::unique_ptr<Integrator> integrator(const Setup& setup, Selection selection = {}) const;
 
   /// Whether P(N <= observed) at this signal rests on enough draws for its error to be known.
   [[nodiscard]] bool suffice(Count observed, double signal) const;
@@ -60,7 +60,7 @@ struct Integration {
 
   /// Null with quadrature.
   std::unique_ptr<Draws> draws;
-  std::unique_ptr<Source> source;
+  std::unique_ptr<Integrator> integrator;
 };
 
 }  // namespace polestat::detail

@@ -9,9 +9,9 @@
 namespace polestat::detail {
 namespace {
 
-class PoissonSlice final : public Slice {
+class PoissonDistribution final : public CountDistribution {
  public:
-  explicit PoissonSlice(double mean) : mean_(mean) {}
+  explicit PoissonDistribution(double mean) : mean_(mean) {}
 
   Sloped log_probability(Count n) override {
     return {log_poisson(real(n), mean_), n == 0 ? -1 : (real(n) / mean_) - 1};
@@ -29,12 +29,12 @@ class PoissonModel final : public CountModel {
  public:
   explicit PoissonModel(double background) : CountModel({background, background}) {}
 
-  std::unique_ptr<Slice> at(double signal) override {
-    return std::make_unique<PoissonSlice>(outline().mean(signal));
+  std::unique_ptr<CountDistribution> at(double signal) override {
+    return std::make_unique<PoissonDistribution>(summary().mean(signal));
   }
 
   [[nodiscard]] std::optional<Peak> exact_peak(Count n) const override {
-    const double background = outline().background;
+    const double background = summary().background;
     const double mean = std::max(real(n), background);
     const double fall = mean > 0 ? 1 - (real(n) / mean) : 1;
     return Peak{mean - background, log_poisson(real(n), mean),
@@ -42,9 +42,9 @@ class PoissonModel final : public CountModel {
   }
 };
 
-class ConvolvedSlice final : public Slice {
+class ConvolvedDistribution final : public CountDistribution {
  public:
-  explicit ConvolvedSlice(Convolution sum) : sum_(std::move(sum)) {}
+  explicit ConvolvedDistribution(Convolution sum) : sum_(std::move(sum)) {}
 
   Sloped log_probability(Count n) override { return log_of_terms(sum_.terms(n)); }
   Sloped at_most(Count n) override {
@@ -59,19 +59,19 @@ class ConvolvedSlice final : public Slice {
 class ConvolvedModel final : public CountModel {
  public:
   ConvolvedModel(std::shared_ptr<Mixture> efficiency, BackgroundCounts background,
-                 const Outline& outline, const Precision& precision)
-      : CountModel(outline),
+                 const CountSummary& summary, const Precision& precision)
+      : CountModel(summary),
         efficiency_(std::move(efficiency)),
         background_(std::move(background)),
         precision_(precision) {}
 
-  std::unique_ptr<Slice> at(double signal) override {
+  std::unique_ptr<CountDistribution> at(double signal) override {
     precision_.check_in();
-    if (background_.laid_out && signal < outline().wide_from) {
-      return std::make_unique<ConvolvedSlice>(
+    if (background_.laid_out && signal < summary().wide_from) {
+      return std::make_unique<ConvolvedDistribution>(
           Convolution(*efficiency_, 1, signal, *background_.laid_out, precision_));
     }
-    return wide_slice(*efficiency_, signal, background_.wide(), background_.cap, precision_);
+    return interpolated_distribution(*efficiency_, signal, background_.wide(), background_.background_limit, precision_);
   }
 
  private:
@@ -87,9 +87,9 @@ std::unique_ptr<CountModel> poisson_model(double background) {
 }
 
 std::unique_ptr<CountModel> convolved_model(std::shared_ptr<Mixture> efficiency,
-                                            BackgroundCounts background, const Outline& outline,
+                                            BackgroundCounts background, const CountSummary& summary,
                                             const Precision& precision) {
-  return std::make_unique<ConvolvedModel>(std::move(efficiency), std::move(background), outline,
+  return std::make_unique<ConvolvedModel>(std::move(efficiency), std::move(background), summary,
                                           precision);
 }
 

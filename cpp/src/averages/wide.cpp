@@ -17,9 +17,9 @@ double log_difference(double log_larger, double log_smaller) {
                                   : -infinity;
 }
 
-class WideSlice final : public Slice {
+class InterpolatedDistribution final : public CountDistribution {
  public:
-  WideSlice(Mixture& efficiency, double signal, WideCounts& background, std::optional<Count> cap,
+  InterpolatedDistribution(Mixture& efficiency, double signal, WideCounts& background, std::optional<Count> background_limit,
             const Precision& precision)
       : signal_(std::max(signal, least_signal)),
         counts_(std::make_shared<CountTable>(signal_ * efficiency.mean(),
@@ -29,27 +29,27 @@ class WideSlice final : public Slice {
                                              }),
                 LowerTail::negligible, precision),
         background_(background),
-        cap_(cap.value_or(far_count)),
-        log_mass_(cap ? background.log_at_most(*cap) : 0),
+        background_limit_(background_limit.value_or(far_count)),
+        log_mass_(background_limit ? background.log_at_most(*background_limit) : 0),
         precision_(precision) {}
 
   Sloped log_probability(Count n) override { return log_of_terms(terms(n)); }
 
   Sloped at_most(Count n) override {
-    const auto room = [&](Count left) { return background_.log_at_most(std::min(left, cap_)); };
+    const auto room = [&](Count left) { return background_.log_at_most(std::min(left, background_limit_)); };
     return {tail(n, n, room), -flow(n)};
   }
 
   Sloped above(Count n) override {
     // The complement needs no far tail of the signal, but a small one has lost its digits.
-    const Sloped rest = Slice::above(n);
+    const Sloped rest = CountDistribution::above(n);
     if (rest.value > 0.01) return rest;
     const auto beyond = [&](Count left) {
-      if (left >= cap_) return -infinity;
-      if (cap_ < background_.mean())
+      if (left >= background_limit_) return -infinity;
+      if (background_limit_ < background_.mean())
         return log_difference(log_mass_, background_.log_at_most(left));
       return log_difference(background_.log_above(left),
-                            cap_ < far_count ? background_.log_above(cap_) : -infinity);
+                            background_limit_ < far_count ? background_.log_above(background_limit_) : -infinity);
     };
     return {tail(n, far_count, beyond), rest.slope};
   }
@@ -57,9 +57,9 @@ class WideSlice final : public Slice {
  private:
   /// The signal counts at which one of the two is at its mean, or the background at an end.
   [[nodiscard]] std::vector<Count> marks(Count n) const {
-    const Count likeliest = n - std::min(background_.mean(), cap_);
-    if (n - cap_ <= 0) return {counts_.mean(), likeliest};
-    return {counts_.mean(), likeliest, n - cap_};
+    const Count likeliest = n - std::min(background_.mean(), background_limit_);
+    if (n - background_limit_ <= 0) return {counts_.mean(), likeliest};
+    return {counts_.mean(), likeliest, n - background_limit_};
   }
 
   /// As in `Convolution`.
@@ -71,7 +71,7 @@ class WideSlice final : public Slice {
       return {own + background_.log_probability(n - k) - log_mass_,
               {1, real(k) / signal_, real(k + 1) * next / signal_}};
     };
-    return smooth_sum<3>(term, std::max<Count>(n - cap_, 0), n, marks(n), precision_.cut);
+    return smooth_sum<3>(term, std::max<Count>(n - background_limit_, 0), n, marks(n), precision_.cut);
   }
 
   double flow(Count n) {
@@ -93,7 +93,7 @@ class WideSlice final : public Slice {
   double signal_;
   WideCounts counts_;
   WideCounts& background_;
-  Count cap_;
+  Count background_limit_;
   double log_mass_;
   const Precision& precision_;
 };
@@ -137,18 +137,18 @@ double WideCounts::log_floor(Count n, bool many) const {
   return 3 - precision_.cut + (many ? 0 : log_typical(n));
 }
 
-std::array<double, 2> WideCounts::capped_moments(Count cap) {
-  const Count anchor = std::min(cap, mean());
+std::array<double, 2> WideCounts::capped_moments(Count background_limit) {
+  const Count anchor = std::min(background_limit, mean());
   const auto term = [&](Count n) {
     return Scaled<3>{log_probability(n), {1, real(n - anchor), square(real(n - anchor))}};
   };
-  const auto [mass, first, second] = smooth_sum<3>(term, 0, cap, {anchor}, precision_.cut).values;
+  const auto [mass, first, second] = smooth_sum<3>(term, 0, background_limit, {anchor}, precision_.cut).values;
   return {real(anchor) + (first / mass), std::max(0.0, (second / mass) - square(first / mass))};
 }
 
-std::unique_ptr<Slice> wide_slice(Mixture& efficiency, double signal, WideCounts& background,
-                                  std::optional<Count> cap, const Precision& precision) {
-  return std::make_unique<WideSlice>(efficiency, signal, background, cap, precision);
+std::unique_ptr<CountDistribution> interpolated_distribution(Mixture& efficiency, double signal, WideCounts& background,
+                                  std::optional<Count> background_limit, const Precision& precision) {
+  return std::make_unique<InterpolatedDistribution>(efficiency, signal, background, background_limit, precision);
 }
 
 }  // namespace polestat::detail

@@ -23,8 +23,8 @@ class WideCounts {
   double log_probability(Count n) { return n < 0 ? -infinity : probability_(n); }
   double log_at_most(Count n) { return n < 0 ? -infinity : at_most_(n); }
   double log_above(Count n) { return n < 0 ? 0 : above_(n); }
-  /// The mean and the variance, given that the count is at most `cap`.
-  std::array<double, 2> capped_moments(Count cap);
+  /// The mean and the variance, given that the count is at most `background_limit`.
+  std::array<double, 2> capped_moments(Count background_limit);
 
  private:
   double exact_log_probability(Count n);
@@ -44,7 +44,7 @@ class WideCounts {
 };
 
 /// What `Convolution` gives, for such counts. It refers to all of its arguments.
-std::unique_ptr<Slice> wide_slice(Mixture& efficiency, double signal, WideCounts& background,
-                                  std::optional<Count> cap, const Precision& precision);
+std::unique_ptr<CountDistribution> interpolated_distribution(Mixture& efficiency, double signal, WideCounts& background,
+                                  std::optional<Count> background_limit, const Precision& precision);
 
 }  // namespace polestat::detail

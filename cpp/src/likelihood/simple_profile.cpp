@@ -28,7 +28,7 @@ bool rises_smoothly(const Factor& factor) {
 
 }  // namespace
 
-bool SimpleProfile::takes(const Setup& setup) {
+bool SimpleProfile::supports(const Setup& setup) {
   const auto& [efficiency, background] = setup.channel();
   if (!is_product(efficiency, 1) || !is_product(background, 2)) return false;
   const bool is_correlated = !setup.model.correlations.empty();
@@ -90,7 +90,7 @@ double SimpleProfile::best_signal() const {
   return std::max(0.0, (n_ - best_background_) / best_gain_);
 }
 
-double SimpleProfile::unfitted() const { return poisson_deviance(n_, best_background_); }
+double SimpleProfile::nominal_nll() const { return poisson_deviance(n_, best_background_); }
 
 Sloped SimpleProfile::at(double signal, double enough) const {
   const Scope scope{std::sqrt(2 * enough), (best_gain_ * signal) + best_background_ > n_};

@@ -15,7 +15,7 @@ namespace polestat::detail {
 class SimpleProfile {
  public:
   /// Whether the experiment is of that form, and each quantity rises smoothly with its pull.
-  static bool takes(const Setup& setup);
+  static bool supports(const Setup& setup);
   SimpleProfile(const Setup& setup, double observed);
 
   [[nodiscard]] double best_signal() const;
@@ -23,7 +23,7 @@ class SimpleProfile {
   /// the slope in the signal is that with the nuisance parameters held fixed.
   [[nodiscard]] Sloped at(double signal, double enough) const;
   /// The NLL at zero signal with nothing pulled, which the best fit there cannot exceed.
-  [[nodiscard]] double unfitted() const;
+  [[nodiscard]] double nominal_nll() const;
   /// The limit as the signal grows: the efficiency goes to zero, and their product is free.
   [[nodiscard]] double at_infinity(double enough) const;
   /// Whether some of its minimisations have no slopes to help them.

@@ -171,7 +171,7 @@ TailRegion::Row TailRegion::row(Pair data, double inner, const Row& first, const
   const Pair point = favoured(data);
   const double valley = (signal_ * at_parameters(channel_.efficiency, point.data()) / gain_) +
                         at_parameters(channel_.background, point.data());
-  if (!(valley < 1e11)) return {inner, endless, endless};
+  if (!(valley < 1e11)) return {inner, unbounded_count, unbounded_count};
   const auto extreme = [&](Count n) { return statistic(real(n), data) >= threshold_; };
   const Row& other = second != nullptr ? *second : first;
   const Count floor = floor_count(valley);
@@ -181,7 +181,7 @@ TailRegion::Row TailRegion::row(Pair data, double inner, const Row& first, const
   if (!one_sided_ && (second == nullptr || first.high != other.high)) {
     const auto within = [&](Count above) { return !extreme(floor + 1 + above); };
     found.high =
-        floor + 2 + last_up_to(within, ((first.high + other.high) / 2) - floor - 2, endless);
+        floor + 2 + last_up_to(within, ((first.high + other.high) / 2) - floor - 2, unbounded_count);
   }
   return found;
 }
@@ -215,13 +215,13 @@ Region TailRegion::region(double signal, const Box& box) {
                               at_parameters(channel_.background, point.data());
   threshold_ = one_sided_ && above ? 0 : with_ties(observed_statistic, n);
   outer_data_ = grid(axes_[1 - inner_], box[1 - inner_], true);
-  if (threshold_ <= 0) return Region(outer_data_.size(), Line{{infinity, endless, endless}});
+  if (threshold_ <= 0) return Region(outer_data_.size(), Line{{infinity, unbounded_count, unbounded_count}});
 
   likely_ = {std::min(box[inner_].low, observed[inner_]),
              std::max(box[inner_].high, observed[inner_])};
   const std::vector<double> inner_data = grid(axes_[inner_], box[inner_], false);
   Region region;
-  Row start{0, floor_count(n), one_sided_ ? endless : floor_count(n)};
+  Row start{0, floor_count(n), one_sided_ ? unbounded_count : floor_count(n)};
   for (const double outer : outer_data_) {
     check_in(&poll_);
     Pair data{outer, outer};

@@ -83,7 +83,7 @@ Accepted closed_form_interval(const Setup& setup, const Query& query) {
   const SimpleProfile profile(setup, n);
   const double z = two_sided_z(query.alpha);
   const double best = profile.best_signal();
-  const double least = best > 0 ? 0 : profile.at(0, profile.unfitted()).value;
+  const double least = best > 0 ? 0 : profile.at(0, profile.nominal_nll()).value;
   const double threshold = least + (0.5 * z * z);
   const auto excess = [&](double signal) {
     const Sloped nll = profile.at(signal, threshold + (0.5 * z * z));

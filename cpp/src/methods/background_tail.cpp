@@ -4,7 +4,7 @@
 #include <polestat/probability.hpp>
 
 #include "averages/expansion.hpp"
-#include "averages/source.hpp"
+#include "averages/integrator.hpp"
 #include "methods/one_channel.hpp"
 #include "numerics/importance.hpp"
 #include "numerics/quadrature.hpp"
@@ -69,8 +69,8 @@ SignificanceEstimate background_tail(const Setup& whole, double observed, const 
   const Tail tail = upper ? log_gamma_lower : log_gamma_upper;
   if (setup.known_background) return from_tail({tail(observed, setup.background.mean), 0}, upper);
 
-  const auto source = quadrature_source(setup, precision);
-  if (!source) {
+  const auto integrator = quadrature_integrator(setup, precision);
+  if (!integrator) {
     const auto log_tail = [&](const double* scores) {
       return tail(observed, at_scores(setup.channel().background, scores));
     };
@@ -82,12 +82,12 @@ SignificanceEstimate background_tail(const Setup& whole, double observed, const 
     return from_tail({log_over_product(term, 0, term.coefficient, observed, tail, precision), 0},
                      upper);
   }
-  const double log_below = source->log_background_at_most(floor_count(observed) - 1);
+  const double log_below = integrator->log_background_at_most(floor_count(observed) - 1);
   // Down to here the complement keeps eight digits, and is much quicker than a long tail.
   if (-std::expm1(log_below) > 1e-3) return from_tail({log_below, 0}, false);
   const Count n = floor_count(observed);
-  return from_tail({source->has_wide_background() ? source->wide_background().log_above(n - 1)
-                                                  : log_from(*source->background(), n, precision),
+  return from_tail({integrator->has_wide_background() ? integrator->wide_background().log_above(n - 1)
+                                                  : log_from(*integrator->background(), n, precision),
                     0},
                    true);
 }

@@ -17,34 +17,34 @@ namespace {
 Accepted by_integral(const Setup& setup, const Poll* poll, const Query& query, bool from_zero) {
   // Far out, a small q over a long range of signals still holds mass.
   const Precision precision = Precision::for_tails(poll);
-  const auto source = quadrature_source(setup, precision);
-  const auto model = source->model({query.observed});
-  const double centre = std::max(real(query.observed) - model->outline().background, 0.0);
+  const auto integrator = quadrature_integrator(setup, precision);
+  const auto model = integrator->model({query.observed});
+  const double centre = std::max(real(query.observed) - model->summary().background, 0.0);
   const auto log_density = [&](double signal) {
     return model->at(signal)->log_probability(query.observed).value;
   };
-  const Integral integral(log_density, centre, 0.5 + model->outline().width(centre),
+  const Integral integral(log_density, centre, 0.5 + model->summary().width(centre),
                           std::max(1e-7 * query.alpha, 1e-12));
-  return integrated_interval(integral, {nullptr, model->outline(), query.observed}, query.alpha,
+  return integrated_interval(integral, {nullptr, model->summary(), query.observed}, query.alpha,
                              from_zero, setup.efficiency.reaches_zero);
 }
 
 }  // namespace
 
 Accepted bayes_interval(Analysis& analysis, const MethodEntry& method, const Query& query) {
-  Source& source = analysis.source();
+  Integrator& integrator = analysis.integrator();
   const bool from_zero = method.traits.upper_only;
-  if (!source.can_tilt())
-    return by_integral(analysis.setup(), source.precision().poll, query, from_zero);
+  if (!integrator.can_tilt())
+    return by_integral(analysis.setup(), integrator.precision().poll, query, from_zero);
   // Damping efficiencies below the cutoff is like ending the prior at the limit over the cutoff.
   const auto solve = [&](double cutoff) {
-    const auto model = source.model({query.observed, Tilt{cutoff}});
+    const auto model = integrator.model({query.observed, Tilt{cutoff}});
     const auto mass = [&](double signal) { return model->at(signal)->at_most(query.observed); };
     const auto above = [&, total = mass(0).value](double signal) {
       const Sloped part = mass(signal);
       return Sloped{part.value / total, part.slope / total};
     };
-    return credible_interval({above, model->outline(), query.observed}, query.alpha, from_zero);
+    return credible_interval({above, model->summary(), query.observed}, query.alpha, from_zero);
   };
   return analysis.setup().efficiency.reaches_zero ? despite_cutoff(solve) : Accepted{{solve(0)}};
 }

@@ -13,7 +13,7 @@ namespace polestat::detail {
 /// equals `level`: 0 if it is past the level from the start, and infinite if the root is known to
 /// lie above `ceiling`. `n` is the count that the tail ends at.
 template <class Tail>
-double crossing(const Tail& tail, double level, bool falls, const Outline& outline, Count n,
+double crossing(const Tail& tail, double level, bool falls, const CountSummary& summary, Count n,
                 double ceiling = infinity) {
   // Tails are far straighter in their logarithm.
   const auto excess = [&](double signal) {
@@ -27,13 +27,13 @@ double crossing(const Tail& tail, double level, bool falls, const Outline& outli
   const auto before = [&](const Knot& at) { return falls ? at.value > 0 : at.value < 0; };
   Knot low = knot(0);
   if (!before(low)) return 0;
-  const double guess = std::max(real(n) - outline.background, 0.0);
-  double step = guess + (falls ? 1 + outline.width(guess) : 1);
+  const double guess = std::max(real(n) - summary.background, 0.0);
+  double step = guess + (falls ? 1 + summary.width(guess) : 1);
   while (true) {
     const Knot high = knot(low.x + step);
     if (!before(high)) return sloped_root(excess, low, high, falls);
     if (high.x > ceiling) return infinity;
-    if (outline.spread > 0 && high.x > farthest_signal(n)) refuse_far_limit();
+    if (summary.spread > 0 && high.x > farthest_signal(n)) refuse_far_limit();
     const double newton = 1.5 * std::abs(high.value / high.slope);
     step = newton < 2 * high.x ? std::max(newton, 1e-3 * high.x) : 2 * high.x;
     low = high;

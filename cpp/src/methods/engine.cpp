@@ -25,7 +25,7 @@ Route pick_engine(const Model& model, const Setup* setup, const MethodEntry& met
   }
   if (!method.traits.integrates) {
     const bool is_simple = method.method == Method::profile && task != Task::p_value &&
-                           setup != nullptr && SimpleProfile::takes(*setup);
+                           setup != nullptr && SimpleProfile::supports(*setup);
     return {is_simple ? Engine::closed_form : Engine::fits, method};
   }
   if (setup == nullptr) {

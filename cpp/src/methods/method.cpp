@@ -16,7 +16,7 @@ const std::vector<MethodEntry>& methods() {
   // Never destroyed: a thread may still be at work while the program exits.
   static const auto* const table = new std::vector<MethodEntry>{
       {Method::fc, "fc", "Feldman and Cousins, averaged over the uncertainties", plain,
-       combined_ratio_interval, ratio_interval, ratio_belt},
+       multichannel_fc_interval, ratio_interval, ratio_belt},
       {Method::rw, "rw", "Roe and Woodroofe: fc, conditioned on the observed count", conditioned,
        nullptr, ratio_interval, ratio_belt},
       {Method::hill, "hill", "Hill's fc, whose limits grow with the efficiency's uncertainty",
@@ -27,14 +27,14 @@ const std::vector<MethodEntry>& methods() {
       {Method::neyman_conditioned, "neyman-conditioned", "the central interval, conditioned",
        conditioned, nullptr, neyman_interval, neyman_belt},
       {Method::cls, "neyman-upper-conditioned", "the CLs limit, averaged; cls for short",
-       conditioned | upper_only, combined_cls_interval, neyman_interval, neyman_belt},
+       conditioned | upper_only, multichannel_cls_interval, neyman_interval, neyman_belt},
       {Method::profile, "profile",
        "the profile likelihood with its chi-square quantile (Rolke, MINOS)", asymptotic,
        profile_interval, nullptr, nullptr, profile_p_value},
       {Method::bayes, "bayes", "the shortest credible interval, with a flat prior", plain,
-       combined_bayes_interval, bayes_interval},
+       multichannel_bayes_interval, bayes_interval},
       {Method::bayes_upper, "bayes-upper", "the credible upper limit, with a flat prior", upper_only,
-       combined_bayes_interval, bayes_interval},
+       multichannel_bayes_interval, bayes_interval},
       {Method::cls_asymptotic, "cls-asymptotic",
        "the CLs limit by asymptotic formulae (pyhf, AsymptoticLimits)", asymptotic | upper_only,
        asymptotic_interval, nullptr, nullptr, asymptotic_p_value},
@@ -58,31 +58,31 @@ const MethodEntry& entry(Method method) {
   throw std::invalid_argument("method is not one of polestat::Method");
 }
 
-Source& Analysis::source() {
-  if (!has_source()) throw std::logic_error("this experiment needs random draws");
-  return *source_;
+Integrator& Analysis::integrator() {
+  if (!has_integrator()) throw std::logic_error("this experiment needs random draws");
+  return *integrator_;
 }
 
-bool Analysis::has_source() {
-  if (!source_ && setup_.model.has_priors())
-    source_ = quadrature_source(setup_, precision_);
-  return source_ != nullptr;
+bool Analysis::has_integrator() {
+  if (!integrator_ && setup_.model.has_priors())
+    integrator_ = quadrature_integrator(setup_, precision_);
+  return integrator_ != nullptr;
 }
 
-void Analysis::use(std::unique_ptr<Source> source) {
+void Analysis::use(std::unique_ptr<Integrator> integrator) {
   ranked_.reset();
   fixed_.reset();
-  source_ = std::move(source);
+  integrator_ = std::move(integrator);
 }
 
-Ordering Analysis::ordering(std::optional<Count> cap) {
-  if (!ranked_ || ranked_->cap != cap) ranked_ = std::make_unique<Ranked>(source(), Variant{cap});
-  return {*ranked_->model, ranked_->peaks, ranked_->model->outline().regular};
+Ordering Analysis::ordering(std::optional<Count> background_limit) {
+  if (!ranked_ || ranked_->background_limit != background_limit) ranked_ = std::make_unique<Ranked>(integrator(), CountModelOptions{background_limit});
+  return {*ranked_->model, ranked_->peaks, ranked_->model->summary().has_unimodal_ranks};
 }
 
 Peaks& Analysis::peaks_at_fixed_efficiency() {
   if (!fixed_)
-    fixed_ = std::make_unique<Ranked>(source(), Variant{std::nullopt, std::nullopt, true});
+    fixed_ = std::make_unique<Ranked>(integrator(), CountModelOptions{std::nullopt, std::nullopt, true});
   return fixed_->peaks;
 }
 

@@ -9,7 +9,7 @@
 #include <string_view>
 #include <vector>
 
-#include "averages/source.hpp"
+#include "averages/integrator.hpp"
 #include "methods/fit_context.hpp"
 #include "search/accepted.hpp"
 #include "search/ranking.hpp"
@@ -20,33 +20,33 @@ namespace polestat::detail {
 class Analysis {
  public:
   Analysis(const Setup& setup, const Precision& precision) : setup_(setup), precision_(precision) {}
-  explicit Analysis(std::unique_ptr<Source> source)
-      : setup_(source->setup()), precision_(source->precision()), source_(std::move(source)) {}
+  explicit Analysis(std::unique_ptr<Integrator> integrator)
+      : setup_(integrator->setup()), precision_(integrator->precision()), integrator_(std::move(integrator)) {}
 
   [[nodiscard]] const Setup& setup() const { return setup_; }
-  Source& source();
-  /// q and its peaks. What was returned for one `cap` is invalid once another is asked for.
-  Ordering ordering(std::optional<Count> cap = std::nullopt);
+  Integrator& integrator();
+  /// q and its peaks. What was returned for one `background_limit` is invalid once another is asked for.
+  Ordering ordering(std::optional<Count> background_limit = std::nullopt);
   /// The peaks of q with the signal efficiency fixed.
   Peaks& peaks_at_fixed_efficiency();
-  /// Whether `source` can be had, for an analysis that was given none.
-  bool has_source();
+  /// Whether `integrator` can be had, for an analysis that was given none.
+  bool has_integrator();
   /// From now on, this source.
-  void use(std::unique_ptr<Source> source);
+  void use(std::unique_ptr<Integrator> integrator);
 
  private:
   struct Ranked {
-    Ranked(Source& source, const Variant& variant)
-        : cap(variant.cap), model(source.model(variant)), peaks(*model) {}
+    Ranked(Integrator& integrator, const CountModelOptions& variant)
+        : background_limit(variant.background_limit), model(integrator.model(variant)), peaks(*model) {}
 
-    std::optional<Count> cap;
+    std::optional<Count> background_limit;
     std::unique_ptr<CountModel> model;
     Peaks peaks;
   };
 
   const Setup& setup_;
   const Precision& precision_;
-  std::unique_ptr<Source> source_;
+  std::unique_ptr<Integrator> integrator_;
   std::unique_ptr<Ranked> ranked_;
   std::unique_ptr<Ranked> fixed_;
 };
@@ -92,7 +92,7 @@ struct MethodEntry {
   /// Where that comparison needs less work than the number.
   bool (*is_accepted)(FitContext&, const MethodEntry&, double signal) = nullptr;
 
-  [[nodiscard]] std::optional<Count> cap(const Query& query) const {
+  [[nodiscard]] std::optional<Count> background_limit(const Query& query) const {
     return traits.conditioned ? std::optional(query.observed) : std::nullopt;
   }
 };
@@ -121,9 +121,9 @@ Acceptance neyman_belt(Analysis& analysis, const MethodEntry& method, const Quer
 
 Accepted bayes_interval(Analysis& analysis, const MethodEntry& method, const Query& query);
 
-Accepted combined_ratio_interval(FitContext& context, const MethodEntry& method);
-Accepted combined_cls_interval(FitContext& context, const MethodEntry& method);
-Accepted combined_bayes_interval(FitContext& context, const MethodEntry& method);
+Accepted multichannel_fc_interval(FitContext& context, const MethodEntry& method);
+Accepted multichannel_cls_interval(FitContext& context, const MethodEntry& method);
+Accepted multichannel_bayes_interval(FitContext& context, const MethodEntry& method);
 
 Accepted profile_interval(FitContext& context, const MethodEntry& method);
 Estimate profile_p_value(FitContext& context, const MethodEntry& method, double signal);

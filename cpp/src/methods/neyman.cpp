@@ -12,24 +12,24 @@ double tail_size(const MethodEntry& method, const Query& query) {
 }  // namespace
 
 Accepted neyman_interval(Analysis& analysis, const MethodEntry& method, const Query& query) {
-  CountModel& model = analysis.ordering(method.cap(query)).model;
+  CountModel& model = analysis.ordering(method.background_limit(query)).model;
   const Count n = query.observed;
   const double level = tail_size(method, query);
   const auto at_most = [&](double signal) { return model.at(signal)->at_most(n); };
   const auto at_least = [&](double signal) { return model.at(signal)->above(n - 1); };
-  const double upper = crossing(at_most, level, true, model.outline(), n, query.ceiling);
+  const double upper = crossing(at_most, level, true, model.summary(), n, query.ceiling);
   const bool has_lower = !method.traits.upper_only && n > 0;
   Accepted accepted;
-  accepted.add(has_lower ? crossing(at_least, level, false, model.outline(), n) : 0, upper);
+  accepted.add(has_lower ? crossing(at_least, level, false, model.summary(), n) : 0, upper);
   return accepted;
 }
 
 Acceptance neyman_belt(Analysis& analysis, const MethodEntry& method, const Query& query,
                        double signal) {
-  std::shared_ptr<Slice> slice = analysis.ordering(method.cap(query)).model.at(signal);
-  return [slice = std::move(slice), &method, level = tail_size(method, query)](Count n) {
-    if (slice->at_most(n).value <= level) return false;
-    return method.traits.upper_only || n == 0 || slice->above(n - 1).value > level;
+  std::shared_ptr<CountDistribution> distribution = analysis.ordering(method.background_limit(query)).model.at(signal);
+  return [distribution = std::move(distribution), &method, level = tail_size(method, query)](Count n) {
+    if (distribution->at_most(n).value <= level) return false;
+    return method.traits.upper_only || n == 0 || distribution->above(n - 1).value > level;
   };
 }
 

@@ -29,8 +29,8 @@ bool is_deficit(Analysis& analysis, Count observed) {
   if (!(shortfall > (mild ? 1.25 : 0))) return false;
   if (mild && shortfall > 1.7) return true;
   // A likelihood method can take experiments that are too much for the quadrature.
-  if (!analysis.has_source()) return shortfall > 1.645;
-  return analysis.source().log_background_at_most(observed) < std::log(0.05);
+  if (!analysis.has_integrator()) return shortfall > 1.645;
+  return analysis.integrator().log_background_at_most(observed) < std::log(0.05);
 }
 
 /// The same by the asymptotic distribution of the likelihood ratio.
@@ -249,7 +249,7 @@ void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& me
   }
   // Conditioning makes the observed count the highest that the background can give.
   if (analysis != nullptr && method.traits.conditioned && result.lower > 0) {
-    const double fewer = count > 0 ? analysis->source().log_background_at_most(count - 1) : -infinity;
+    const double fewer = count > 0 ? analysis->integrator().log_background_at_most(count - 1) : -infinity;
     note_if(-std::expm1(fewer) > context.alpha, Note::no_excess);
   }
   for (const Remark& remark : result.remarks) result.notes.push_back(remark.note);

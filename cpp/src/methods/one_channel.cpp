@@ -25,13 +25,13 @@ OneChannel::OneChannel(const Setup& setup, const Options& options, bool in_ensem
 void OneChannel::choose_integration() {
   if (setup_.known()) return;
   Integration integration(setup_, options_, precision_, {first_samples, options_.seed + salt_, true});
-  analysis.use(std::move(integration.source));
+  analysis.use(std::move(integration.integrator));
   draws_ = std::move(integration.draws);
 }
 
 void OneChannel::draw(Count samples) {
   auto draws = std::make_unique<Draws>(setup_, Sampling{samples, options_.seed, true}, precision_);
-  analysis.use(draws->source(setup_));
+  analysis.use(draws->integrator(setup_));
   draws_ = std::move(draws);
 }
 
@@ -40,7 +40,7 @@ Accepted OneChannel::interval(const MethodEntry& method, const Query& query) {
     Accepted accepted;
     try {
       accepted = method.by_quadrature(analysis, method, query);
-    } catch (const TooManyStrata&) {
+    } catch (const TooManySharedNodes&) {
       // An ensemble that expects exact limits has no place for their errors.
       if (in_ensemble_) throw;
       draw(first_samples);
@@ -70,7 +70,7 @@ bool OneChannel::add_errors(Accepted& accepted, const MethodEntry& method, const
   double lower = 0;
   double upper = 0;
   for (unsigned half = 0; half < draws_->halves(); ++half) {
-    Analysis halved(draws_->source(setup_, {half}));
+    Analysis halved(draws_->integrator(setup_, {half}));
     const Segment other = method.by_quadrature(halved, method, query).ends();
     lower += square(other.low - ends.low);
     upper += square(other.high - ends.high);

@@ -19,7 +19,7 @@ void refuse_improper() {
 Segment credible_interval(const Posterior& posterior, double alpha, bool from_zero) {
   const auto& above = posterior.above;
   const auto signal_below = [&](double mass) {
-    return crossing(above, mass, true, posterior.outline, posterior.observed);
+    return crossing(above, mass, true, posterior.summary, posterior.observed);
   };
   if (from_zero) return {0, signal_below(alpha)};
   // The shortest interval starts at 0, or has equally dense ends.
@@ -73,10 +73,10 @@ Accepted despite_cutoff(const std::function<Segment(double)>& solve) {
 
 Accepted integrated_interval(Integral integral, const Posterior& guide, double alpha,
                              bool from_zero, bool improper) {
-  const Posterior posterior{[&](double signal) { return integral.above(signal); }, guide.outline,
+  const Posterior posterior{[&](double signal) { return integral.above(signal); }, guide.summary,
                             guide.observed};
-  const double centre = std::max(real(guide.observed) - guide.outline.background, 0.0);
-  double limit = centre + guide.outline.width(centre);
+  const double centre = std::max(real(guide.observed) - guide.summary.background, 0.0);
+  double limit = centre + guide.summary.width(centre);
   if (!improper) {
     if (!integral.extend(1e30 * limit)) refuse_far_limit();
     return {{credible_interval(posterior, alpha, from_zero)}};

@@ -14,7 +14,7 @@ struct Posterior {
   /// The share of the mass above a signal. Its slope is minus the density.
   std::function<Sloped(double)> above;
   /// For the search: the posterior lies near the signal at which this outline's mean is `observed`.
-  Outline outline;
+  CountSummary summary;
   Count observed;
 };
 

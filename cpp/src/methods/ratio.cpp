@@ -8,10 +8,10 @@ namespace polestat::detail {
 namespace {
 
 Ordering ordering_of(Analysis& analysis, const MethodEntry& method, const Query& query) {
-  const Ordering own = analysis.ordering(method.cap(query));
+  const Ordering own = analysis.ordering(method.background_limit(query));
   if (method.method != Method::hill || analysis.setup().known_efficiency) return own;
   return {own.model, analysis.peaks_at_fixed_efficiency(),
-          own.regular && own.model.outline().mild_efficiency};
+          own.has_unimodal_ranks && own.model.summary().has_regular_efficiency};
 }
 
 Accepted plain_interval(Analysis& analysis, const MethodEntry& method, const Query& query) {
@@ -34,7 +34,7 @@ Accepted ratio_interval(Analysis& analysis, const MethodEntry& method, const Que
   const Setup& setup = analysis.setup();
   const auto upper_at = [&](double background) {
     const Setup other = setup.with_background(background);
-    Analysis moved(analysis.source().for_setup(other));
+    Analysis moved(analysis.integrator().for_setup(other));
     return upper_of(plain_interval(moved, method, {query.observed, query.alpha}));
   };
   const double plain = upper_of(accepted);

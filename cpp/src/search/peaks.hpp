@@ -19,7 +19,7 @@ class Peaks {
  private:
   struct Rung {
     double signal;
-    std::unique_ptr<Slice> slice;
+    std::unique_ptr<CountDistribution> distribution;
   };
 
   Peak find(Count n);
@@ -30,7 +30,7 @@ class Peaks {
   Peak survey(Count n, Peak best);
 
   CountModel& model_;
-  std::unique_ptr<Slice> at_zero_;
+  std::unique_ptr<CountDistribution> at_zero_;
   std::map<Count, Peak> found_;
   std::vector<Rung> ladder_;
 };

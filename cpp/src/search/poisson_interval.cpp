@@ -68,7 +68,7 @@ class Teeth {
       if (direction < 0 && inner == background_) return false;
       return excess(m, swap(m + direction)).value > 0 || excess(m, inner).value > 0;
     };
-    const Count end = direction > 0 ? endless : 0;
+    const Count end = direction > 0 ? unbounded_count : 0;
     const Count guess =
         direction > 0 ? std::max(estimate(1), first) : std::min(estimate(-1), first);
     if (guess == first || reaches(guess)) return last_holding_towards(reaches, guess, end);

@@ -44,7 +44,7 @@ struct Probe {
 class Sawtooth {
  public:
   Sawtooth(const Ordering& ordering, const Query& query)
-      : ordering_(ordering), outline_(ordering.model.outline()), query_(query) {}
+      : ordering_(ordering), summary_(ordering.model.summary()), query_(query) {}
 
   Accepted run() {
     const Peak best = ordering_.peaks(query_.observed);
@@ -56,7 +56,7 @@ class Sawtooth {
     if (open) accepted_.add(probes.back().signal(), infinity);
     // So near zero, the ranks along a plateau have yet to part by more than rounding.
     const auto& segments = accepted_.segments;
-    if (outline_.plateau && !segments.empty() && segments.back().high < 1e-3) refuse_ties();
+    if (summary_.plateau && !segments.empty() && segments.back().high < 1e-3) refuse_ties();
     return std::move(accepted_);
   }
 
@@ -81,7 +81,7 @@ class Sawtooth {
   /// Whether every signal farther in this direction is rejected. The tips of the teeth fall
   /// steadily once the observed count is in a tail; irregular rankings get a wide margin.
   bool finished(Probe& last, int direction) const {
-    const double margin = ordering_.regular ? 0 : 0.3 * query_.alpha;
+    const double margin = ordering_.has_unimodal_ranks ? 0 : 0.3 * query_.alpha;
     if (last.excess + last.tooth + margin > 0) return false;
     const Sloped tail = direction > 0 ? last.ranking.below(query_.observed + 1)
                                       : last.ranking.from(query_.observed);
@@ -90,7 +90,7 @@ class Sawtooth {
 
   /// Throws if the upper limit is out of range, given that `signal` is accepted.
   void check_reach(double signal, std::size_t probes) const {
-    if (outline_.spread == 0) return;
+    if (summary_.spread == 0) return;
     if (signal > farthest_signal(query_.observed)) refuse_far_limit();
     // A walk this long may be a hopeless one. The counts up to the observed one are part of T, and
     // far cheaper to sum at the end of the range than the walk there would be.
@@ -143,7 +143,7 @@ class Sawtooth {
   /// Whether the whole cell shares the verdict of its two ends.
   bool uniform(Probe& a, Probe& b) const {
     if (a.accepted() != b.accepted()) return false;
-    if (ordering_.regular && a.side * b.side >= 0) {
+    if (ordering_.has_unimodal_ranks && a.side * b.side >= 0) {
       // On one side of the best fit, the teeth's tips and roots both fall steadily.
       if (a.accepted() && a.excess > a.tooth && b.excess > b.tooth) return true;
       if (a.side == b.side && a.excess < -a.tooth && b.excess < -b.tooth) return true;
@@ -155,7 +155,7 @@ class Sawtooth {
 
   void settle(Probe& a, Probe& b) {
     // Interpolated ranks are too coarse for single swaps, whose teeth are then below the accuracy.
-    if (b.signal() >= outline_.wide_from && b.signal() - a.signal() < 3e-7 * b.signal()) {
+    if (b.signal() >= summary_.wide_from && b.signal() - a.signal() < 3e-7 * b.signal()) {
       if (a.accepted()) accepted_.add(a.signal(), b.signal());
       return;
     }
@@ -171,15 +171,15 @@ class Sawtooth {
     if (changed.size() == 2 && changed[1] - changed[0] == 1 && split_at_swap(a, b, changed[0]))
       return;
     const double span = b.signal() - a.signal();
-    if (span < (outline_.sampled ? 1e-5 : 1e-9) * (b.signal() + 1e-6)) {
+    if (span < (summary_.sampled ? 1e-5 : 1e-9) * (b.signal() + 1e-6)) {
       // Many counts swap at once. In a sample that is noise, which its error estimate includes.
-      if (!outline_.sampled && a.accepted() != b.accepted()) refuse_ties();
+      if (!summary_.sampled && a.accepted() != b.accepted()) refuse_ties();
       if (a.accepted()) accepted_.add(a.signal(), b.signal());
       return;
     }
     const double t = split(a, b, real(changed.back() - changed.front()));
     std::optional<Count> hint;
-    if (a.side != 0 && a.side == b.side && changed.back() != endless) {
+    if (a.side != 0 && a.side == b.side && changed.back() != unbounded_count) {
       hint = a.far_end() + floor_count((t * real(b.far_end() - a.far_end())) + 0.5);
     }
     Probe middle = probe(a.signal() + (t * span), hint);
@@ -236,9 +236,9 @@ class Sawtooth {
   /// Close ranks carry noise of about 1e-12, which moves their swap by that over the `slope` of the
   /// lead. It must not move a limit by 1e-6 of the upper limit, or by 1e-8 events.
   void check_sharp(double swap, Count n, double slope) const {
-    const double upper_limit = swap + (n < query_.observed ? outline_.width(swap) : 0.01);
-    const double least = outline_.plateau ? 2e-5 : 2e-6;
-    if (std::abs(slope) * upper_limit < least && !outline_.sampled) refuse_ties();
+    const double upper_limit = swap + (n < query_.observed ? summary_.width(swap) : 0.01);
+    const double least = summary_.plateau ? 2e-5 : 2e-6;
+    if (std::abs(slope) * upper_limit < least && !summary_.sampled) refuse_ties();
   }
 
   /// T - alpha, if `set` were what outranks the observed count.
@@ -258,7 +258,7 @@ class Sawtooth {
   }
 
   Ordering ordering_;
-  const Outline& outline_;
+  const CountSummary& summary_;
   Query query_;
   int probes_ = 0;
   Accepted accepted_;

@@ -21,7 +21,7 @@ Count sampling_stride(Count n, double background) {
 }  // namespace
 
 Ranking::Ranking(const Ordering& ordering, double signal)
-    : ordering_(ordering), signal_(signal), slice_(ordering.model.at(signal)) {
+    : ordering_(ordering), signal_(signal), distribution_(ordering.model.at(signal)) {
   entries_.reserve(8);
 }
 
@@ -33,12 +33,12 @@ Ranking::Entry& Ranking::entry(Count n) {
 
 Sloped Ranking::log_probability(Count n) {
   auto& known = entry(n).log_probability;
-  if (!known) known = slice_->log_probability(n);
+  if (!known) known = distribution_->log_probability(n);
   return *known;
 }
 
 double Ranking::probability(Count n) {
-  return n < 0 || n >= endless - 1 ? 0 : std::exp(log_probability(n).value);
+  return n < 0 || n >= unbounded_count - 1 ? 0 : std::exp(log_probability(n).value);
 }
 
 Sloped Ranking::rank(Count n) {
@@ -54,16 +54,16 @@ Sloped Ranking::rank(Count n) {
 }
 
 Sloped Ranking::below(Count n) {
-  if (n <= 0 || n >= endless) return {n <= 0 ? 0.0 : 1.0, 0};
+  if (n <= 0 || n >= unbounded_count) return {n <= 0 ? 0.0 : 1.0, 0};
   auto& known = entry(n).below;
-  if (!known) known = slice_->at_most(n - 1);
+  if (!known) known = distribution_->at_most(n - 1);
   return *known;
 }
 
 Sloped Ranking::from(Count n) {
-  if (n <= 0 || n >= endless) return {n <= 0 ? 1.0 : 0.0, 0};
+  if (n <= 0 || n >= unbounded_count) return {n <= 0 ? 1.0 : 0.0, 0};
   auto& known = entry(n).from;
-  if (!known) known = slice_->above(n - 1);
+  if (!known) known = distribution_->above(n - 1);
   return *known;
 }
 
@@ -86,17 +86,17 @@ bool Ranking::outranks(Count n, const Sloped& rival) {
 
 CountSet Ranking::outranking(Count observed, std::optional<Count> hint) {
   const Sloped rival = rank(observed);
-  const Outline& outline = ordering_.model.outline();
+  const CountSummary& summary = ordering_.model.summary();
   if (rival.value == -infinity) {
     // The count is out of the question, and the whole bulk outranks it.
-    if (real(observed) < outline.mean(signal_)) return {observed + 1, endless};
+    if (real(observed) < summary.mean(signal_)) return {observed + 1, unbounded_count};
     return {0, observed};
   }
-  return ordering_.regular ? adjacent_run(observed, rival, hint) : all_runs(observed, rival);
+  return ordering_.has_unimodal_ranks ? adjacent_run(observed, rival, hint) : all_runs(observed, rival);
 }
 
 CountSet Ranking::adjacent_run(Count observed, const Sloped& rival, std::optional<Count> hint) {
-  const Count centre = floor_count(ordering_.model.outline().mean(signal_) + 0.5);
+  const Count centre = floor_count(ordering_.model.summary().mean(signal_) + 0.5);
   const Count towards = centre > observed ? 1 : -1;
   // The centre is tried too because a neighbour's rank may differ by no more than noise.
   for (const Count inside : {observed + towards, centre, observed - towards}) {
@@ -104,7 +104,7 @@ CountSet Ranking::adjacent_run(Count observed, const Sloped& rival, std::optiona
     const Count direction = inside > observed ? 1 : -1;
     // Ranks are about quadratic around the centre, so the run ends about that far beyond it.
     const double reach =
-        std::sqrt(-2 * std::min(rival.value, 0.0)) * ordering_.model.outline().width(signal_);
+        std::sqrt(-2 * std::min(rival.value, 0.0)) * ordering_.model.summary().width(signal_);
     const Count guess = hint.value_or(centre + (direction * floor_count(reach)));
     const Count end = run_end(inside, direction, rival, guess);
     return direction > 0 ? CountSet{observed + 1, end + 1} : CountSet{end, observed};
@@ -117,8 +117,8 @@ Count Ranking::run_end(Count inside, Count direction, const Sloped& rival, Count
   // nearly linear in the count, and falls back on bisection only if that is slow.
   const auto depth = [](double log_rank) { return std::sqrt(std::max(-log_rank, 0.0)); };
   const double goal = depth(rival.value);
-  Count outside = direction > 0 ? endless : -1;
-  double last_n = ordering_.model.outline().mean(signal_);
+  Count outside = direction > 0 ? unbounded_count : -1;
+  double last_n = ordering_.model.summary().mean(signal_);
   double last_depth = 0;
   Count stride = 1;
   for (int step = 0; std::abs(outside - inside) > 1; ++step) {
@@ -133,7 +133,7 @@ Count Ranking::run_end(Count inside, Count direction, const Sloped& rival, Count
       guess = floor_count(direction > 0 ? crossing : std::ceil(crossing));
     } else {
       stride *= 2;
-      guess = outside == endless ? inside + stride : inside + ((outside - inside) / 2);
+      guess = outside == unbounded_count ? inside + stride : inside + ((outside - inside) / 2);
     }
     last_n = real(n);
     last_depth = here;
@@ -142,14 +142,14 @@ Count Ranking::run_end(Count inside, Count direction, const Sloped& rival, Count
 }
 
 CountSet Ranking::all_runs(Count observed, const Sloped& rival) {
-  const Outline& outline = ordering_.model.outline();
-  const double mean = outline.mean(signal_);
+  const CountSummary& summary = ordering_.model.summary();
+  const double mean = summary.mean(signal_);
   // Sample outwards from the mean until the bulk is behind and the ranks have fallen for good.
   std::deque<Count> samples{floor_count(mean)};
   for (const Count direction : {1, -1}) {
     for (Count n = floor_count(mean); n + direction >= 0;) {
       const double before = rank(n).value;
-      const Count stride = sampling_stride(n, outline.background);
+      const Count stride = sampling_stride(n, summary.background);
       n = direction > 0 ? n - (n % stride) + stride : (n - 1) - ((n - 1) % stride);
       samples.insert(direction > 0 ? samples.end() : samples.begin(), n);
       const double now = rank(n).value;
@@ -171,7 +171,7 @@ CountSet Ranking::all_runs(Count observed, const Sloped& rival) {
     const auto same = [&](Count n) { return member(n) == was; };
     set.push_back(last_holding(same, samples[i - 1], samples[i]) + 1);
   }
-  if (set.size() % 2 == 1) set.push_back(endless);
+  if (set.size() % 2 == 1) set.push_back(unbounded_count);
   return set;
 }
 

@@ -16,7 +16,7 @@ struct Ordering {
   CountModel& model;
   Peaks& peaks;
   /// Whether ranks have a single peak in the count.
-  bool regular;
+  bool has_unimodal_ranks;
 };
 
 /// The ordering at one signal. It remembers what it has computed.
@@ -57,7 +57,7 @@ class Ranking {
 
   Ordering ordering_;
   double signal_;
-  std::unique_ptr<Slice> slice_;
+  std::unique_ptr<CountDistribution> distribution_;
   std::vector<Entry> entries_;
 };
 

@@ -6,7 +6,7 @@
 #include "averages/correlated_model.hpp"
 #include "averages/plan.hpp"
 #include "averages/shape_mixture.hpp"
-#include "averages/source.hpp"
+#include "averages/integrator.hpp"
 
 namespace polestat::detail {
 namespace {
@@ -17,10 +17,10 @@ Plan::Indices consecutive(std::size_t first, std::size_t end) {
   return indices;
 }
 
-class QuadratureSource final : public Source {
+class QuadratureIntegrator final : public Integrator {
  public:
-  QuadratureSource(const Setup& setup, const Precision& precision, Expansion expansion)
-      : Source(setup, precision),
+  QuadratureIntegrator(const Setup& setup, const Precision& precision, Expansion expansion)
+      : Integrator(setup, precision),
         expansion_(std::move(expansion)),
         shared_(expansion_.shared()),
         signal_(expansion_, consecutive(0, expansion_.signal_terms), shared_, LowerTail::negligible,
@@ -53,27 +53,27 @@ class QuadratureSource final : public Source {
     const auto prior = signal_.single();
     return prior && (*prior == nullptr || (*prior)->kinks().empty());
   }
-  [[nodiscard]] std::unique_ptr<Source> for_setup(const Setup& other) const override {
-    return quadrature_source(other, precision());
+  [[nodiscard]] std::unique_ptr<Integrator> for_setup(const Setup& other) const override {
+    return quadrature_integrator(other, precision());
   }
 
  private:
   /// A tree with a level for each shared parameter and a stratum at each leaf.
   class Strata {
    public:
-    Strata(QuadratureSource& source, std::optional<Tilt> tilt)
-        : source_(source), tilt_(tilt), root_{Given(source.expansion_)} {
+    Strata(QuadratureIntegrator& integrator, std::optional<Tilt> tilt)
+        : integrator_(integrator), tilt_(tilt), root_{Given(integrator.expansion_)} {
       if (tilt)
-        tilted_ = mixture_of(source.signal_.single().value_or(nullptr), source.precision(), tilt);
-      for (const std::size_t parameter : source.shared_) levels_.push_back(level_of(parameter));
+        tilted_ = mixture_of(integrator.signal_.single().value_or(nullptr), integrator.precision(), tilt);
+      for (const std::size_t parameter : integrator.shared_) levels_.push_back(level_of(parameter));
       if (levels_.empty()) leaves_.push_back(root_.given);
     }
 
     Stratum at(std::size_t key) {
       const Given& given = leaves_[key];
-      const double gain = source_.signal_.mean(given) / source_.setup().efficiency.mean;
-      Plan& background = source_.conditional_ ? *source_.conditional_ : source_.marginal_;
-      return {tilt_ ? tilt_->log_factor(gain) : 0, tilt_ ? tilted_ : source_.signal_mixture(given),
+      const double gain = integrator_.signal_.mean(given) / integrator_.setup().efficiency.mean;
+      Plan& background = integrator_.conditional_ ? *integrator_.conditional_ : integrator_.marginal_;
+      return {tilt_ ? tilt_->log_factor(gain) : 0, tilt_ ? tilted_ : integrator_.signal_mixture(given),
               gain, background.table(given)};
     }
 
@@ -97,7 +97,7 @@ class QuadratureSource final : public Source {
     };
 
     [[nodiscard]] Level level_of(std::size_t parameter) const {
-      const Expansion& expansion = source_.expansion_;
+      const Expansion& expansion = integrator_.expansion_;
       Level level{parameter, expansion.kinks(parameter)};
       for (std::size_t t = 0; t < expansion.terms.size(); ++t) {
         const bool signal = t < expansion.signal_terms;
@@ -116,11 +116,11 @@ class QuadratureSource final : public Source {
       std::unique_ptr<Node>& found = node.children[z];
       if (found) return *found;
       found = std::make_unique<Node>(Node{node.given, leaves_.size()});
-      found->given.settle(source_.expansion_, levels_[level].parameter, z);
+      found->given.settle(integrator_.expansion_, levels_[level].parameter, z);
       if (level + 1 == levels_.size()) leaves_.push_back(std::move(found->given));
       // Each takes about 1 kB for itself and as much for each signal that the search holds.
       constexpr std::size_t most_strata = 100000;
-      if (leaves_.size() > most_strata) throw TooManyStrata();
+      if (leaves_.size() > most_strata) throw TooManySharedNodes();
       return *found;
     }
 
@@ -130,17 +130,17 @@ class QuadratureSource final : public Source {
       if (level == levels_.size()) return integrand(node.key);
       const Level& own = levels_[level];
       const double pace = pace_near(n, signal, own.widths[0]) +
-                          pace_near(n, source_.setup().background.mean, own.widths[1]);
+                          pace_near(n, integrator_.setup().background.mean, own.widths[1]);
       // The less weight a score has, the less its inner averages matter.
       const auto inner = [&](double z) {
         return below<N>(child(node, level, z), level + 1, integrand, signal, n,
                         log_matters + (0.5 * z * z));
       };
       return normal_average<N>(inner, {0, 1, discovering_step(n, 0, pace), log_matters},
-                               source_.precision(), own.kinks);
+                               integrator_.precision(), own.kinks);
     }
 
-    QuadratureSource& source_;
+    QuadratureIntegrator& integrator_;
     std::optional<Tilt> tilt_;
     std::shared_ptr<Mixture> tilted_;
     std::vector<Level> levels_;
@@ -168,10 +168,10 @@ class QuadratureSource final : public Source {
     return marginal_.table(Given(expansion_));
   }
 
-  std::unique_ptr<CountModel> correlated_model(const Variant& variant, Background marginal,
-                                               const Outline& outline) override {
+  std::unique_ptr<CountModel> correlated_model(const CountModelOptions& variant, Background marginal,
+                                               const CountSummary& summary) override {
     return std::make_unique<CorrelatedModel<Strata>>(
-        Strata(*this, variant.tilt), std::move(marginal), variant.cap, outline, precision());
+        Strata(*this, variant.tilt), std::move(marginal), variant.background_limit, summary, precision());
   }
 
   Expansion expansion_;
@@ -184,12 +184,12 @@ class QuadratureSource final : public Source {
 
 }  // namespace
 
-std::unique_ptr<Source> quadrature_source(const Setup& setup, const Precision& precision) {
+std::unique_ptr<Integrator> quadrature_integrator(const Setup& setup, const Precision& precision) {
   setup.model.require_priors();
   std::optional<Expansion> expansion = expand(setup.channel(), setup.model.correlations);
   if (!expansion) return nullptr;
-  auto source = std::make_unique<QuadratureSource>(setup, precision, std::move(*expansion));
-  return source->affordable() ? std::move(source) : nullptr;
+  auto integrator = std::make_unique<QuadratureIntegrator>(setup, precision, std::move(*expansion));
+  return integrator->affordable() ? std::move(integrator) : nullptr;
 }
 
 }  // namespace polestat::detail

@@ -13,23 +13,23 @@
 namespace polestat::detail {
 
 /// Which version of q is wanted.
-struct Variant {
+struct CountModelOptions {
   /// Condition on at most this many background events.
-  std::optional<Count> cap = std::nullopt;
+  std::optional<Count> background_limit = std::nullopt;
   std::optional<Tilt> tilt = std::nullopt;
   /// Ignore the uncertainty of the signal efficiency.
   bool fixed_efficiency = false;
 };
 
 /// Its models refer to it, and it refers to the setup and the precision. One thread at a time.
-class Source {
+class Integrator {
  public:
-  Source(const Setup& setup, const Precision& precision) : setup_(setup), precision_(precision) {}
-  virtual ~Source() = default;
+  Integrator(const Setup& setup, const Precision& precision) : setup_(setup), precision_(precision) {}
+  virtual ~Integrator() = default;
 
-  std::unique_ptr<CountModel> model(const Variant& variant = {});
+  std::unique_ptr<CountModel> model(const CountModelOptions& variant = {});
   /// The same way of integrating, for a setup that differs in its known background.
-  [[nodiscard]] virtual std::unique_ptr<Source> for_setup(const Setup& other) const = 0;
+  [[nodiscard]] virtual std::unique_ptr<Integrator> for_setup(const Setup& other) const = 0;
   /// Whether a variant may have a tilt.
   [[nodiscard]] virtual bool can_tilt() const { return true; }
   /// The count without a signal.
@@ -47,8 +47,8 @@ class Source {
   /// Each is called only if what it describes is uncertain, or coupled.
   virtual std::shared_ptr<CountTable> uncertain_background() = 0;
   virtual std::shared_ptr<Mixture> uncertain_efficiency(std::optional<Tilt> tilt) = 0;
-  virtual std::unique_ptr<CountModel> correlated_model(const Variant& variant, Background marginal,
-                                                       const Outline& outline) = 0;
+  virtual std::unique_ptr<CountModel> correlated_model(const CountModelOptions& variant, Background marginal,
+                                                       const CountSummary& summary) = 0;
   [[nodiscard]] virtual bool sampled() const { return false; }
 
  private:
@@ -62,13 +62,13 @@ class Source {
 };
 
 /// The quadrature finds, only once it is at work, that it needs more strata than fit in memory.
-struct TooManyStrata : AccuracyError {
-  TooManyStrata()
+struct TooManySharedNodes : AccuracyError {
+  TooManySharedNodes()
       : AccuracyError(
             "the quadrature over so many shared uncertainties is too large at these counts") {}
 };
 
 /// Null if too many parameters are entangled for it.
-std::unique_ptr<Source> quadrature_source(const Setup& setup, const Precision& precision);
+std::unique_ptr<Integrator> quadrature_integrator(const Setup& setup, const Precision& precision);
 
 }  // namespace polestat::detail

@@ -6,7 +6,7 @@
 #include <polestat/errors.hpp>
 
 #include "averages/outcomes.hpp"
-#include "methods/combined.hpp"
+#include "methods/prior_average.hpp"
 #include "methods/method.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
@@ -303,12 +303,12 @@ class DrawnCls {
 
 }  // namespace
 
-Accepted combined_ratio_interval(FitContext& context, const MethodEntry& /*method*/) {
+Accepted multichannel_fc_interval(FitContext& context, const MethodEntry& /*method*/) {
   const auto trial = [&](const Attempt& attempt) { return swept(context, attempt, false); };
   return averaged(context, trial, shift_for_deficit(context)).value();
 }
 
-Accepted combined_cls_interval(FitContext& context, const MethodEntry& /*method*/) {
+Accepted multichannel_cls_interval(FitContext& context, const MethodEntry& /*method*/) {
   DrawnCls drawn(context);
   const Sobol sobol(context.model.parameters.size(), context.seed);
   const PriorSample first(context.yields(), sobol, 0, 0, 64, context.options.poll);
@@ -323,7 +323,7 @@ Accepted combined_cls_interval(FitContext& context, const MethodEntry& /*method*
                       {{{0, guess}}}, context.options);
 }
 
-Estimate combined_log_p_value(FitContext& context) {
+Estimate multichannel_log_p_value(FitContext& context) {
   const auto trial = [&](const Attempt& attempt) -> std::optional<Accepted> {
     const auto [best, limit] = survey(context, attempt.priors);
     const std::optional<Space> space =

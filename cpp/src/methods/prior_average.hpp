@@ -47,6 +47,6 @@ struct Survey {
 Survey survey(const FitContext& context, const PriorSample& priors);
 
 /// The logarithm of q(ranked at or below the observed outcome | no signal).
-Estimate combined_log_p_value(FitContext& context);
+Estimate multichannel_log_p_value(FitContext& context);
 
 }  // namespace polestat::detail

@@ -1,4 +1,4 @@
-#include "methods/combined.hpp"
+#include "methods/prior_average.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -160,7 +160,7 @@ Accepted Average::value() const {
   return *accepted;
 }
 
-Accepted combined_bayes_interval(FitContext& context, const MethodEntry& method) {
+Accepted multichannel_bayes_interval(FitContext& context, const MethodEntry& method) {
   // Draws cannot show a posterior that is improper, so that is told from the priors.
   std::vector<double> scores(context.model.parameters.size());
   for (double& score : scores) {
