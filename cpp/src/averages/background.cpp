@@ -8,24 +8,26 @@
 namespace polestat::detail {
 namespace {
 
-/// Counts this far below the peak, in the logarithm, are convolved through `deep_ratios`.
-constexpr double deep = 12;
+/// Counts whose log-probability is this far below the peak are convolved through `far_tail_ratios`.
+constexpr double far_tail_depth = 12;
 
 }  // namespace
 
 Background::Background(std::shared_ptr<CountTable> table, std::optional<Count> background_limit,
                        const Precision& precision)
-    : table_(std::move(table)), background_limit_(background_limit.value_or(2 * highest_count)), precision_(precision) {
+    : table_(std::move(table)),
+      background_limit_(background_limit.value_or(2 * highest_count)),
+      precision_(precision) {
   const Count anchor = floor_count(std::min(real(background_limit_), table_->mean()));
   const double log_anchor = table_->log_probability(anchor);
   low_ = CountTable::block_start(anchor);
   for (; low_ > 0; low_ -= block_size) {
     precision.check_in();
     const double drop = log_anchor - table_->log_probability(low_);
-    if (drop > deep && deep_below_ == 0) deep_below_ = low_;
-    if (drop > deep + precision.depth()) break;
+    if (drop > far_tail_depth && far_tail_below_ == 0) far_tail_below_ = low_;
+    if (drop > far_tail_depth + precision.depth()) break;
   }
-  if (low_ == 0) deep_below_ = 0;
+  if (low_ == 0) far_tail_below_ = 0;
   top_ = low_ - 1;
   if (!background_limit) {
     extend(anchor);
@@ -53,8 +55,9 @@ void Background::extend(Count n) {
     for (Count i = 0; i < taken; ++i) rising.push_back(factor * block.values[index(i)]);
     top_ += taken;
     // Even a log-normal's tail holds less than the count times its probability by now.
-    const bool spent = real(top_) > table_->mean() && rising.back() * real(top_) < negligible;
-    complete_ = spent || top_ == background_limit_;
+    const bool is_negligible =
+        real(top_) > table_->mean() && rising.back() * real(top_) < negligible;
+    complete_ = is_negligible || top_ == background_limit_;
   }
   if (complete_) {
     rising.push_back(0);
@@ -66,7 +69,7 @@ void Background::extend(Count n) {
   cumulative_.insert(cumulative_.begin(), rising.rbegin(), rising.rend());
 }
 
-std::array<double, 2> Background::capped_moments() const {
+std::array<double, 2> Background::conditional_moments() const {
   double below = 0;
   double squared = 0;
   for (std::size_t i = 0; i < falling_.size(); ++i) {
@@ -77,7 +80,7 @@ std::array<double, 2> Background::capped_moments() const {
   return {real(top_) - below, std::max(0.0, squared - square(below))};
 }
 
-std::vector<double> Background::deep_ratios(Count n, Count most) {
+std::vector<double> Background::far_tail_ratios(Count n, Count most) {
   const double log_reference = table_->log_probability(n);
   const double negligible = std::exp(-precision_.depth());
   std::vector<double> ratios;

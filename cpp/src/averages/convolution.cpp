@@ -6,23 +6,25 @@
 
 namespace polestat::detail {
 
-Convolution::Convolution(Mixture& efficiency, double gain, double signal, Background& background,
-                         const Precision& precision)
+Convolution::Convolution(Mixture& efficiency, double efficiency_scale, double signal,
+                         Background& background, const Precision& precision)
     : efficiency_(efficiency),
-      gain_(gain),
+      efficiency_scale_(efficiency_scale),
       signal_(signal),
       background_(background),
       precision_(precision) {
-  if (signal * gain < least_signal) {
+  if (signal * efficiency_scale < least_signal) {
     signal_ = least_signal;
-    counts_ = {1, signal > 0 || !precision.relative ? least_signal * gain * efficiency.mean() : 0};
+    counts_ = {1, signal > 0 || !precision.relative
+                      ? least_signal * efficiency_scale * efficiency.mean()
+                      : 0};
     return;
   }
   // Bernstein's bounds on the two Poisson tails.
   const double depth = precision.depth();
   const Range support = efficiency.support();
-  const double least = std::min(signal * gain * support.low, 1e15);
-  const double most = std::min(signal * gain * support.high, 1e15);
+  const double least = std::min(signal * efficiency_scale * support.low, 1e15);
+  const double most = std::min(signal * efficiency_scale * support.high, 1e15);
   low_ = floor_count(std::max(0.0, least - std::sqrt(2 * depth * least)));
   high_ = floor_count(most + std::sqrt(2 * depth * most) + (depth / 1.5));
 }
@@ -32,7 +34,8 @@ const double* Convolution::signal_counts(Count from, Count to) {
   const auto fill = [&](Count begin, Count end) {
     for (Count start = begin; start < end; start += block_size) {
       if (start % (64 * block_size) == block_size) precision_.check_in();
-      const Block block = efficiency_.block(signal_ * gain_, start, LowerTail::negligible);
+      const Block block =
+          efficiency_.block(signal_ * efficiency_scale_, start, LowerTail::negligible);
       const double factor = std::exp(block.log_scale);
       std::transform(block.values.begin(), block.values.end(), counts_.begin() + (start - first_),
                      [&](double value) { return factor * value; });
@@ -60,13 +63,13 @@ std::array<double, 3> Convolution::sums(Count from, Count to, const double* b) {
 }
 
 Scaled<3> Convolution::terms(Count n) {
-  if (background_.is_deep(n)) {
-    const std::vector<double> ratios = background_.deep_ratios(n, std::min(high_, n + 1) + 2);
+  if (background_.is_in_far_tail(n)) {
+    const std::vector<double> ratios = background_.far_tail_ratios(n, std::min(high_, n + 1) + 2);
     const Count to = std::min(high_, static_cast<Count>(ratios.size()) - 2);
     if (to < low_) return {};
     return {background_.log_probability(n), sums(low_, to, &ratios[index(low_ + 1)])};
   }
-  background_.reach(n - low_);
+  background_.tabulate_up_to(n - low_);
   const Count from = std::max(low_, n - background_.high());
   const Count to = std::min(high_, n + 1 - background_.low());
   if (to < from) return {};
@@ -74,7 +77,7 @@ Scaled<3> Convolution::terms(Count n) {
 }
 
 std::array<double, 2> Convolution::at_most(Count n) {
-  background_.reach(n - low_);
+  background_.tabulate_up_to(n - low_);
   const Count from = std::max(low_, n - background_.high());
   const Count to = std::min(high_, n + 1 - background_.low());
   if (from > high_) return {1, 0};

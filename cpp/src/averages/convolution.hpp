@@ -17,8 +17,8 @@ inline constexpr double least_signal = 1e-100;
 /// G(n) = sum_k k S(k) B(n + 1 - k) / signal, dP(N <= n)/ds = -G(n) and dq(n)/ds = G(n-1) - G(n).
 class Convolution {
  public:
-  /// The signal's Poisson mean is signal * gain * x, with x from `efficiency`.
-  Convolution(Mixture& efficiency, double gain, double signal, Background& background,
+  /// The signal's Poisson mean is signal * efficiency_scale * x, with x from `efficiency`.
+  Convolution(Mixture& efficiency, double efficiency_scale, double signal, Background& background,
               const Precision& precision);
 
   /// q(n), G(n - 1) and G(n).
@@ -33,7 +33,7 @@ class Convolution {
   std::array<double, 3> sums(Count from, Count to, const double* b);
 
   Mixture& efficiency_;
-  double gain_;
+  double efficiency_scale_;
   double signal_;
   Background& background_;
   const Precision& precision_;

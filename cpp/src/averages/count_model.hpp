@@ -25,7 +25,8 @@ class CountDistribution {
   }
 };
 
-/// The rough place and size of the distribution. It guides searches and changes no result.
+/// The approximate mean and width of the count, and what is known of the shape of q. It guides the
+/// searches and changes no result.
 struct CountSummary {
   double background = 0;
   double background_variance = 0;
@@ -33,10 +34,11 @@ struct CountSummary {
   double spread = 0;
   /// The covariance of the background's mean with the efficiency over its mean.
   double covariance = 0;
-  /// Whether q over its own peak has a single maximum in the count. That follows where the
-  /// likelihood ratio of two counts is monotone in the signal.
+  /// Whether the rank, q over its maximum in the signal, has a single maximum in the count. That
+  /// follows where the likelihood ratio of two counts is monotone in the signal.
   bool has_unimodal_ranks = true;
-  /// Whether q over any smooth function does, which a skewed efficiency can spoil.
+  /// Whether the same holds for q over any smooth function of the count. A skewed efficiency can
+  /// spoil that.
   bool has_regular_efficiency = true;
   /// Whether q(n|s) has a single peak in the signal.
   bool single_peaked = true;
@@ -45,7 +47,7 @@ struct CountSummary {
   /// Whether q carries the ripples of Monte Carlo integration.
   bool sampled = false;
   /// The signal from which the counts spread so widely that q is interpolated between them.
-  double wide_from = infinity;
+  double interpolated_from = infinity;
 
   [[nodiscard]] double mean(double signal) const { return background + signal; }
   [[nodiscard]] double width(double signal) const {
@@ -66,7 +68,7 @@ class CountModel {
   explicit CountModel(const CountSummary& summary) : summary_(summary) {}
   virtual ~CountModel() = default;
 
-  /// The slice refers to this model, which must outlive it.
+  /// The distribution refers to this model, which must outlive it.
   virtual std::unique_ptr<CountDistribution> at(double signal) = 0;
   /// The peak, where it has a closed form.
   [[nodiscard]] virtual std::optional<Peak> exact_peak(Count /*n*/) const { return std::nullopt; }

@@ -6,7 +6,7 @@
 namespace polestat::detail {
 namespace {
 
-/// With its largest value at 1, so that products of two stay in range.
+/// Scales a block so that its largest value is 1, which keeps products of two in range.
 Block normalised(Block block) {
   const double largest = *std::max_element(block.values.begin(), block.values.end());
   if (!(largest > 1e-290)) return {};
@@ -35,11 +35,11 @@ Block block_of_sum(CountTable& a, CountTable& b, Count first, const Precision& p
   Block sum;
   // Adds what the block of `a` at `start` gives, and says whether that mattered to any count.
   const auto add = [&, negligible = std::exp(-precision.cut)](Count start) {
-    const Block own = normalised(a.block(start));
-    if (own.log_scale == -infinity) return false;
-    Block part = product(own, normalised(b.block(first - start)), false);
+    const Block block_of_a = normalised(a.block(start));
+    if (block_of_a.log_scale == -infinity) return false;
+    Block part = product(block_of_a, normalised(b.block(first - start)), false);
     if (start < first)
-      part.add(product(own, normalised(b.block(first - start - block_size)), true));
+      part.add(product(block_of_a, normalised(b.block(first - start - block_size)), true));
     if (part.log_scale == -infinity) return false;
     sum.add(part);
     const double factor = std::exp(part.log_scale - sum.log_scale);

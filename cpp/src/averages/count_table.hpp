@@ -26,20 +26,20 @@ class CountTable {
 
   /// `first` is a multiple of the block size.
   const Block& block(Count first) {
-    const auto found = blocks_.find(first);
-    return found != blocks_.end() ? found->second
-                                  : blocks_.emplace(first, compute_(first)).first->second;
+    const auto stored = blocks_.find(first);
+    return stored != blocks_.end() ? stored->second
+                                   : blocks_.emplace(first, compute_(first)).first->second;
   }
 
   double log_probability(Count n) {
-    const Block& found = block(block_start(n));
-    return found.log_scale + std::log(found.values[index(n % block_size)]);
+    const Block& stored = block(block_start(n));
+    return stored.log_scale + std::log(stored.values[index(n % block_size)]);
   }
 
-  /// Near enough to the mean to lie in the bulk, and not below the mode.
+  /// An approximate mean, which lies in the bulk and is not below the mode.
   [[nodiscard]] double mean() const { return mean_; }
 
-  /// If the count is the sum of two independent ones: those.
+  /// If the count is the sum of two independent counts, these are their tables.
   std::array<std::shared_ptr<CountTable>, 2> parts;
 
  private:

@@ -37,8 +37,9 @@ class PairPrior final : public Prior {
 Monomial times(Monomial product, const Monomial& other) {
   product.coefficient *= other.coefficient;
   for (const auto& entry : other.priors) {
-    const auto same = std::find_if(product.priors.begin(), product.priors.end(),
-                                   [&](const auto& own) { return own.first == entry.first; });
+    const auto same =
+        std::find_if(product.priors.begin(), product.priors.end(),
+                     [&](const auto& existing) { return existing.first == entry.first; });
     if (same == product.priors.end()) {
       product.priors.push_back(entry);
     } else {
@@ -70,24 +71,24 @@ bool multiply_out(const Yield& yield, std::vector<Monomial>& into) {
   return into.size() <= most_terms;
 }
 
-/// For a parameter that acts as exp(k z) wherever it does: k, by term.
+/// The slope k in each term, for a parameter that acts as exp(k z) in all of its terms.
 using Slopes = std::map<std::size_t, double>;
 
 std::map<std::size_t, Slopes> exponential_parameters(const Expansion& expansion) {
-  std::map<std::size_t, Slopes> found;
+  std::map<std::size_t, Slopes> slopes;
   std::vector<std::size_t> others;
   if (const auto& pair = expansion.correlation) others = {pair->first, pair->second};
   for (std::size_t t = 0; t < expansion.terms.size(); ++t) {
     for (const auto& [parameter, prior] : expansion.terms[t].priors) {
       if (const auto slope = prior->log_slope()) {
-        found[parameter][t] = *slope;
+        slopes[parameter][t] = *slope;
       } else {
         others.push_back(parameter);
       }
     }
   }
-  for (const std::size_t parameter : others) found.erase(parameter);
-  return found;
+  for (const std::size_t parameter : others) slopes.erase(parameter);
+  return slopes;
 }
 
 /// Rotates two scores that act on the same terms, so that the second leaves the first term alone.
@@ -145,8 +146,8 @@ void merge_exponentials(Expansion& expansion) {
 }  // namespace
 
 const Prior* Monomial::prior_of(std::size_t parameter) const {
-  for (const auto& [own, prior] : priors) {
-    if (own == parameter) return prior.get();
+  for (const auto& [its_parameter, prior] : priors) {
+    if (its_parameter == parameter) return prior.get();
   }
   return nullptr;
 }
@@ -165,8 +166,8 @@ Kinks Expansion::kinks(std::size_t parameter) const {
 }
 
 std::vector<std::size_t> Expansion::shared() const {
-  std::vector<std::size_t> found;
-  if (correlation) found.push_back(correlation->first);
+  std::vector<std::size_t> parameters;
+  if (correlation) parameters.push_back(correlation->first);
   const auto background = terms.begin() + static_cast<std::ptrdiff_t>(signal_terms);
   for (auto term = terms.begin(); term != background; ++term) {
     for (const auto& entry : term->priors) {
@@ -174,11 +175,11 @@ std::vector<std::size_t> Expansion::shared() const {
         return other.prior_of(entry.first) != nullptr;
       };
       if (std::any_of(background, terms.end(), acts) &&
-          std::count(found.begin(), found.end(), entry.first) == 0)
-        found.push_back(entry.first);
+          std::count(parameters.begin(), parameters.end(), entry.first) == 0)
+        parameters.push_back(entry.first);
     }
   }
-  return found;
+  return parameters;
 }
 
 std::optional<Expansion> expand(const Channel& channel,

@@ -24,14 +24,14 @@ struct Expansion {
   /// The parameters that act on the background and on the efficiency, or are correlated with one.
   [[nodiscard]] std::vector<std::size_t> shared() const;
 
-  /// Those of the efficiency come first.
+  /// The terms of the efficiency come first.
   std::vector<Monomial> terms;
   std::size_t signal_terms = 0;
   std::optional<Correlation> correlation = std::nullopt;
 };
 
-/// With as few parameters as give the same distribution. Nothing if there are too many terms, or if
-/// one can be negative.
+/// Multiplies the yields out, with as few parameters as give the same distribution. Returns nothing
+/// if there are too many terms, or if one can be negative.
 std::optional<Expansion> expand(const Channel& channel,
                                 const std::vector<Correlation>& correlations);
 

@@ -37,7 +37,7 @@ inline Block block_of(Mixture& mixture, double scale, Count first, LowerTail tai
                         : mixture.block(scale, first, tail);
 }
 
-/// A gamma distribution of this shape: the negative binomial.
+/// x has a gamma distribution of this shape, so that the count is negative binomial.
 class GammaMixture final : public Mixture {
  public:
   GammaMixture(double shape, const Precision& precision);
@@ -53,7 +53,7 @@ class GammaMixture final : public Mixture {
 
 /// Reweights a distribution by 1 / sqrt(x^2 + cutoff^2), which is what integrating over a flat
 /// prior on the signal does to the efficiency.
-struct Tilt {
+struct EfficiencyWeight {
   double cutoff;
 
   [[nodiscard]] double log_factor(double x) const { return -std::log(std::hypot(x, cutoff)); }

@@ -12,23 +12,24 @@
 namespace polestat::detail {
 namespace {
 
-/// The strata of a correlated sample: a fixed list.
-class GroupStrata {
+/// The shared nodes of a correlated sample, which are a fixed list of groups of draws.
+class SampledSharedNodes {
  public:
-  explicit GroupStrata(std::vector<Stratum> strata) : strata_(std::move(strata)) {}
+  explicit SampledSharedNodes(std::vector<SharedNode> shared_nodes)
+      : shared_nodes_(std::move(shared_nodes)) {}
 
-  [[nodiscard]] Stratum at(std::size_t key) const { return strata_[key]; }
+  [[nodiscard]] SharedNode at(std::size_t key) const { return shared_nodes_[key]; }
 
   template <std::size_t N, class Integrand>
   [[nodiscard]] Scaled<N> average(const Integrand& integrand, double /*signal*/, Count /*n*/,
-                                  double /*log_matters*/) const {
+                                  double /*log_reference*/) const {
     Scaled<N> sum;
-    for (std::size_t key = 0; key < strata_.size(); ++key) sum.add(integrand(key));
+    for (std::size_t key = 0; key < shared_nodes_.size(); ++key) sum.add(integrand(key));
     return sum;
   }
 
  private:
-  std::vector<Stratum> strata_;
+  std::vector<SharedNode> shared_nodes_;
 };
 
 std::vector<double> scores_by_rank(const std::vector<Draw>& draws) {
@@ -87,7 +88,7 @@ Draws::Draws(const Setup& setup, const Sampling& sampling, const Precision& prec
   Scores scores(sampling, model.parameters.size());
   std::vector<Draw> efficiency;
   std::vector<Draw> background;
-  // If the two are coupled, the normal score of each draw's efficiency.
+  // If efficiency and background are coupled, this is the normal score of each draw's efficiency.
   std::vector<double> order;
   for (Count i = 0; i < sampling.samples; ++i) {
     if (i % 1024 == 0) precision.check_in();
@@ -104,7 +105,7 @@ Draws::Draws(const Setup& setup, const Sampling& sampling, const Precision& prec
   }
   if (setup.coupled && order.empty()) order = scores_by_rank(efficiency);
 
-  // What binning changes falls as 1 / samples, faster than the Monte Carlo error.
+  // The error from binning falls as 1 / samples, faster than the Monte Carlo error.
   const double bin_width = 6 / std::sqrt(real(sampling.samples));
   std::map<Count, std::array<std::vector<Draw>, 2>> grouped;
   for (std::size_t i = 0; i < order.size(); ++i) {
@@ -115,58 +116,61 @@ Draws::Draws(const Setup& setup, const Sampling& sampling, const Precision& prec
   efficiency_ = {std::move(efficiency), bin_width};
   background_ = {std::move(background), bin_width};
   for (auto& [key, group] : grouped) {
-    const double own_width = 3 / std::sqrt(static_cast<double>(group[1].size()));
-    groups_.push_back({{std::move(group[0]), infinity}, {std::move(group[1]), own_width}});
+    const double group_bin_width = 3 / std::sqrt(static_cast<double>(group[1].size()));
+    groups_.push_back({{std::move(group[0]), infinity}, {std::move(group[1]), group_bin_width}});
   }
 }
 
 class Draws::Sampled final : public Integrator {
  public:
-  Sampled(const Draws& draws, const Setup& setup, Selection selection)
-      : Integrator(setup, draws.precision_), draws_(draws), selection_(selection) {}
+  Sampled(const Draws& draws, const Setup& setup, HalfSample half_sample)
+      : Integrator(setup, draws.precision_), draws_(draws), half_sample_(half_sample) {}
 
   [[nodiscard]] std::unique_ptr<Integrator> for_setup(const Setup& other) const override {
-    return draws_.integrator(other, selection_);
+    return draws_.integrator(other, half_sample_);
   }
 
  private:
-  [[nodiscard]] std::shared_ptr<SampleMixture> mixture(const SortedDraws& sorted,
-                                                       std::optional<Tilt> tilt = {}) const {
-    return std::make_shared<SampleMixture>(sorted, selection_, precision(), tilt);
+  [[nodiscard]] std::shared_ptr<SampleMixture> mixture(
+      const SortedDraws& sorted, std::optional<EfficiencyWeight> reweighting = {}) const {
+    return std::make_shared<SampleMixture>(sorted, half_sample_, precision(), reweighting);
   }
 
   std::shared_ptr<CountTable> uncertain_background() override {
     return CountTable::of(mixture(draws_.background_), setup().background.mean);
   }
 
-  std::shared_ptr<Mixture> uncertain_efficiency(std::optional<Tilt> tilt) override {
-    return mixture(draws_.efficiency_, tilt);
+  std::shared_ptr<Mixture> uncertain_efficiency(
+      std::optional<EfficiencyWeight> reweighting) override {
+    return mixture(draws_.efficiency_, reweighting);
   }
 
-  std::unique_ptr<CountModel> correlated_model(const CountModelOptions& variant, Background marginal,
+  std::unique_ptr<CountModel> correlated_model(const CountModelOptions& model_options,
+                                               Background marginal,
                                                const CountSummary& summary) override {
-    std::vector<Stratum> strata;
+    std::vector<SharedNode> shared_nodes;
     double total = 0;
     for (const Group& group : draws_.groups_) {
-      const auto efficiency = mixture(group.efficiency, variant.tilt);
+      const auto efficiency = mixture(group.efficiency, model_options.reweighting);
       if (efficiency->total() == 0) continue;
       total += efficiency->total();
-      strata.push_back({std::log(efficiency->total()), efficiency, 1,
-                        CountTable::of(mixture(group.background), setup().background.mean)});
+      shared_nodes.push_back({std::log(efficiency->total()), efficiency, 1,
+                              CountTable::of(mixture(group.background), setup().background.mean)});
     }
-    for (Stratum& stratum : strata) stratum.log_weight -= std::log(total);
-    return std::make_unique<CorrelatedModel<GroupStrata>>(
-        GroupStrata(std::move(strata)), std::move(marginal), variant.background_limit, summary, precision());
+    for (SharedNode& shared_node : shared_nodes) shared_node.log_weight -= std::log(total);
+    return std::make_unique<CorrelatedModel<SampledSharedNodes>>(
+        SampledSharedNodes(std::move(shared_nodes)), std::move(marginal),
+        model_options.background_limit, summary, precision());
   }
 
   [[nodiscard]] bool sampled() const override { return true; }
 
   const Draws& draws_;
-  Selection selection_;
+  HalfSample half_sample_;
 };
 
-std::unique_ptr<Integrator> Draws::integrator(const Setup& setup, Selection selection) const {
-  return std::make_unique<Sampled>(*this, setup, selection);
+std::unique_ptr<Integrator> Draws::integrator(const Setup& setup, HalfSample half_sample) const {
+  return std::make_unique<Sampled>(*this, setup, half_sample);
 }
 
 bool Draws::suffice(Count observed, double signal) const {

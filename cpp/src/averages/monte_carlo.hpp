@@ -5,8 +5,8 @@
 #include <polestat/options.hpp>
 #include <vector>
 
-#include "averages/sample_mixture.hpp"
 #include "averages/integrator.hpp"
+#include "averages/sample_mixture.hpp"
 #include "numerics/sobol.hpp"
 
 namespace polestat::detail {
@@ -29,8 +29,9 @@ class Draws {
 
   [[nodiscard]] const Sampling& sampling() const { return sampling_; }
 
-  /// The source refers to these draws. `setup` may differ from theirs in a known background.
-  [[nodiscard]] std::unique_ptr<Integrator> integrator(const Setup& setup, Selection selection = {}) const;
+  /// The integrator refers to these draws. `setup` may differ from theirs in a known background.
+  [[nodiscard]] std::unique_ptr<Integrator> integrator(const Setup& setup,
+                                                       HalfSample half_sample = {}) const;
 
   /// Whether P(N <= observed) at this signal rests on enough draws for its error to be known.
   [[nodiscard]] bool suffice(Count observed, double signal) const;
@@ -38,7 +39,8 @@ class Draws {
  private:
   class Sampled;
 
-  /// If the two are coupled: the draws whose signal efficiency lies in one narrow range.
+  /// The draws whose signal efficiency lies in one narrow range. They are grouped only if
+  /// efficiency and background are coupled.
   struct Group {
     SortedDraws efficiency;
     SortedDraws background;
@@ -47,18 +49,19 @@ class Draws {
   const Setup& setup_;
   Sampling sampling_;
   const Precision& precision_;
-  /// Empty for what is known exactly.
+  /// Each is empty if its quantity is known exactly.
   SortedDraws efficiency_;
   SortedDraws background_;
   std::vector<Group> groups_;
 };
 
-/// The source of an experiment: quadrature, unless the options ask for draws or it needs them.
+/// The integrator of an experiment. It is a quadrature, unless the options ask for draws or the
+/// experiment needs them.
 struct Integration {
   Integration(const Setup& setup, const Options& options, const Precision& precision,
               const Sampling& if_needed);
 
-  /// Null with quadrature.
+  /// This is null if the integrator is a quadrature.
   std::unique_ptr<Draws> draws;
   std::unique_ptr<Integrator> integrator;
 };

@@ -12,22 +12,22 @@
 namespace polestat::detail {
 namespace {
 
-/// For one channel by itself: -log of about the highest probability of a count up to `top`.
-double surprise(const PriorSample& priors, std::size_t channel, double n, double top) {
+/// About the least -log q of the count `n` in one channel by itself, over the signals up to `top`.
+double least_nll(const PriorSample& priors, std::size_t channel, double n, double top) {
   const double heaviest = *std::max_element(priors.weights().begin(), priors.weights().end());
   double least = infinity;
   for (std::size_t k = 0; k < priors.size(); ++k) {
     const double mean = std::clamp(n, priors.mean(channel, k, 0), priors.mean(channel, k, top));
-    if (const double own = poisson_deviance(n, mean); own < least)
-      least = std::min(least, own + std::log(heaviest / priors.weights()[k]));
+    if (const double deviance = poisson_deviance(n, mean); deviance < least)
+      least = std::min(least, deviance + std::log(heaviest / priors.weights()[k]));
   }
   return least;
 }
 
 using Choices = std::vector<std::vector<std::pair<double, double>>>;
 
-bool list(const Choices& choices, Outcome& start, double depth, std::size_t most,
-          std::vector<Outcome>& into) {
+bool list_outcomes(const Choices& choices, Outcome& start, double depth, std::size_t most,
+                   std::vector<Outcome>& into) {
   if (start.size() == choices.size()) {
     into.push_back(start);
     return into.size() <= most;
@@ -37,7 +37,7 @@ bool list(const Choices& choices, Outcome& start, double depth, std::size_t most
     // cost is taken at half from what is left for the others.
     if (cost > depth) continue;
     start.push_back(n);
-    const bool fits = list(choices, start, depth - (0.5 * cost), most, into);
+    const bool fits = list_outcomes(choices, start, depth - (0.5 * cost), most, into);
     start.pop_back();
     if (!fits) return false;
   }
@@ -60,7 +60,7 @@ Column column_of(double n, const std::vector<double>& means, const std::vector<d
   return column;
 }
 
-/// That of the next count, without an exponential.
+/// The column of the next count, which follows from this one without an exponential.
 Column next_column(const Column& before, const std::vector<double>& means) {
   Column column{before.log_scale, before.values};
   double largest = 1e-300;
@@ -76,14 +76,14 @@ Column next_column(const Column& before, const std::vector<double>& means) {
 std::optional<std::vector<Outcome>> all_outcomes(const PriorSample& priors, const Outcome& observed,
                                                  double top, double depth, std::size_t most) {
   for (std::size_t c = 0; c < priors.channels(); ++c)
-    depth += std::min(surprise(priors, c, observed[c], top), 500.0);
+    depth += std::min(least_nll(priors, c, observed[c], top), 500.0);
   Choices choices(priors.channels());
   double box = 1;
   for (std::size_t c = 0; c < priors.channels(); ++c) {
     for (const Count step : {-1, 1}) {
       for (Count k = floor_count(observed[c]) + std::max<Count>(step, 0); k >= 0; k += step) {
         const double n = real(k);
-        const double cost = surprise(priors, c, n, top);
+        const double cost = least_nll(priors, c, n, top);
         if (cost > depth && (step > 0 ? n > priors.mean(c, priors.size() / 2, top)
                                       : n < priors.mean(c, priors.size() / 2, 0)))
           break;
@@ -98,8 +98,8 @@ std::optional<std::vector<Outcome>> all_outcomes(const PriorSample& priors, cons
   }
   std::vector<Outcome> outcomes;
   Outcome start;
-  return list(choices, start, depth, most, outcomes) ? std::optional(std::move(outcomes))
-                                                     : std::nullopt;
+  return list_outcomes(choices, start, depth, most, outcomes) ? std::optional(std::move(outcomes))
+                                                              : std::nullopt;
 }
 
 std::vector<Outcome> drawn_outcomes(const PriorSample& priors, const std::vector<double>& signals,
@@ -131,76 +131,78 @@ OutcomeTable::OutcomeTable(const PriorSample& priors, std::vector<Outcome> outco
       poll_(poll),
       efficiency_(priors.channels()),
       background_(priors.channels()),
-      rests_(outcomes_.size()) {
+      corrections_(outcomes_.size()) {
   for (std::size_t c = 0; c < priors.channels(); ++c) {
     for (std::size_t k = 0; k < priors.size(); ++k) {
       background_[c] += priors.weights()[k] * priors.mean(c, k, 0);
       efficiency_[c] += priors.weights()[k] * (priors.mean(c, k, end) - priors.mean(c, k, 0)) / end;
     }
-    // The rest changes fastest where a channel's signal overtakes its background.
+    // The correction changes fastest where a channel's signal overtakes its background.
     if (efficiency_[c] > 0 && background_[c] > 0)
       offset_ = std::min(offset_, background_[c] / efficiency_[c]);
   }
   offset_ = std::clamp(offset_, 1e-3 * end, 0.3 * end);
   span_ = std::log1p(end / offset_);
 
-  // Doubling the points keeps those before, and tests their interpolation.
+  // Doubling the number of points keeps the earlier ones, and the new ones test the interpolation.
   for (std::size_t cells = priors.size() == 1 ? 1 : 4;; cells *= 2) {
-    std::vector<double> places;
-    std::vector<std::vector<double>> rests(outcomes_.size());
+    std::vector<double> positions;
+    std::vector<std::vector<double>> corrections(outcomes_.size());
     double error = 0;
     for (std::size_t i = 0; i <= cells; ++i) {
-      places.push_back(square(std::sin(boost::math::double_constants::half_pi *
-                                       static_cast<double>(i) / static_cast<double>(cells))));
-      if (!places_.empty() && i % 2 == 0) {
-        for (std::size_t j = 0; j < rests.size(); ++j) rests[j].push_back(rests_[j][i / 2]);
+      positions.push_back(square(std::sin(boost::math::double_constants::half_pi *
+                                          static_cast<double>(i) / static_cast<double>(cells))));
+      if (!positions_.empty() && i % 2 == 0) {
+        for (std::size_t j = 0; j < corrections.size(); ++j)
+          corrections[j].push_back(corrections_[j][i / 2]);
         continue;
       }
-      const double signal = signal_at(places.back());
+      const double signal = signal_at(positions.back());
       const Basis there = basis(signal);
       const std::vector<double> logs = integrate(priors, signal);
       if (logs.empty()) return;
       double missed = 0;
       double total = 1e-300;
-      for (std::size_t j = 0; j < rests.size(); ++j) {
+      for (std::size_t j = 0; j < corrections.size(); ++j) {
         const double guess = log_q(j, there);
-        const double rest =
-            places_.empty() ? 0
-                            : kernels().dot(rests_[j].data(), there.weights.data(), places_.size());
-        rests[j].push_back(rest + logs[j] - guess);
+        const double correction =
+            positions_.empty()
+                ? 0
+                : kernels().dot(corrections_[j].data(), there.weights.data(), positions_.size());
+        corrections[j].push_back(correction + logs[j] - guess);
         missed += std::exp(logs[j]) * std::abs(logs[j] - guess);
         total += std::exp(logs[j]);
       }
-      error = std::max(error, places_.empty() ? infinity : missed / total);
+      error = std::max(error, positions_.empty() ? infinity : missed / total);
     }
-    places_ = std::move(places);
-    rests_ = std::move(rests);
-    // The error found is that of half the points, and all of them do about its power 1.5.
+    positions_ = std::move(positions);
+    corrections_ = std::move(corrections);
+    // The measured error is that of half the points. With all of them it is about its power 1.5.
     is_accurate_ = priors.size() == 1 || error * std::sqrt(error) < accuracy;
     if (is_accurate_ || cells == 128) return;
   }
 }
 
-double OutcomeTable::signal_at(double place) const {
-  return std::max(offset_ * std::expm1(place * span_), 1e-12 * offset_);
+double OutcomeTable::signal_at(double position) const {
+  return std::max(offset_ * std::expm1(position * span_), 1e-12 * offset_);
 }
 
 OutcomeTable::Basis OutcomeTable::basis(double signal) const {
-  Basis made{{}, 0, std::vector<double>(places_.size())};
+  Basis result{{}, 0, std::vector<double>(positions_.size())};
   for (std::size_t c = 0; c < efficiency_.size(); ++c) {
     const double mean = (signal * efficiency_[c]) + background_[c];
-    made.log_means.push_back(std::log(std::max(mean, 1e-300)));
-    made.total += mean;
+    result.log_means.push_back(std::log(std::max(mean, 1e-300)));
+    result.total += mean;
   }
   // The barycentric formula. The tiny shift keeps it finite at the points themselves.
-  const double place = std::log1p(signal / offset_) / span_;
+  const double position = std::log1p(signal / offset_) / span_;
   double sum = 0;
-  for (std::size_t i = 0; i < places_.size(); ++i) {
-    const double weight = (i % 2 == 0 ? 1 : -1) * (i == 0 || i + 1 == places_.size() ? 0.5 : 1);
-    sum += made.weights[i] = weight / (place - places_[i] + 1e-100);
+  for (std::size_t i = 0; i < positions_.size(); ++i) {
+    const double weight = (i % 2 == 0 ? 1 : -1) * (i == 0 || i + 1 == positions_.size() ? 0.5 : 1);
+    sum += result.weights[i] = weight / (position - positions_[i] + 1e-100);
   }
-  for (double& weight : made.weights) weight /= sum;
-  return made;
+  for (double& weight : result.weights) weight /= sum;
+  return result;
 }
 
 double OutcomeTable::log_q(std::size_t outcome, const Basis& basis) const {
@@ -208,7 +210,7 @@ double OutcomeTable::log_q(std::size_t outcome, const Basis& basis) const {
   for (std::size_t c = 0; c < basis.log_means.size(); ++c)
     sum += outcomes_[outcome][c] * basis.log_means[c];
   for (std::size_t i = 0; i < basis.weights.size(); ++i)
-    sum += rests_[outcome][i] * basis.weights[i];
+    sum += corrections_[outcome][i] * basis.weights[i];
   return sum;
 }
 
@@ -274,20 +276,20 @@ std::vector<double> OutcomeTable::peaks() const {
   constexpr int cells = 32;
   std::vector<std::vector<double>> scan;
   for (int i = 0; i <= cells; ++i) scan.push_back(log_q(signal_at(static_cast<double>(i) / cells)));
-  std::vector<double> found(outcomes_.size());
-  for (std::size_t j = 0; j < found.size(); ++j) {
+  std::vector<double> maxima(outcomes_.size());
+  for (std::size_t j = 0; j < maxima.size(); ++j) {
     if (j % 256 == 0) check_in(&poll_);
     const auto highest = std::max_element(
         scan.begin(), scan.end(), [&](const auto& a, const auto& b) { return a[j] < b[j]; });
     const auto top = static_cast<double>(highest - scan.begin());
-    const auto loss = [&](double place) { return -log_q(j, basis(signal_at(place))); };
-    found[j] = (*highest)[j];
-    if (top == 0 && -loss(1e-9) < found[j]) continue;
+    const auto loss = [&](double position) { return -log_q(j, basis(signal_at(position))); };
+    maxima[j] = (*highest)[j];
+    if (top == 0 && -loss(1e-9) < maxima[j]) continue;
     const auto best = boost::math::tools::brent_find_minima(
         loss, std::max(top - 1, 0.0) / cells, std::min<double>(top + 1, cells) / cells, 20);
-    found[j] = std::max(found[j], -best.second);
+    maxima[j] = std::max(maxima[j], -best.second);
   }
-  return found;
+  return maxima;
 }
 
 }  // namespace polestat::detail

@@ -9,17 +9,17 @@
 namespace polestat::detail {
 namespace {
 
-bool has(const Plan::Indices& indices, std::size_t i) {
+bool has(const IntegrationPlan::Indices& indices, std::size_t i) {
   return std::find(indices.begin(), indices.end(), i) != indices.end();
 }
 
 }  // namespace
 
-Given::Given(const Expansion& expansion) {
+FixedScores::FixedScores(const Expansion& expansion) {
   for (const Monomial& term : expansion.terms) coefficients.push_back(term.coefficient);
 }
 
-void Given::settle(const Expansion& expansion, std::size_t parameter, double z) {
+void FixedScores::fix(const Expansion& expansion, std::size_t parameter, double z) {
   for (std::size_t t = 0; t < coefficients.size(); ++t) {
     if (const Prior* prior = expansion.terms[t].prior_of(parameter))
       coefficients[t] *= prior->at_score(z);
@@ -30,41 +30,41 @@ void Given::settle(const Expansion& expansion, std::size_t parameter, double z) 
   }
 }
 
-Plan::Plan(const Expansion& expansion, Indices terms, const Indices& settled, LowerTail tail,
-           const Precision& precision)
+IntegrationPlan::IntegrationPlan(const Expansion& expansion, Indices terms, const Indices& fixed,
+                                 LowerTail tail, const Precision& precision)
     : expansion_(expansion), tail_(tail), precision_(precision) {
-  std::size_t open = 0;
+  std::size_t unfixed = 0;
   for (const std::size_t term : terms) {
     Part& part = parts_.emplace_back(Part{term, {}, 1});
     for (const auto& [parameter, prior] : expansion.terms[term].priors) {
-      if (has(settled, parameter)) continue;
-      part.open.emplace_back(parameter, prior.get());
+      if (has(fixed, parameter)) continue;
+      part.unfixed.emplace_back(parameter, prior.get());
       part.mean *= prior->spread().mean;
-      has_second_ =
-          has_second_ || (expansion.correlation && expansion.correlation->second == parameter);
+      has_correlated_score_ = has_correlated_score_ ||
+                              (expansion.correlation && expansion.correlation->second == parameter);
     }
-    open += part.open.size();
+    unfixed += part.unfixed.size();
   }
   // The second score of a correlation moves with the first, so it cannot be a fixed mixture.
-  if (open == 0 || (open == 1 && parts_.size() == 1 && !has_second_)) {
-    single_ = open == 0 ? nullptr : parts_.front().open.front().second;
-    depth_ = static_cast<int>(open);
+  if (unfixed == 0 || (unfixed == 1 && parts_.size() == 1 && !has_correlated_score_)) {
+    single_ = unfixed == 0 ? nullptr : parts_.front().unfixed.front().second;
+    depth_ = static_cast<int>(unfixed);
     return;
   }
-  const std::vector<Indices> groups = independent_groups(settled);
+  const std::vector<Indices> groups = independent_groups(fixed);
   if (groups.size() > 1) {
     const auto in_last = [&](std::size_t term) { return has(groups.back(), term); };
     terms.erase(std::remove_if(terms.begin(), terms.end(), in_last), terms.end());
     children_.reserve(2);
-    children_.emplace_back(expansion, std::move(terms), settled, tail, precision);
-    children_.emplace_back(expansion, groups.back(), settled, tail, precision);
+    children_.emplace_back(expansion, std::move(terms), fixed, tail, precision);
+    children_.emplace_back(expansion, groups.back(), fixed, tail, precision);
     depth_ = std::max(children_[0].depth_, children_[1].depth_);
     return;
   }
   choose_parameter();
-  Indices inner = settled;
+  Indices inner = fixed;
   inner.push_back(parameter_);
-  // Nobody integrates a plan that is deeper than this, so the rest of it need not be made.
+  // A plan that is deeper than this is never integrated, so the rest of it need not be made.
   constexpr std::size_t deepest = 8;
   if (inner.size() > deepest) {
     depth_ = deepest;
@@ -75,12 +75,13 @@ Plan::Plan(const Expansion& expansion, Indices terms, const Indices& settled, Lo
 
 /// Known terms form one group. Groups that the outer averages leave alone come first, so that their
 /// sum is computed once.
-std::vector<Plan::Indices> Plan::independent_groups(const Indices& settled) const {
+std::vector<IntegrationPlan::Indices> IntegrationPlan::independent_groups(
+    const Indices& fixed) const {
   const auto linked = [](const Part& a, const Part& b) {
-    if (a.open.empty() && b.open.empty()) return true;
+    if (a.unfixed.empty() && b.unfixed.empty()) return true;
     const auto same = [](const auto& x, const auto& y) { return x.first == y.first; };
-    return std::find_first_of(a.open.begin(), a.open.end(), b.open.begin(), b.open.end(), same) !=
-           a.open.end();
+    return std::find_first_of(a.unfixed.begin(), a.unfixed.end(), b.unfixed.begin(),
+                              b.unfixed.end(), same) != a.unfixed.end();
   };
   std::vector<Indices> groups;
   std::vector<bool> taken(parts_.size());
@@ -100,7 +101,7 @@ std::vector<Plan::Indices> Plan::independent_groups(const Indices& settled) cons
   }
   const auto is_free = [&](const Indices& group) {
     return std::none_of(group.begin(), group.end(), [&](std::size_t term) {
-      return std::any_of(settled.begin(), settled.end(), [&](std::size_t p) {
+      return std::any_of(fixed.begin(), fixed.end(), [&](std::size_t p) {
         return expansion_.terms[term].prior_of(p) != nullptr;
       });
     });
@@ -111,20 +112,22 @@ std::vector<Plan::Indices> Plan::independent_groups(const Indices& settled) cons
   return ordered;
 }
 
-/// The parameter in most terms, since settling it splits them. Among equals the one that needs the
-/// fewest nodes: the innermost integral is far the cheapest, and for a gamma it is a closed form.
-void Plan::choose_parameter() {
+/// Chooses the parameter that is in most terms, since fixing it splits them. Among equals it takes
+/// the one that needs the fewest nodes: the innermost integral is by far the cheapest, and for a
+/// gamma it has a closed form.
+void IntegrationPlan::choose_parameter() {
   std::tuple<bool, std::ptrdiff_t, bool, bool, double> best{};
   for (const Part& part : parts_) {
-    for (const auto& entry : part.open) {
+    for (const auto& entry : part.unfixed) {
       const auto acts = [&](const Part& other) {
         return expansion_.terms[other.term].prior_of(entry.first) != nullptr;
       };
       const Prior& prior = *entry.second;
-      const std::tuple merit{
-          has_second_ && expansion_.correlation && expansion_.correlation->second == entry.first,
-          std::count_if(parts_.begin(), parts_.end(), acts), !prior.gamma_shape(),
-          prior.kinks().empty(), -prior.spread().relative_width};
+      const std::tuple merit{has_correlated_score_ && expansion_.correlation &&
+                                 expansion_.correlation->second == entry.first,
+                             std::count_if(parts_.begin(), parts_.end(), acts),
+                             !prior.gamma_shape(), prior.kinks().empty(),
+                             -prior.spread().relative_width};
       if (merit <= best) continue;
       best = merit;
       parameter_ = entry.first;
@@ -137,29 +140,30 @@ void Plan::choose_parameter() {
   }
 }
 
-bool Plan::averages_a_sum() const {
-  return std::any_of(children_.begin(), children_.end(), [&](const Plan& child) {
+bool IntegrationPlan::averages_a_sum() const {
+  return std::any_of(children_.begin(), children_.end(), [&](const IntegrationPlan& child) {
     return child.averages_a_sum() || (children_.size() == 1 && child.children_.size() == 2);
   });
 }
 
-double Plan::mean(const Given& given) const {
+double IntegrationPlan::mean(const FixedScores& fixed_scores) const {
   double sum = 0;
-  for (const Part& part : parts_) sum += given.coefficients[part.term] * part.mean;
-  if (!has_second_ || given.width == 1) return sum;
+  for (const Part& part : parts_) sum += fixed_scores.coefficients[part.term] * part.mean;
+  if (!has_correlated_score_ || fixed_scores.width == 1) return sum;
   // The second score is that of the background efficiency, a factor of every term.
   const Prior& prior = *expansion_.terms[parts_.front().term].prior_of(parameter_);
   return sum *
-         (prior.at_score(given.centre - given.width) + prior.at_score(given.centre + given.width)) /
+         (prior.at_score(fixed_scores.centre - fixed_scores.width) +
+          prior.at_score(fixed_scores.centre + fixed_scores.width)) /
          (2 * prior.spread().mean);
 }
 
-Range Plan::support(const Given& given) const {
+Range IntegrationPlan::support(const FixedScores& fixed_scores) const {
   if (precision_.relative) return {0, infinity};
   Range sum{0, 0};
   for (const Part& part : parts_) {
-    Range product{given.coefficients[part.term], given.coefficients[part.term]};
-    for (const auto& entry : part.open) {
+    Range product{fixed_scores.coefficients[part.term], fixed_scores.coefficients[part.term]};
+    for (const auto& entry : part.unfixed) {
       const Range values = entry.second->values_within(std::sqrt(2 * precision_.cut));
       product = {product.low * values.low, product.high * values.high};
     }
@@ -168,42 +172,45 @@ Range Plan::support(const Given& given) const {
   return sum;
 }
 
-const std::shared_ptr<Mixture>& Plan::mixture() {
+const std::shared_ptr<Mixture>& IntegrationPlan::mixture() {
   if (!mixture_) mixture_ = mixture_of(single_.value_or(nullptr), precision_);
   return mixture_;
 }
 
-std::shared_ptr<CountTable> Plan::table(const Given& given) {
+std::shared_ptr<CountTable> IntegrationPlan::table(const FixedScores& fixed_scores) {
   std::vector<double> key;
   key.reserve(parts_.size() + 2);
-  for (const Part& part : parts_) key.push_back(given.coefficients[part.term]);
-  if (has_second_) key.insert(key.end(), {given.centre, given.width});
-  // Each signal gives other numbers, so the store must not grow for ever.
+  for (const Part& part : parts_) key.push_back(fixed_scores.coefficients[part.term]);
+  if (has_correlated_score_) key.insert(key.end(), {fixed_scores.centre, fixed_scores.width});
+  // Each signal gives other coefficients, so the cache must be bounded.
   constexpr std::size_t most_tables = 5000;
   if (tables_.size() > most_tables) tables_.clear();
   auto& table = tables_[std::move(key)];
   if (table) return table;
-  table = std::make_shared<CountTable>(mean(given),
-                                       [this, given](Count first) { return block(given, first); });
-  if (children_.size() == 2) table->parts = {children_[0].table(given), children_[1].table(given)};
+  table = std::make_shared<CountTable>(
+      mean(fixed_scores), [this, fixed_scores](Count first) { return block(fixed_scores, first); });
+  if (children_.size() == 2)
+    table->parts = {children_[0].table(fixed_scores), children_[1].table(fixed_scores)};
   return table;
 }
 
-Block Plan::block(const Given& given, Count first) {
-  if (single_) return block_of(*mixture(), mean(given), first, tail_);
-  if (children_.size() == 1) return average(given, first);
+Block IntegrationPlan::block(const FixedScores& fixed_scores, Count first) {
+  if (single_) return block_of(*mixture(), mean(fixed_scores), first, tail_);
+  if (children_.size() == 1) return average(fixed_scores, first);
   precision_.check_in();
-  return block_of_sum(*children_[0].table(given), *children_[1].table(given), first, precision_);
+  return block_of_sum(*children_[0].table(fixed_scores), *children_[1].table(fixed_scores), first,
+                      precision_);
 }
 
-Block Plan::average(const Given& given, Count first) {
-  const double events = mean(given);
-  const NormalRule rule{
-      has_second_ ? given.centre : 0, has_second_ ? given.width : 1,
-      discovering_step(first, square(block_size / 5.0), pace_near(first, events, relative_width_)),
-      precision_.relative ? -precision_.depth() : log_typical(first),
-      tail_ == LowerTail::matters && real(first) < events};
-  Given inner = given;
+Block IntegrationPlan::average(const FixedScores& fixed_scores, Count first) {
+  const double events = mean(fixed_scores);
+  const NormalRule rule{has_correlated_score_ ? fixed_scores.centre : 0,
+                        has_correlated_score_ ? fixed_scores.width : 1,
+                        resolving_step(first, square(block_size / 5.0),
+                                       mean_slope_near(first, events, relative_width_)),
+                        precision_.relative ? -precision_.depth() : log_typical(first),
+                        tail_ == LowerTail::matters && real(first) < events};
+  FixedScores inner = fixed_scores;
   const auto at = [&](double z) {
     std::vector<double>& values = values_[z];
     for (std::size_t i = 0; i < parts_.size(); ++i) {
@@ -212,23 +219,24 @@ Block Plan::average(const Given& given, Count first) {
         const Prior* prior = expansion_.terms[term].prior_of(parameter_);
         values.push_back(prior != nullptr ? prior->at_score(z) : 1);
       }
-      inner.coefficients[term] = given.coefficients[term] * values[i];
+      inner.coefficients[term] = fixed_scores.coefficients[term] * values[i];
     }
     // The averages for all first scores of a correlation have the same nodes.
-    return has_second_ && kinks_.empty() ? children_[0].table(inner)->block(first)
-                                         : children_[0].block(inner, first);
+    return has_correlated_score_ && kinks_.empty() ? children_[0].table(inner)->block(first)
+                                                   : children_[0].block(inner, first);
   };
   return normal_average<block_size>(at, rule, precision_, kinks_);
 }
 
-PlannedMixture::PlannedMixture(Plan& plan, Given given) : plan_(plan), given_(std::move(given)) {
-  const double mean = plan.mean(given_);
-  for (double& coefficient : given_.coefficients) coefficient /= mean;
-  support_ = plan.support(given_);
+PlannedMixture::PlannedMixture(IntegrationPlan& plan, FixedScores fixed_scores)
+    : plan_(plan), fixed_scores_(std::move(fixed_scores)) {
+  const double mean = plan.mean(fixed_scores_);
+  for (double& coefficient : fixed_scores_.coefficients) coefficient /= mean;
+  support_ = plan.support(fixed_scores_);
 }
 
 Block PlannedMixture::block(double scale, Count first, LowerTail /*tail*/) {
-  Given scaled = given_;
+  FixedScores scaled = fixed_scores_;
   for (double& coefficient : scaled.coefficients) coefficient *= scale;
   return plan_.block(scaled, first);
 }

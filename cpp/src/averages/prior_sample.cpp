@@ -48,7 +48,8 @@ std::vector<Node> rule_for(const ChannelYields& model, std::size_t parameter, do
 
 }  // namespace
 
-std::optional<PriorSample> PriorSample::of_grid(const ChannelYields& model, double step, std::size_t most) {
+std::optional<PriorSample> PriorSample::of_grid(const ChannelYields& model, double step,
+                                                std::size_t most) {
   std::vector<std::vector<Node>> rules;
   std::size_t size = 1;
   for (std::size_t p = 0; p < model.parameters.size(); ++p) {
@@ -73,8 +74,9 @@ std::optional<PriorSample> PriorSample::of_grid(const ChannelYields& model, doub
   return priors;
 }
 
-PriorSample::PriorSample(const ChannelYields& model, const Sobol& sobol, unsigned scramble, std::size_t first_dimension,
-             std::uint32_t points, const Poll& poll, const std::vector<double>& shift)
+PriorSample::PriorSample(const ChannelYields& model, const Sobol& sobol, unsigned scramble,
+                         std::size_t first_dimension, std::uint32_t points, const Poll& poll,
+                         const std::vector<double>& shift)
     : PriorSample(model) {
   std::vector<double> scores(model.parameters.size());
   for (std::uint32_t i = 0; i < points; ++i) {
@@ -106,24 +108,25 @@ PriorSample::Average PriorSample::at(const std::vector<double>& counts, double s
   std::vector<double> logs(size());
   for (std::size_t c = 0; c < channels(); ++c) {
     for (std::size_t k = 0; k < size(); ++k) {
-      const double own = std::max(mean(c, k, signal), 1e-300);
-      logs[k] += (counts[c] > 0 ? counts[c] * std::log(own) : 0) - own;
+      const double poisson_mean = std::max(mean(c, k, signal), 1e-300);
+      logs[k] += (counts[c] > 0 ? counts[c] * std::log(poisson_mean) : 0) - poisson_mean;
     }
   }
   const double top = *std::max_element(logs.begin(), logs.end());
   double sum = 0;
   double squares = 0;
-  double edge = 0;
+  double edge_share = 0;
   for (std::size_t k = 0; k < size(); ++k) {
     const double term = weights_[k] * std::exp(logs[k] - top);
     sum += term;
     squares += square(term);
-    edge += outermost_[k] ? term : 0;
+    edge_share += outermost_[k] ? term : 0;
   }
-  return {top + std::log(sum), square(sum) / squares, edge / sum};
+  return {top + std::log(sum), square(sum) / squares, edge_share / sum};
 }
 
-std::vector<double> likeliest_scores(const ChannelYields& model, const std::vector<double>& counts) {
+std::vector<double> likeliest_scores(const ChannelYields& model,
+                                     const std::vector<double>& counts) {
   const auto loss = [&](std::vector<double> scores) {
     double sum = 0.5 * std::inner_product(scores.begin(), scores.end(), scores.begin(), 0.0);
     correlate(model.correlations, scores.data());

@@ -29,11 +29,13 @@ struct ChannelYields {
 class PriorSample {
  public:
   /// The trapezoid rule in every score, if it has no more than `most` points.
-  static std::optional<PriorSample> of_grid(const ChannelYields& model, double step, std::size_t most);
+  static std::optional<PriorSample> of_grid(const ChannelYields& model, double step,
+                                            std::size_t most);
   /// Points of one scramble. The scores are its dimensions from `first_dimension` on. With a
   /// `shift`, half of them are moved by it, and the weights make up for that.
-  PriorSample(const ChannelYields& model, const Sobol& sobol, unsigned scramble, std::size_t first_dimension,
-        std::uint32_t points, const Poll& poll, const std::vector<double>& shift = {});
+  PriorSample(const ChannelYields& model, const Sobol& sobol, unsigned scramble,
+              std::size_t first_dimension, std::uint32_t points, const Poll& poll,
+              const std::vector<double>& shift = {});
 
   [[nodiscard]] std::size_t size() const { return weights_.size(); }
   [[nodiscard]] std::size_t channels() const { return efficiency_.size(); }
@@ -44,11 +46,12 @@ class PriorSample {
   }
 
   struct Average {
-    /// Without the counts' factorials.
+    /// The logarithm of q, without the factorials of the counts.
     double log_q;
-    /// How many points, in effect, make it up; and the share of the outermost ones of a grid.
-    double effective;
-    double edge;
+    /// The effective number of points in the sum, and the share that comes from the outermost
+    /// points of a grid.
+    double effective_points;
+    double edge_share;
   };
   [[nodiscard]] Average at(const std::vector<double>& counts, double signal) const;
 

@@ -4,15 +4,15 @@
 #include <numeric>
 
 #include "averages/correlated_model.hpp"
+#include "averages/integrator.hpp"
 #include "averages/plan.hpp"
 #include "averages/shape_mixture.hpp"
-#include "averages/integrator.hpp"
 
 namespace polestat::detail {
 namespace {
 
-Plan::Indices consecutive(std::size_t first, std::size_t end) {
-  Plan::Indices indices(end - first);
+IntegrationPlan::Indices consecutive(std::size_t first, std::size_t end) {
+  IntegrationPlan::Indices indices(end - first);
   std::iota(indices.begin(), indices.end(), first);
   return indices;
 }
@@ -26,30 +26,31 @@ class QuadratureIntegrator final : public Integrator {
         signal_(expansion_, consecutive(0, expansion_.signal_terms), shared_, LowerTail::negligible,
                 precision),
         marginal_(background_plan({})) {
-    // With a correlation alone, the marginal plan serves, and shares its nodes with the strata.
+    // With a correlation alone, the marginal plan serves, and reuses its nodes at every shared
+    // node.
     if (shared_.size() > (expansion_.correlation ? 1 : 0))
       conditional_.emplace(background_plan(shared_));
   }
 
-  /// Each nested integral multiplies the work by about 30, and each stratum is kept in memory.
+  /// Each nested integral multiplies the work by about 30, and each shared node is kept in memory.
   [[nodiscard]] bool affordable() const {
-    // A correlation adds no level of its own, since its strata share their nodes.
+    // A correlation adds no level of nesting, since its inner integrals all have the same nodes.
     const int outer = static_cast<int>(shared_.size()) - (expansion_.correlation ? 1 : 0);
     const int inner =
         std::max(signal_.depth(), conditional_ ? conditional_->depth() : marginal_.depth());
     // At large counts, only the outermost convolutions can skip counts. Others take minutes.
     const bool simple = shared_.empty() && marginal_.depth() <= 2 && !marginal_.averages_a_sum();
     if (!simple && setup().background.mean > large_background) return false;
-    std::size_t strata = 1;
+    std::size_t shared_nodes = 1;
     for (const std::size_t parameter : shared_) {
       const std::size_t kinks = expansion_.kinks(parameter).size();
-      strata *= kinks == 0 ? 30 : 50 * (kinks + 1);
-      if (strata > 30000) return false;
+      shared_nodes *= kinks == 0 ? 30 : 50 * (kinks + 1);
+      if (shared_nodes > 30000) return false;
     }
     return outer + inner <= 3 && marginal_.depth() <= 4;
   }
 
-  [[nodiscard]] bool can_tilt() const override {
+  [[nodiscard]] bool can_reweight_efficiency() const override {
     const auto prior = signal_.single();
     return prior && (*prior == nullptr || (*prior)->kinks().empty());
   }
@@ -58,28 +59,34 @@ class QuadratureIntegrator final : public Integrator {
   }
 
  private:
-  /// A tree with a level for each shared parameter and a stratum at each leaf.
-  class Strata {
+  /// A tree with a level for each shared parameter and a shared node at each leaf.
+  class SharedNodes {
    public:
-    Strata(QuadratureIntegrator& integrator, std::optional<Tilt> tilt)
-        : integrator_(integrator), tilt_(tilt), root_{Given(integrator.expansion_)} {
-      if (tilt)
-        tilted_ = mixture_of(integrator.signal_.single().value_or(nullptr), integrator.precision(), tilt);
+    SharedNodes(QuadratureIntegrator& integrator, std::optional<EfficiencyWeight> reweighting)
+        : integrator_(integrator),
+          reweighting_(reweighting),
+          root_{FixedScores(integrator.expansion_)} {
+      if (reweighting)
+        reweighted_efficiency_ = mixture_of(integrator.signal_.single().value_or(nullptr),
+                                            integrator.precision(), reweighting);
       for (const std::size_t parameter : integrator.shared_) levels_.push_back(level_of(parameter));
-      if (levels_.empty()) leaves_.push_back(root_.given);
+      if (levels_.empty()) leaves_.push_back(root_.fixed_scores);
     }
 
-    Stratum at(std::size_t key) {
-      const Given& given = leaves_[key];
-      const double gain = integrator_.signal_.mean(given) / integrator_.setup().efficiency.mean;
-      Plan& background = integrator_.conditional_ ? *integrator_.conditional_ : integrator_.marginal_;
-      return {tilt_ ? tilt_->log_factor(gain) : 0, tilt_ ? tilted_ : integrator_.signal_mixture(given),
-              gain, background.table(given)};
+    SharedNode at(std::size_t key) {
+      const FixedScores& fixed_scores = leaves_[key];
+      const double efficiency_scale =
+          integrator_.signal_.mean(fixed_scores) / integrator_.setup().efficiency.mean;
+      IntegrationPlan& background =
+          integrator_.conditional_ ? *integrator_.conditional_ : integrator_.marginal_;
+      return {reweighting_ ? reweighting_->log_factor(efficiency_scale) : 0,
+              reweighting_ ? reweighted_efficiency_ : integrator_.signal_mixture(fixed_scores),
+              efficiency_scale, background.table(fixed_scores)};
     }
 
     template <std::size_t N, class Integrand>
-    Scaled<N> average(const Integrand& integrand, double signal, Count n, double log_matters) {
-      return below<N>(root_, 0, integrand, signal, n, log_matters);
+    Scaled<N> average(const Integrand& integrand, double signal, Count n, double log_reference) {
+      return below<N>(root_, 0, integrand, signal, n, log_reference);
     }
 
    private:
@@ -91,7 +98,7 @@ class QuadratureIntegrator final : public Integrator {
     };
 
     struct Node {
-      Given given;
+      FixedScores fixed_scores;
       std::size_t key = 0;
       ByScore<std::unique_ptr<Node>> children = {};
     };
@@ -113,73 +120,79 @@ class QuadratureIntegrator final : public Integrator {
     }
 
     Node& child(Node& node, std::size_t level, double z) {
-      std::unique_ptr<Node>& found = node.children[z];
-      if (found) return *found;
-      found = std::make_unique<Node>(Node{node.given, leaves_.size()});
-      found->given.settle(integrator_.expansion_, levels_[level].parameter, z);
-      if (level + 1 == levels_.size()) leaves_.push_back(std::move(found->given));
+      std::unique_ptr<Node>& child_node = node.children[z];
+      if (child_node) return *child_node;
+      child_node = std::make_unique<Node>(Node{node.fixed_scores, leaves_.size()});
+      child_node->fixed_scores.fix(integrator_.expansion_, levels_[level].parameter, z);
+      if (level + 1 == levels_.size()) leaves_.push_back(std::move(child_node->fixed_scores));
       // Each takes about 1 kB for itself and as much for each signal that the search holds.
-      constexpr std::size_t most_strata = 100000;
-      if (leaves_.size() > most_strata) throw TooManySharedNodes();
-      return *found;
+      constexpr std::size_t most_shared_nodes = 100000;
+      if (leaves_.size() > most_shared_nodes) throw TooManySharedNodes();
+      return *child_node;
     }
 
     template <std::size_t N, class Integrand>
     Scaled<N> below(Node& node, std::size_t level, const Integrand& integrand, double signal,
-                    Count n, double log_matters) {
+                    Count n, double log_reference) {
       if (level == levels_.size()) return integrand(node.key);
-      const Level& own = levels_[level];
-      const double pace = pace_near(n, signal, own.widths[0]) +
-                          pace_near(n, integrator_.setup().background.mean, own.widths[1]);
+      const Level& this_level = levels_[level];
+      const double mean_slope =
+          mean_slope_near(n, signal, this_level.widths[0]) +
+          mean_slope_near(n, integrator_.setup().background.mean, this_level.widths[1]);
       // The less weight a score has, the less its inner averages matter.
       const auto inner = [&](double z) {
         return below<N>(child(node, level, z), level + 1, integrand, signal, n,
-                        log_matters + (0.5 * z * z));
+                        log_reference + (0.5 * z * z));
       };
-      return normal_average<N>(inner, {0, 1, discovering_step(n, 0, pace), log_matters},
-                               integrator_.precision(), own.kinks);
+      return normal_average<N>(inner, {0, 1, resolving_step(n, 0, mean_slope), log_reference},
+                               integrator_.precision(), this_level.kinks);
     }
 
     QuadratureIntegrator& integrator_;
-    std::optional<Tilt> tilt_;
-    std::shared_ptr<Mixture> tilted_;
+    std::optional<EfficiencyWeight> reweighting_;
+    std::shared_ptr<Mixture> reweighted_efficiency_;
     std::vector<Level> levels_;
     Node root_;
-    std::vector<Given> leaves_;
+    std::vector<FixedScores> leaves_;
   };
 
-  [[nodiscard]] Plan background_plan(const Plan::Indices& settled) const {
-    return {expansion_, consecutive(expansion_.signal_terms, expansion_.terms.size()), settled,
+  [[nodiscard]] IntegrationPlan background_plan(const IntegrationPlan::Indices& fixed) const {
+    return {expansion_, consecutive(expansion_.signal_terms, expansion_.terms.size()), fixed,
             LowerTail::matters, precision()};
   }
 
-  std::shared_ptr<Mixture> signal_mixture(const Given& given) {
+  std::shared_ptr<Mixture> signal_mixture(const FixedScores& fixed_scores) {
     if (signal_.single()) return signal_.mixture();
-    if (signal_.mean(given) == 0) return std::make_shared<PointMixture>();
-    return std::make_shared<PlannedMixture>(signal_, given);
+    if (signal_.mean(fixed_scores) == 0) return std::make_shared<PointMixture>();
+    return std::make_shared<PlannedMixture>(signal_, fixed_scores);
   }
 
-  std::shared_ptr<Mixture> uncertain_efficiency(std::optional<Tilt> tilt) override {
-    if (tilt) return mixture_of(signal_.single().value_or(nullptr), precision(), tilt);
-    return signal_mixture(Given(expansion_));
+  std::shared_ptr<Mixture> uncertain_efficiency(
+      std::optional<EfficiencyWeight> reweighting) override {
+    if (reweighting)
+      return mixture_of(signal_.single().value_or(nullptr), precision(), reweighting);
+    return signal_mixture(FixedScores(expansion_));
   }
 
   std::shared_ptr<CountTable> uncertain_background() override {
-    return marginal_.table(Given(expansion_));
+    return marginal_.table(FixedScores(expansion_));
   }
 
-  std::unique_ptr<CountModel> correlated_model(const CountModelOptions& variant, Background marginal,
+  std::unique_ptr<CountModel> correlated_model(const CountModelOptions& model_options,
+                                               Background marginal,
                                                const CountSummary& summary) override {
-    return std::make_unique<CorrelatedModel<Strata>>(
-        Strata(*this, variant.tilt), std::move(marginal), variant.background_limit, summary, precision());
+    return std::make_unique<CorrelatedModel<SharedNodes>>(
+        SharedNodes(*this, model_options.reweighting), std::move(marginal),
+        model_options.background_limit, summary, precision());
   }
 
   Expansion expansion_;
-  Plan::Indices shared_;
-  /// The efficiency and the background once the shared parameters are given; the background alone.
-  Plan signal_;
-  std::optional<Plan> conditional_;
-  Plan marginal_;
+  IntegrationPlan::Indices shared_;
+  /// The plans of the efficiency and of the background with the shared parameters fixed, and that
+  /// of the background averaged over all parameters.
+  IntegrationPlan signal_;
+  std::optional<IntegrationPlan> conditional_;
+  IntegrationPlan marginal_;
 };
 
 }  // namespace

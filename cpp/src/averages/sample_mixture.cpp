@@ -20,13 +20,15 @@ SortedDraws::SortedDraws(std::vector<Draw> unsorted, double bin_width)
   }
 }
 
-SampleMixture::SampleMixture(const SortedDraws& sorted, Selection selection,
-                             const Precision& precision, std::optional<Tilt> tilt)
+SampleMixture::SampleMixture(const SortedDraws& sorted, HalfSample half_sample,
+                             const Precision& precision,
+                             std::optional<EfficiencyWeight> reweighting)
     : precision_(precision) {
   const auto add = [&](double x, double weight) {
     x_.push_back(std::max(x, 1e-300));
     log_x_.push_back(std::log(x_.back()));
-    log_weight_.push_back(std::log(weight) + (tilt ? tilt->log_factor(x_.back()) : 0));
+    log_weight_.push_back(std::log(weight) +
+                          (reweighting ? reweighting->log_factor(x_.back()) : 0));
     weight = std::exp(log_weight_.back());
     total_ += weight;
     mean_ += weight * x;
@@ -37,7 +39,7 @@ SampleMixture::SampleMixture(const SortedDraws& sorted, Selection selection,
     const double unit = span > 1e-300 ? 1 / span : 0;
     std::array<double, 4> moment{};
     for (std::size_t i = sorted.edges[bin]; i < sorted.edges[bin + 1]; ++i) {
-      const double weight = selection.weight(sorted.draws[i]);
+      const double weight = half_sample.weight(sorted.draws[i]);
       const double t = (sorted.draws[i].x - origin) * unit;
       moment = {moment[0] + weight, moment[1] + (weight * t), moment[2] + (weight * t * t),
                 moment[3] + (weight * t * t * t)};
@@ -49,12 +51,14 @@ SampleMixture::SampleMixture(const SortedDraws& sorted, Selection selection,
       add(origin + (span * centre), moment[0]);
       continue;
     }
-    // The two-point Gauss rule: its nodes are the roots of t^2 - 2 lean t - variance.
+    // The nodes of the two-point Gauss rule are the roots of t^2 - 2 skew_shift t - variance.
     const double third = (moment[3] / moment[0]) - (centre * ((3 * variance) + square(centre)));
-    const double lean = third / (2 * variance);
-    const double reach = std::sqrt(square(lean) + variance);
-    add(origin + (span * (centre + lean - reach)), moment[0] * (reach + lean) / (2 * reach));
-    add(origin + (span * (centre + lean + reach)), moment[0] * (reach - lean) / (2 * reach));
+    const double skew_shift = third / (2 * variance);
+    const double reach = std::sqrt(square(skew_shift) + variance);
+    add(origin + (span * (centre + skew_shift - reach)),
+        moment[0] * (reach + skew_shift) / (2 * reach));
+    add(origin + (span * (centre + skew_shift + reach)),
+        moment[0] * (reach - skew_shift) / (2 * reach));
   }
   if (total_ == 0) return;
   mean_ /= total_;

@@ -15,7 +15,7 @@ struct Draw {
 };
 
 /// All draws, or those of one half-sample.
-struct Selection {
+struct HalfSample {
   std::optional<unsigned> half;
 
   [[nodiscard]] double weight(const Draw& draw) const {
@@ -39,14 +39,14 @@ struct SortedDraws {
 /// the average by far less than its Monte Carlo error, and makes it a hundred times cheaper.
 class SampleMixture final : public Mixture {
  public:
-  SampleMixture(const SortedDraws& sorted, Selection selection, const Precision& precision,
-                std::optional<Tilt> tilt = {});
+  SampleMixture(const SortedDraws& sorted, HalfSample half_sample, const Precision& precision,
+                std::optional<EfficiencyWeight> reweighting = {});
 
   Block block(double scale, Count first, LowerTail tail) override;
   [[nodiscard]] Range support() const override { return {x_.front(), x_.back()}; }
   [[nodiscard]] double mean() const override { return mean_; }
 
-  /// The number of draws selected, or their summed tilt; nothing else may be called if it is 0.
+  /// The number of draws selected, or their summed weight. Nothing else may be called if it is 0.
   [[nodiscard]] double total() const { return total_; }
   /// How many draws, in effect, make up P(N <= n) for a Poisson mean of offset + scale x.
   [[nodiscard]] double effective_draws(Count n, double offset, double scale) const;

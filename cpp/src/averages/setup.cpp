@@ -8,8 +8,8 @@
 namespace polestat::detail {
 namespace {
 
-void check_events(std::string_view name, double events, bool leeway) {
-  require(events <= (leeway ? 3 : 1) * most_events, name, "",
+void check_events(std::string_view name, double events, bool in_ensemble) {
+  require(events <= (in_ensemble ? 3 : 1) * most_events, name, "",
           "at most 1e7 events, the supported range", events);
 }
 
@@ -44,22 +44,22 @@ Spread spread_of(const Term& term) {
 /// How far a yield moves when each score moves by one.
 std::vector<double> responses(const Yield& yield, std::size_t parameters) {
   std::vector<double> scores(parameters);
-  std::vector<double> moves(parameters);
+  std::vector<double> shifts(parameters);
   for_each_factor(yield, [&](const Factor& factor) {
     const std::size_t p = factor.parameter;
-    if (moves[p] != 0) return;
+    if (shifts[p] != 0) return;
     for (const double z : {-1.0, 1.0}) {
       scores[p] = z;
-      moves[p] += 0.5 * z * at_scores(yield, scores.data());
+      shifts[p] += 0.5 * z * at_scores(yield, scores.data());
     }
     scores[p] = 0;
   });
-  return moves;
+  return shifts;
 }
 
-double length(const std::vector<double>& moves) {
+double length(const std::vector<double>& shifts) {
   double total = 0;
-  for (const double move : moves) total = std::hypot(total, move);
+  for (const double move : shifts) total = std::hypot(total, move);
   return total;
 }
 
@@ -98,11 +98,11 @@ Setup::Setup(std::shared_ptr<const Model> one_channel)
 
   const std::size_t size = model.parameters.size();
   std::vector<double> signal = responses(channel().efficiency, size);
-  const std::vector<double> noise = responses(channel().background, size);
+  const std::vector<double> background_shifts = responses(channel().background, size);
   efficiency.relative_width = std::max(efficiency.relative_width, length(signal) / efficiency.mean);
   if (!known_background)
     background.relative_width =
-        std::max(background.relative_width, length(noise) / background.mean);
+        std::max(background.relative_width, length(background_shifts) / background.mean);
   std::vector<bool> moves_signal(size);
   for_each_factor(channel().efficiency,
                   [&](const Factor& factor) { moves_signal[factor.parameter] = true; });
@@ -114,28 +114,29 @@ Setup::Setup(std::shared_ptr<const Model> one_channel)
     coupled = coupled || moves_signal[factor.parameter];
   });
   for (std::size_t p = 0; p < size; ++p) {
-    const double product = signal[p] / efficiency.mean * noise[p];
+    const double product = signal[p] / efficiency.mean * background_shifts[p];
     covariance += product;
     opposed = opposed || product < 0;
   }
 }
 
-Setup Setup::with_background(double level) const {
-  return Setup(std::make_shared<Model>(model.with_channels({{channel().efficiency, {Term{level}}}})));
+Setup Setup::with_background(double known_value) const {
+  return Setup(
+      std::make_shared<Model>(model.with_channels({{channel().efficiency, {Term{known_value}}}})));
 }
 
 Range Setup::likely_values(const Yield& yield) const {
-  const std::vector<double> moves = responses(yield, model.parameters.size());
-  std::vector<double> scores(moves.size());
+  const std::vector<double> shifts = responses(yield, model.parameters.size());
+  std::vector<double> scores(shifts.size());
   Range range{infinity, 0};
   const auto include = [&] {
     const double value = at_scores(yield, scores.data());
     range = {std::min(range.low, value), std::max(range.high, value)};
   };
   // The far tails come from one parameter alone, or from all in proportion to their effects.
-  const double total = std::max(length(moves), 1e-300);
+  const double total = std::max(length(shifts), 1e-300);
   for (const double sign : {-1.0, 1.0}) {
-    for (std::size_t p = 0; p < moves.size(); ++p) scores[p] = sign * 6.5 * moves[p] / total;
+    for (std::size_t p = 0; p < shifts.size(); ++p) scores[p] = sign * 6.5 * shifts[p] / total;
     include();
     std::fill(scores.begin(), scores.end(), 0.0);
     for (double& score : scores) {
@@ -147,19 +148,19 @@ Range Setup::likely_values(const Yield& yield) const {
   return range;
 }
 
-void check_range(const Setup& setup, bool leeway, bool averages) {
-  const double gain = setup.efficiency.mean;
+void check_range(const Setup& setup, bool in_ensemble, bool averages) {
+  const double mean_efficiency = setup.efficiency.mean;
   // Any scale will do that leaves room for the signal, which goes as its inverse.
-  require(gain >= 1e-280 && gain <= 1e280, "efficiency", "",
-          "between 1e-280 and 1e280, the supported range", gain);
+  require(mean_efficiency >= 1e-280 && mean_efficiency <= 1e280, "efficiency", "",
+          "between 1e-280 and 1e280, the supported range", mean_efficiency);
   // The mean may exceed the nominal value a little, or by far if the width is absurd.
-  check_events("background", nominal(setup.channel().background), leeway);
+  check_events("background", nominal(setup.channel().background), in_ensemble);
   if (averages) check_events("the mean background", setup.background.mean, true);
 }
 
-void check_count(std::string_view name, double count, bool leeway) {
+void check_count(std::string_view name, double count, bool in_ensemble) {
   require_count(name, "", count);
-  check_events(name, count, leeway);
+  check_events(name, count, in_ensemble);
 }
 
 double signal_events(const Setup& setup, double signal) {

@@ -24,7 +24,7 @@ struct Setup {
   [[nodiscard]] bool has_plateau() const {
     return background.flat && square(background.deviation()) > background.mean;
   }
-  /// The same with a known background.
+  /// The same setup, but with this known background.
   [[nodiscard]] Setup with_background(double level) const;
   /// The values of a yield of this model, but for about 1e-9 of the probability on either side.
   [[nodiscard]] Range likely_values(const Yield& yield) const;
@@ -36,11 +36,11 @@ struct Setup {
   Spread background;
   bool known_efficiency;
   bool known_background;
-  /// Whether a name or a correlation joins the two.
+  /// Whether a shared parameter or a correlation joins the efficiency and the background.
   bool coupled = false;
   /// Whether something moves them in opposite directions.
   bool opposed = false;
-  /// About their covariance, over the mean efficiency.
+  /// Their approximate covariance, divided by the mean efficiency.
   double covariance = 0;
 };
 
@@ -53,11 +53,11 @@ inline double farthest_signal(Count observed) { return 2e5 + (3 * real(observed)
 /// No count above this is ever looked at.
 inline constexpr Count highest_count = 40000000;
 
-/// Throws if the background is outside the supported range. Sums over
-/// pseudo-experiments around a supported one ask for `leeway`. Its mean matters only to a method
-/// that `averages`.
-void check_range(const Setup& setup, bool leeway = false, bool averages = true);
-void check_count(std::string_view name, double count, bool leeway = false);
+/// Throws if the background is outside the supported range. The range is wider `in_ensemble`, since
+/// pseudo-experiments scatter around a supported experiment. The mean background matters only to a
+/// method that `averages`.
+void check_range(const Setup& setup, bool in_ensemble = false, bool averages = true);
+void check_count(std::string_view name, double count, bool in_ensemble = false);
 /// The signal in events, after its checks.
 double signal_events(const Setup& setup, double signal);
 

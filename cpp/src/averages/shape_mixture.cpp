@@ -21,9 +21,11 @@ class PiecewiseMixture final : public Mixture {
       const auto x_at = [&prior, unit, range](double z) {
         return unit * prior.at_score(cut_normal_at_score(z, range));
       };
-      const Range own = pieces_.emplace_back(log_normal_mass(range), ShapeMixture(x_at, precision))
-                            .second.support();
-      support_ = {std::min(support_.low, own.low), std::max(support_.high, own.high)};
+      const Range piece_support =
+          pieces_.emplace_back(log_normal_mass(range), ShapeMixture(x_at, precision))
+              .second.support();
+      support_ = {std::min(support_.low, piece_support.low),
+                  std::max(support_.high, piece_support.high)};
     }
   }
 
@@ -43,30 +45,30 @@ class PiecewiseMixture final : public Mixture {
 }  // namespace
 
 std::shared_ptr<Mixture> mixture_of(const Prior* prior, const Precision& precision,
-                                    std::optional<Tilt> tilt) {
+                                    std::optional<EfficiencyWeight> reweighting) {
   if (prior == nullptr) return std::make_shared<PointMixture>();
-  if (const auto shape = prior->gamma_shape(); shape && !tilt)
+  if (const auto shape = prior->gamma_shape(); shape && !reweighting)
     return std::make_shared<GammaMixture>(*shape, precision);
   const double unit = 1 / prior->spread().mean;
   if (!prior->kinks().empty()) return std::make_shared<PiecewiseMixture>(*prior, unit, precision);
   return std::make_shared<ShapeMixture>(
-      [prior, unit](double z) { return unit * prior->at_score(z); }, precision, tilt);
+      [prior, unit](double z) { return unit * prior->at_score(z); }, precision, reweighting);
 }
 
 ShapeMixture::ShapeMixture(std::function<double(double)> x_at, const Precision& precision,
-                           std::optional<Tilt> tilt)
+                           std::optional<EfficiencyWeight> reweighting)
     : x_at_(std::move(x_at)),
       precision_(precision),
-      tilt_(tilt),
+      reweighting_(reweighting),
       negligible_(std::exp(-precision.cut)),
       // At twice the step h, the rule misses a Gaussian by 2 exp(-pi^2 sigma^2 / (2 h^2)).
-      sharpest_(4.9 / std::log(2 / precision.tolerance)),
-      blunt_(sharpest_ / 2) {
-  if (tilt) {
+      curvature_limit_(4.9 / std::log(2 / precision.tolerance)),
+      least_curvature_limit_(curvature_limit_ / 2) {
+  if (reweighting) {
     log_norm_ = log_normal_average(
         [&](double z) {
-          if (tilt->cutoff == 0 && x_at_(z) < least_x) refuse_integral();
-          return tilt->log_factor(x_at_(z));
+          if (reweighting->cutoff == 0 && x_at_(z) < least_x) refuse_integral();
+          return reweighting->log_factor(x_at_(z));
         },
         precision);
     mean_ = std::exp(-log_norm_);
@@ -74,7 +76,7 @@ ShapeMixture::ShapeMixture(std::function<double(double)> x_at, const Precision& 
   if (!precision.relative) {
     const double reach = std::sqrt(2 * precision.cut);
     const auto [low, high] = std::minmax({x_at_(-reach), x_at_(0), x_at_(reach)});
-    support_ = {tilt ? 0 : low, high};
+    support_ = {reweighting ? 0 : low, high};
   }
   levels_.reserve(most_levels);
   add_level();
@@ -117,23 +119,23 @@ void ShapeMixture::grow(std::size_t level, Count i) {
       lattice.log_x[at] = std::log(lattice.x[at]);
     }
     lattice.log_weight[at] = lattice.log_step - (0.5 * z * z);
-    if (tilt_) lattice.log_weight[at] += tilt_->log_factor(lattice.x[at]);
+    if (reweighting_) lattice.log_weight[at] += reweighting_->log_factor(lattice.x[at]);
   }
 }
 
 template <class Term>
-inline double ShapeMixture::height(std::size_t level, Count i, const Term& term) {
+inline double ShapeMixture::log_integrand(std::size_t level, Count i, const Term& term) {
   const std::size_t at = position(level, i);
   const Lattice& lattice = levels_[level];
   return lattice.log_weight[at] + term(lattice.x[at], lattice.log_x[at]);
 }
 
 template <class Term>
-Count ShapeMixture::climb(std::size_t level, Count start, const Term& term) {
-  double best = height(level, start, term);
+Count ShapeMixture::nearest_peak(std::size_t level, Count start, const Term& term) {
+  double best = log_integrand(level, start, term);
   for (const Count direction : {1, -1}) {
     while (true) {
-      const double next = height(level, start + direction, term);
+      const double next = log_integrand(level, start + direction, term);
       if (!(next > best)) break;
       best = next;
       start += direction;
@@ -153,36 +155,38 @@ Block ShapeMixture::block(double scale, Count first, LowerTail tail) {
     if (x < x_first) return at_first(x, log_x);
     return x > x_last ? at_last(x, log_x) : 0.0;
   };
-  const bool lower_matters = precision_.relative || (tail == LowerTail::matters && x_first < mean_);
+  const bool needs_lower_tail =
+      precision_.relative || (tail == LowerTail::matters && x_first < mean_);
 
   const double typical = log_typical(first);
   Count peak = 0;
   for (std::size_t level = 0;; ++level, peak *= 2) {
     if (level == levels_.size()) add_level();
     const Lattice& lattice = levels_[level];
-    peak = climb(level, peak, at_best);
+    peak = nearest_peak(level, peak, at_best);
     const std::size_t top = position(level, peak);
     const double events = std::min(scale * lattice.x[top], real(last));
-    const double sharpness =
+    const double curvature =
         square(lattice.step) +
         (events * square(0.5 * (lattice.log_x[top + 1] - lattice.log_x[top - 1])));
-    if (sharpness > sharpest_) continue;
+    if (curvature > curvature_limit_) continue;
 
-    double log_matters = typical;
-    if (lower_matters) {
-      log_matters = std::min(log_matters, height(level, climb(level, peak, at_first), at_first));
+    double log_reference = typical;
+    if (needs_lower_tail) {
+      log_reference = std::min(log_reference,
+                               log_integrand(level, nearest_peak(level, peak, at_first), at_first));
     }
     if (precision_.relative) {
-      const double upper = height(level, climb(level, peak, at_last), at_last);
-      log_matters = std::min(log_matters, std::max(upper, log_matters - 550));
+      const double upper = log_integrand(level, nearest_peak(level, peak, at_last), at_last);
+      log_reference = std::min(log_reference, std::max(upper, log_reference - 550));
     }
-    const double floor = log_matters - precision_.cut;
-    if (height(level, peak, at_best) < floor) return {};
+    const double floor = log_reference - precision_.cut;
+    if (log_integrand(level, peak, at_best) < floor) return {};
     const auto edge = [&](Count direction) {
       Count node = peak;
-      while (height(level, node + (8 * direction), at_best) > floor) node += 8 * direction;
+      while (log_integrand(level, node + (8 * direction), at_best) > floor) node += 8 * direction;
       for (const Count stride : {4 * direction, 2 * direction, direction}) {
-        if (height(level, node + stride, at_best) > floor) node += stride;
+        if (log_integrand(level, node + stride, at_best) > floor) node += stride;
       }
       return node;
     };
@@ -194,13 +198,14 @@ Block ShapeMixture::block(double scale, Count first, LowerTail tail) {
                       index(high - low + 1)};
     // Within a block the probabilities span less than the range of a double, so any of them can
     // serve as the scale; the first count at the peak node is at hand.
-    const double log_peak = std::max(height(level, peak, at_first), log_matters - 100);
+    const double log_peak = std::max(log_integrand(level, peak, at_first), log_reference - 100);
     const auto sums = at_first.sum(nodes, log_peak);
-    const double matters = std::exp(log_matters - log_peak);
-    const double slack = std::max(4 * negligible_ * matters, 1e-150);
-    if (precision_.converged(sums, matters, slack)) return {log_peak, sums.sum};
+    const double reference = std::exp(log_reference - log_peak);
+    const double allowed_error = std::max(4 * negligible_ * reference, 1e-150);
+    if (precision_.converged(sums, reference, allowed_error)) return {log_peak, sums.sum};
     // This shape is harder than a Gaussian peak. Later blocks can skip the step that failed.
-    if (sharpness > sharpest_ / 2 && sharpest_ > blunt_) sharpest_ = 0.9 * sharpness;
+    if (curvature > curvature_limit_ / 2 && curvature_limit_ > least_curvature_limit_)
+      curvature_limit_ = 0.9 * curvature;
   }
 }
 

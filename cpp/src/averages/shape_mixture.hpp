@@ -10,9 +10,10 @@
 
 namespace polestat::detail {
 
-/// The mixture of a prior over its mean; null stands for a number. With a tilt it must be smooth.
+/// The mixture of a prior divided by its mean; a null prior stands for a known number. A prior that
+/// is reweighted must be smooth.
 std::shared_ptr<Mixture> mixture_of(const Prior* prior, const Precision& precision,
-                                    std::optional<Tilt> tilt = {});
+                                    std::optional<EfficiencyWeight> reweighting = {});
 
 /// The average over a smooth distribution, by the trapezoid rule in its normal score.
 ///
@@ -22,7 +23,7 @@ class ShapeMixture final : public Mixture {
  public:
   /// `x_at` gives x at a normal score.
   ShapeMixture(std::function<double(double)> x_at, const Precision& precision,
-               std::optional<Tilt> tilt = {});
+               std::optional<EfficiencyWeight> reweighting = {});
 
   Block block(double scale, Count first, LowerTail tail) override;
   [[nodiscard]] Range support() const override { return support_; }
@@ -50,22 +51,22 @@ class ShapeMixture final : public Mixture {
   void add_level();
   /// The node nearest uphill from `start` at which log weight + `term(x, log x)` peaks.
   template <class Term>
-  Count climb(std::size_t level, Count start, const Term& term);
+  Count nearest_peak(std::size_t level, Count start, const Term& term);
   template <class Term>
-  double height(std::size_t level, Count i, const Term& term);
+  double log_integrand(std::size_t level, Count i, const Term& term);
 
   std::function<double(double)> x_at_;
   const Precision& precision_;
-  std::optional<Tilt> tilt_;
+  std::optional<EfficiencyWeight> reweighting_;
   double log_norm_ = 0;
   double mean_ = 1;
   Range support_{0, infinity};
   double negligible_;
-  /// The curvature of the log-integrand per step squared at which a sum is worth trying, and the
-  /// value below which experience lowers it no further.
-  double sharpest_;
-  double blunt_;
-  /// Never reallocated once it has room for all.
+  /// A sum is tried only if the log-integrand's curvature times the step squared is below this
+  /// limit. A sum that does not converge lowers the limit, but not below the second value.
+  double curvature_limit_;
+  double least_curvature_limit_;
+  /// Room for all levels is reserved at the start, so references to them stay valid.
   std::vector<Lattice> levels_;
 };
 

@@ -48,8 +48,8 @@ class ConvolvedDistribution final : public CountDistribution {
 
   Sloped log_probability(Count n) override { return log_of_terms(sum_.terms(n)); }
   Sloped at_most(Count n) override {
-    const auto [probability, flow] = sum_.at_most(n);
-    return {probability, -flow};
+    const auto [probability, minus_slope] = sum_.at_most(n);
+    return {probability, -minus_slope};
   }
 
  private:
@@ -67,11 +67,12 @@ class ConvolvedModel final : public CountModel {
 
   std::unique_ptr<CountDistribution> at(double signal) override {
     precision_.check_in();
-    if (background_.laid_out && signal < summary().wide_from) {
+    if (background_.tabulated && signal < summary().interpolated_from) {
       return std::make_unique<ConvolvedDistribution>(
-          Convolution(*efficiency_, 1, signal, *background_.laid_out, precision_));
+          Convolution(*efficiency_, 1, signal, *background_.tabulated, precision_));
     }
-    return interpolated_distribution(*efficiency_, signal, background_.wide(), background_.background_limit, precision_);
+    return interpolated_distribution(*efficiency_, signal, background_.interpolated(),
+                                     background_.background_limit, precision_);
   }
 
  private:
@@ -87,7 +88,8 @@ std::unique_ptr<CountModel> poisson_model(double background) {
 }
 
 std::unique_ptr<CountModel> convolved_model(std::shared_ptr<Mixture> efficiency,
-                                            BackgroundCounts background, const CountSummary& summary,
+                                            BackgroundCounts background,
+                                            const CountSummary& summary,
                                             const Precision& precision) {
   return std::make_unique<ConvolvedModel>(std::move(efficiency), std::move(background), summary,
                                           precision);

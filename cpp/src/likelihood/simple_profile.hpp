@@ -9,9 +9,10 @@ namespace polestat::detail {
 
 /// -log of the likelihood, minimised over the nuisance parameters; 0 for a perfect fit.
 ///
-/// The mean count is gain * signal + factor * level, with at most one parameter in each of the
-/// three. They are minimised one inside the other: the gain's pull, the factor's, and the level in
-/// closed form where it has one.
+/// The mean count is efficiency * signal + background efficiency * background, with at most one
+/// parameter in each of the three quantities. The minimisations are nested: the efficiency's pull
+/// is outermost, then the background efficiency's, and the background has a closed form where it
+/// can.
 class SimpleProfile {
  public:
   /// Whether the experiment is of that form, and each quantity rises smoothly with its pull.
@@ -19,19 +20,20 @@ class SimpleProfile {
   SimpleProfile(const Setup& setup, double observed);
 
   [[nodiscard]] double best_signal() const;
-  /// Values above `enough` come out too high, which saves looking far for them. At the minimum,
-  /// the slope in the signal is that with the nuisance parameters held fixed.
-  [[nodiscard]] Sloped at(double signal, double enough) const;
+  /// Values above `nll_ceiling` come out too high, which saves looking far for them. At the
+  /// minimum, the slope in the signal is that with the nuisance parameters held fixed.
+  [[nodiscard]] Sloped at(double signal, double nll_ceiling) const;
   /// The NLL at zero signal with nothing pulled, which the best fit there cannot exceed.
   [[nodiscard]] double nominal_nll() const;
-  /// The limit as the signal grows: the efficiency goes to zero, and their product is free.
-  [[nodiscard]] double at_infinity(double enough) const;
-  /// Whether some of its minimisations have no slopes to help them.
-  [[nodiscard]] bool has_product() const { return factor_.constraint != nullptr; }
+  /// The limit of the NLL as the signal grows: the efficiency goes to zero, and their product is
+  /// free.
+  [[nodiscard]] double at_infinity(double nll_ceiling) const;
+  /// Whether the background efficiency is uncertain. Its minimisation has no slopes to help it.
+  [[nodiscard]] bool has_product() const { return background_efficiency_.constraint != nullptr; }
 
  private:
   /// A number times a constraint's value.
-  struct Part {
+  struct ScaledParameter {
     [[nodiscard]] Curved at(double pull) const;
     [[nodiscard]] Curved penalty(double pull) const;
     [[nodiscard]] Range pulls() const {
@@ -44,33 +46,37 @@ class SimpleProfile {
   };
 
   /// Where a minimum is looked for.
-  struct Scope {
-    /// No larger pull can pay for itself.
-    double reach;
+  struct PullRange {
+    /// The penalty of any larger pull exceeds the NLL that is of interest.
+    double largest_pull;
     /// Whether the fit pulls the mean down.
-    bool down;
-    /// Whether any missing events come free, as they do from an endless signal.
-    bool topped_up = false;
+    bool lowers_mean;
+    /// Whether the signal supplies any events that the background lacks, as an infinite signal
+    /// does.
+    bool signal_fills_deficit = false;
   };
 
   [[nodiscard]] std::optional<Sloped> in_closed_form(double signal) const;
-  [[nodiscard]] Range pulls_to_try(const Part& part, const Scope& scope) const;
-  [[nodiscard]] bool is_convex(const Scope& scope) const;
-  /// The least over the background's pulls. The slope is in the signal's `events`.
-  [[nodiscard]] Sloped over_factor(double gain_pull, double events, const Scope& scope) const;
-  [[nodiscard]] Sloped over_level(double factor, double events, const Scope& scope) const;
+  [[nodiscard]] Range pulls_to_try(const ScaledParameter& parameter,
+                                   const PullRange& pull_range) const;
+  [[nodiscard]] bool is_convex(const PullRange& pull_range) const;
+  /// The minimum over the background's pulls. The slope is in the signal's `events`.
+  [[nodiscard]] Sloped over_background_efficiency(double efficiency_pull, double events,
+                                                  const PullRange& pull_range) const;
+  [[nodiscard]] Sloped over_background(double background_efficiency, double events,
+                                       const PullRange& pull_range) const;
 
   double n_;
-  Part gain_;
-  Part factor_;
-  Part level_;
-  /// Of the pulls of the gain and the factor.
+  ScaledParameter efficiency_;
+  ScaledParameter background_efficiency_;
+  ScaledParameter background_;
+  /// The correlation of the pulls of the two efficiencies.
   Copula copula_;
   /// The most likely values.
-  double best_gain_;
-  double best_level_;
+  double best_efficiency_;
+  double best_unscaled_background_;
   double best_background_;
-  /// The widths of the gain and of the background, if each is a Gaussian or a number.
+  /// The widths of the efficiency and of the background, if each is a Gaussian or a number.
   std::optional<std::array<double, 2>> gaussians_;
 };
 

@@ -16,19 +16,20 @@ namespace {
 /// log P(N >= n) for a Poisson mean, or log P(N < n): the incomplete gamma functions.
 using Tail = double (*)(double n, double mean);
 
-/// For one product, the average over each of its priors in turn.
-double log_over_product(const Monomial& term, std::size_t settled, double mean, double n, Tail tail,
+/// The tail for a background that is one product, averaged over each of its priors in turn.
+double log_over_product(const Monomial& term, std::size_t fixed, double mean, double n, Tail tail,
                         const Precision& precision) {
-  if (settled == term.priors.size()) return tail(n, mean);
-  const Prior& prior = *term.priors[settled].second;
+  if (fixed == term.priors.size()) return tail(n, mean);
+  const Prior& prior = *term.priors[fixed].second;
   const auto given = [&](double z) {
-    return log_over_product(term, settled + 1, mean * prior.at_score(z), n, tail, precision);
+    return log_over_product(term, fixed + 1, mean * prior.at_score(z), n, tail, precision);
   };
   return log_normal_average(given, precision, prior.kinks());
 }
 
-/// For a sum, that of the counts' probabilities. Their fall bounds what a long tail leaves out.
-double log_from(CountTable& table, Count n, const Precision& precision) {
+/// The tail for a background that is a sum, from the probabilities of the counts. Their fall bounds
+/// what a long tail leaves out.
+double log_upper_tail(CountTable& table, Count n, const Precision& precision) {
   Scaled<1> sum;
   for (Count k = n; k < highest_count; ++k) {
     if (k % block_size == 0) precision.check_in();
@@ -42,9 +43,10 @@ double log_from(CountTable& table, Count n, const Precision& precision) {
 }
 
 SignificanceEstimate from_tail(const Estimate& log_tail, bool upper) {
-  SignificanceEstimate found = from_log_p_value(log_tail);
-  if (!upper) static_cast<Significance&>(found) = {-std::expm1(log_tail.value), -found.z};
-  return found;
+  SignificanceEstimate significance = from_log_p_value(log_tail);
+  if (!upper)
+    static_cast<Significance&>(significance) = {-std::expm1(log_tail.value), -significance.z};
+  return significance;
 }
 
 }  // namespace
@@ -61,7 +63,8 @@ SignificanceEstimate from_log_p_value(const Estimate& log_p) {
 
 SignificanceEstimate background_tail(const Setup& whole, double observed, const Options& options) {
   if (observed == 0) return {{1, -infinity}};
-  const Setup setup(std::make_shared<Model>(whole.model.with_channels({{{Term{1}}, whole.channel().background}})));
+  const Setup setup(std::make_shared<Model>(
+      whole.model.with_channels({{{Term{1}}, whole.channel().background}})));
   setup.model.require_priors();
   const Precision precision = Precision::for_tails(&options.poll);
   // The smaller tail keeps its digits.
@@ -86,8 +89,9 @@ SignificanceEstimate background_tail(const Setup& whole, double observed, const 
   // Down to here the complement keeps eight digits, and is much quicker than a long tail.
   if (-std::expm1(log_below) > 1e-3) return from_tail({log_below, 0}, false);
   const Count n = floor_count(observed);
-  return from_tail({integrator->has_wide_background() ? integrator->wide_background().log_above(n - 1)
-                                                  : log_from(*integrator->background(), n, precision),
+  return from_tail({integrator->interpolates_background()
+                        ? integrator->interpolated_background().log_above(n - 1)
+                        : log_upper_tail(*integrator->background(), n, precision),
                     0},
                    true);
 }

@@ -10,15 +10,15 @@
 namespace polestat::detail {
 
 /// The signal at which `tail(signal) -> Sloped`, a probability that `falls` or rises steadily,
-/// equals `level`: 0 if it is past the level from the start, and infinite if the root is known to
-/// lie above `ceiling`. `n` is the count that the tail ends at.
+/// equals `tail_probability`: 0 if it is past the level from the start, and infinite if the root is
+/// known to lie above `ceiling`. `n` is the count that the tail ends at.
 template <class Tail>
-double crossing(const Tail& tail, double level, bool falls, const CountSummary& summary, Count n,
-                double ceiling = infinity) {
+double crossing(const Tail& tail, double tail_probability, bool falls, const CountSummary& summary,
+                Count n, double ceiling = infinity) {
   // Tails are far straighter in their logarithm.
   const auto excess = [&](double signal) {
     const Sloped p = tail(signal);
-    return Sloped{std::log(std::max(p.value, 0.0) / level), p.slope / p.value};
+    return Sloped{std::log(std::max(p.value, 0.0) / tail_probability), p.slope / p.value};
   };
   const auto knot = [&](double signal) {
     const Sloped there = excess(signal);

@@ -31,13 +31,13 @@ class Analysis {
   Peaks& peaks_at_fixed_efficiency();
   /// Whether `integrator` can be had, for an analysis that was given none.
   bool has_integrator();
-  /// From now on, this source.
+  /// From now on, this integrator.
   void use(std::unique_ptr<Integrator> integrator);
 
  private:
   struct Ranked {
-    Ranked(Integrator& integrator, const CountModelOptions& variant)
-        : background_limit(variant.background_limit), model(integrator.model(variant)), peaks(*model) {}
+    Ranked(Integrator& integrator, const CountModelOptions& model_options)
+        : background_limit(model_options.background_limit), model(integrator.model(model_options)), peaks(*model) {}
 
     std::optional<Count> background_limit;
     std::unique_ptr<CountModel> model;

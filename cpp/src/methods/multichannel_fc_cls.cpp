@@ -6,8 +6,8 @@
 #include <polestat/errors.hpp>
 
 #include "averages/outcomes.hpp"
-#include "methods/prior_average.hpp"
 #include "methods/method.hpp"
+#include "methods/prior_average.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
 #include "search/bounded_search.hpp"
@@ -17,26 +17,27 @@ namespace polestat::detail {
 namespace {
 
 /// Outcomes with their probabilities. The observed one is among them.
-class Space {
+class OutcomeSet {
  public:
-  /// For signals up to `top`. Outcomes are drawn, at the signals `around`, if there are any and the
-  /// outcomes are too many to list.
-  static std::optional<Space> of(const FitContext& context, const Attempt& attempt, double top,
-                                 const std::vector<double>& around) {
-    const bool exact = attempt.sobol == nullptr;
+  /// For signals up to `top`. Outcomes are drawn, at the signals `draw_signals`, if there are any
+  /// and the outcomes are too many to list.
+  static std::optional<OutcomeSet> of(const FitContext& context,
+                                      const PriorIntegration& integration, double top,
+                                      const std::vector<double>& draw_signals) {
+    const bool exact = integration.sobol == nullptr;
     const double depth = (exact ? 15 : 7) - std::log(context.alpha);
-    const std::size_t most = exact
-                                 ? std::min<std::size_t>(attempt.priors.size() == 1 ? 200000 : 20000,
-                                                         30000000 / attempt.priors.size())
-                             : around.empty() ? 20000
-                                              : 2000 + (4 * attempt.draws);
+    const std::size_t most =
+        exact ? std::min<std::size_t>(integration.priors.size() == 1 ? 200000 : 20000,
+                                      30000000 / integration.priors.size())
+        : draw_signals.empty() ? 20000
+                               : 2000 + (4 * integration.draws);
     std::optional<std::vector<Outcome>> outcomes =
-        all_outcomes(attempt.priors, context.counts, top, depth, most);
+        all_outcomes(integration.priors, context.counts, top, depth, most);
     const bool listed = outcomes.has_value();
-    if (!listed && (exact || around.empty())) return std::nullopt;
+    if (!listed && (exact || draw_signals.empty())) return std::nullopt;
     if (!listed)
-      outcomes =
-          drawn_outcomes(attempt.priors, around, *attempt.sobol, attempt.scramble, attempt.draws);
+      outcomes = drawn_outcomes(integration.priors, draw_signals, *integration.sobol,
+                                integration.scramble, integration.draws);
     std::map<Outcome, double> times{{context.counts, 0}};
     for (Outcome& outcome : *outcomes) ++times[std::move(outcome)];
     outcomes->clear();
@@ -44,26 +45,26 @@ class Space {
 
     // The peaks of the outcomes that matter lie below the table's end.
     const double end = (2 * top) + 4;
-    Space space(OutcomeTable(attempt.priors, std::move(*outcomes), end, exact ? 1e-8 : 3e-4,
-                             context.options.poll));
-    if (!space.table.is_accurate()) return std::nullopt;
-    space.observed =
+    OutcomeSet outcome_set(OutcomeTable(integration.priors, std::move(*outcomes), end,
+                                        exact ? 1e-8 : 3e-4, context.options.poll));
+    if (!outcome_set.table.is_accurate()) return std::nullopt;
+    outcome_set.observed =
         static_cast<std::size_t>(std::distance(times.begin(), times.find(context.counts)));
-    space.log_factors_.assign(times.size(), 0);
-    if (listed) return space;
+    outcome_set.log_factors_.assign(times.size(), 0);
+    if (listed) return outcome_set;
     std::vector<Scaled<1>> drawn(times.size());
-    for (const double signal : around) {
-      const std::vector<double> logs = space.table.log_q(signal);
+    for (const double signal : draw_signals) {
+      const std::vector<double> logs = outcome_set.table.log_q(signal);
       for (std::size_t j = 0; j < logs.size(); ++j) drawn[j].add({logs[j], {1.0}});
     }
     auto entry = times.begin();
     for (std::size_t j = 0; j < drawn.size(); ++j, ++entry)
-      space.log_factors_[j] =
-          std::log(entry->second / (attempt.draws * drawn[j].values[0])) - drawn[j].log_scale;
-    return space;
+      outcome_set.log_factors_[j] =
+          std::log(entry->second / (integration.draws * drawn[j].values[0])) - drawn[j].log_scale;
+    return outcome_set;
   }
 
-  /// What each outcome stands for, given its log q.
+  /// The probability that each outcome represents in a sum, given its log q.
   [[nodiscard]] std::vector<double> weights(std::vector<double> logs) const {
     for (std::size_t j = 0; j < logs.size(); ++j) logs[j] = std::exp(logs[j] + log_factors_[j]);
     return logs;
@@ -73,15 +74,16 @@ class Space {
   std::size_t observed = 0;
 
  private:
-  explicit Space(OutcomeTable own) : table(std::move(own)) {}
+  explicit OutcomeSet(OutcomeTable outcome_table) : table(std::move(outcome_table)) {}
 
   std::vector<double> log_factors_;
 };
 
 /// Says, from the outcomes' log q at a signal, which are at least as extreme as the observed one.
-using Ranker = std::function<std::vector<bool>(double signal, const std::vector<double>& logs)>;
+using ExtremeOutcomes =
+    std::function<std::vector<bool>(double signal, const std::vector<double>& logs)>;
 
-class Test {
+class OutcomeTest {
  public:
   struct Probe {
     double signal;
@@ -90,15 +92,15 @@ class Test {
     std::vector<bool> extreme;
   };
 
-  Test(const Space& space, Ranker ordering, bool cls)
-      : space_(space), ordering_(std::move(ordering)) {
-    if (cls) null_ = space.weights(space.table.log_q(0));
+  OutcomeTest(const OutcomeSet& outcome_set, ExtremeOutcomes ordering, bool cls)
+      : outcome_set_(outcome_set), ordering_(std::move(ordering)) {
+    if (cls) null_ = outcome_set.weights(outcome_set.table.log_q(0));
   }
 
   Probe at(double signal) {
-    std::vector<double> logs = space_.table.log_q(signal);
+    std::vector<double> logs = outcome_set_.table.log_q(signal);
     std::vector<bool> extreme = ordering_(signal, logs);
-    Probe probe{signal, 0, space_.weights(std::move(logs)), std::move(extreme)};
+    Probe probe{signal, 0, outcome_set_.weights(std::move(logs)), std::move(extreme)};
     probe.p = bound(probe, probe, true);
     return probe;
   }
@@ -116,43 +118,48 @@ class Test {
   }
 
  private:
-  const Space& space_;
-  Ranker ordering_;
+  const OutcomeSet& outcome_set_;
+  ExtremeOutcomes ordering_;
   std::vector<double> null_;
 };
 
 /// Outcomes that differ from the observed one only by swapping channels that are alike. They tie
 /// with it, which the noise of random draws would hide.
-std::vector<bool> twins(const FitContext& context, const std::vector<Outcome>& outcomes) {
-  std::vector<std::array<double, 5>> own;
+std::vector<bool> permutations_of_observed(const FitContext& context,
+                                           const std::vector<Outcome>& outcomes) {
+  std::vector<std::array<double, 5>> channel_keys;
   for (const Channel& channel : context.yields().channels) {
     const Spread signal = spread_of(channel.efficiency);
-    const Spread noise = spread_of(channel.background);
-    own.push_back({signal.mean, signal.relative_width, noise.mean, noise.relative_width, 0});
+    const Spread background = spread_of(channel.background);
+    channel_keys.push_back(
+        {signal.mean, signal.relative_width, background.mean, background.relative_width, 0});
   }
   const auto sorted = [&](const Outcome& outcome) {
-    auto keyed = own;
+    auto keyed = channel_keys;
     for (std::size_t c = 0; c < keyed.size(); ++c) keyed[c][4] = outcome[c];
     std::sort(keyed.begin(), keyed.end());
     return keyed;
   };
   const auto observed = sorted(context.counts);
   const double events = std::accumulate(context.counts.begin(), context.counts.end(), 0.0);
-  std::vector<bool> found;
-  found.reserve(outcomes.size());
+  std::vector<bool> is_permutation;
+  is_permutation.reserve(outcomes.size());
   for (const Outcome& outcome : outcomes)
-    found.push_back(std::accumulate(outcome.begin(), outcome.end(), 0.0) == events &&
-                    sorted(outcome) == observed);
-  return found;
+    is_permutation.push_back(std::accumulate(outcome.begin(), outcome.end(), 0.0) == events &&
+                             sorted(outcome) == observed);
+  return is_permutation;
 }
 
-Ranker by_rank(const FitContext& context, const Space& space, bool noisy) {
-  return [peaks = space.table.peaks(), twin = twins(context, space.table.outcomes()),
-          observed = space.observed, noisy](double, const std::vector<double>& logs) {
+ExtremeOutcomes by_rank(const FitContext& context, const OutcomeSet& outcome_set, bool noisy) {
+  return [peaks = outcome_set.table.peaks(),
+          is_permutation = permutations_of_observed(context, outcome_set.table.outcomes()),
+          observed = outcome_set.observed, noisy](double, const std::vector<double>& logs) {
     std::vector<bool> extreme(logs.size());
-    const double own = logs[observed] - peaks[observed];
+    const double observed_rank = logs[observed] - peaks[observed];
     for (std::size_t j = 0; j < logs.size(); ++j)
-      extreme[j] = logs[j] - peaks[j] <= own + (noisy && twin[j] ? 0.1 * std::abs(own) : 0) + 1e-10;
+      extreme[j] =
+          logs[j] - peaks[j] <=
+          observed_rank + (noisy && is_permutation[j] ? 0.1 * std::abs(observed_rank) : 0) + 1e-10;
     return extreme;
   };
 }
@@ -170,11 +177,11 @@ std::vector<double> event_weights(const ChannelYields& model, double signal) {
   return weights;
 }
 
-Ranker by_events(const FitContext& context, const Space& space) {
-  return [&context, &space](double signal, const std::vector<double>&) {
+ExtremeOutcomes by_events(const FitContext& context, const OutcomeSet& outcome_set) {
+  return [&context, &outcome_set](double signal, const std::vector<double>&) {
     const std::vector<double> weights = event_weights(context.yields(), signal);
     std::vector<bool> extreme;
-    for (const Outcome& outcome : space.table.outcomes()) {
+    for (const Outcome& outcome : outcome_set.table.outcomes()) {
       double sum = 0;
       double size = 0;
       for (std::size_t c = 0; c < weights.size(); ++c) {
@@ -188,18 +195,21 @@ Ranker by_events(const FitContext& context, const Space& space) {
   };
 }
 
-std::optional<Accepted> swept(const FitContext& context, const Attempt& attempt, bool cls) {
-  const auto [best, limit] = survey(context, attempt.priors);
+std::optional<Accepted> summed_over_outcomes(const FitContext& context,
+                                             const PriorIntegration& integration, bool cls) {
+  const auto [best, limit] = signal_scale(context, integration.priors);
   const double width = (limit - best) / two_sided_z(context.alpha);
   for (int doublings = 0; doublings < 10; ++doublings) {
     const double top = std::ldexp(limit + width, doublings);
-    std::vector<double> around{std::max(0.0, best - (limit - best)), best, 0.8 * limit,
-                               0.5 * (limit + top)};
-    const std::optional<Space> space =
-        Space::of(context, attempt, top, cls ? std::vector<double>{} : around);
-    if (!space) return std::nullopt;
-    const bool noisy = attempt.sobol != nullptr;
-    Test test(*space, cls ? by_events(context, *space) : by_rank(context, *space, noisy), cls);
+    std::vector<double> draw_signals{std::max(0.0, best - (limit - best)), best, 0.8 * limit,
+                                     0.5 * (limit + top)};
+    const std::optional<OutcomeSet> outcome_set =
+        OutcomeSet::of(context, integration, top, cls ? std::vector<double>{} : draw_signals);
+    if (!outcome_set) return std::nullopt;
+    const bool noisy = integration.sobol != nullptr;
+    OutcomeTest test(*outcome_set,
+                     cls ? by_events(context, *outcome_set) : by_rank(context, *outcome_set, noisy),
+                     cls);
     Accepted accepted =
         bounded_search(test, {context.alpha, cls ? 0 : best, width, noisy ? 1e-4 : 1e-7, cls, top});
     if (accepted.segments.empty() || accepted.segments.back().high < infinity) return accepted;
@@ -207,8 +217,8 @@ std::optional<Accepted> swept(const FitContext& context, const Attempt& attempt,
   refuse_far_limit();
 }
 
-/// cls where the outcomes are too many to list. Its statistic needs no q, so each draw is one point
-/// of the priors with its counts, and those of one channel are summed.
+/// The p-values of cls where the outcomes are too many to list. Its statistic needs no q, so each
+/// draw is one point of the priors with its counts, and the counts of one channel are summed.
 class DrawnCls {
  public:
   explicit DrawnCls(const FitContext& context)
@@ -216,7 +226,7 @@ class DrawnCls {
         sobol_(context.counts.size() + context.model.parameters.size(), context.seed),
         shift_(shift_for_deficit(context)) {}
 
-  /// As many as fit in 200 MB.
+  /// The number of points that fit in 200 MB.
   [[nodiscard]] std::uint32_t most_points() const {
     return static_cast<std::uint32_t>(std::max<std::size_t>(400000 / context_.counts.size(), 64));
   }
@@ -235,8 +245,8 @@ class DrawnCls {
           for (auto i = static_cast<unsigned>(first); i < last; ++i) {
             std::optional<PriorSample>& priors = prior_samples_[i];
             if (!priors || priors->size() != points)
-              priors.emplace(context_.yields(), sobol_, i, weights.size(), points, context_.options.poll,
-                            shift_);
+              priors.emplace(context_.yields(), sobol_, i, weights.size(), points,
+                             context_.options.poll, shift_);
             tally.extreme[i] = at_most(*priors, i, signal, weights, summed);
             tally.total[i] = at_most(*priors, i, 0, weights, summed);
           }
@@ -268,7 +278,8 @@ class DrawnCls {
       }
       const double most = observed[summed] + std::floor((room / weights[summed]) + 1e-12);
       if (most >= 0)
-        sum += priors.weights()[k] * std::exp(log_weight + log_gamma_upper(most + 1, means[summed]));
+        sum +=
+            priors.weights()[k] * std::exp(log_weight + log_gamma_upper(most + 1, means[summed]));
     }
     return sum;
   }
@@ -283,10 +294,10 @@ class DrawnCls {
       double variance = 0;
       double events = 0;
       for (std::size_t c = 0; c < weights.size(); ++c) {
-        const double own = weights[c] > 0 ? means[c] * std::exp(-damping * weights[c]) : 0;
-        events += own;
-        mean += weights[c] * own;
-        variance += square(weights[c]) * own;
+        const double damped_mean = weights[c] > 0 ? means[c] * std::exp(-damping * weights[c]) : 0;
+        events += damped_mean;
+        mean += weights[c] * damped_mean;
+        variance += square(weights[c]) * damped_mean;
       }
       const bool near = mean - statistic < 0.3 * std::sqrt(variance) && mean < 2 * statistic;
       if (near || events < 0.1) break;
@@ -304,54 +315,64 @@ class DrawnCls {
 }  // namespace
 
 Accepted multichannel_fc_interval(FitContext& context, const MethodEntry& /*method*/) {
-  const auto trial = [&](const Attempt& attempt) { return swept(context, attempt, false); };
-  return averaged(context, trial, shift_for_deficit(context)).value();
+  const auto result_of = [&](const PriorIntegration& integration) {
+    return summed_over_outcomes(context, integration, false);
+  };
+  return average_over_priors(context, result_of, shift_for_deficit(context)).value();
 }
 
 Accepted multichannel_cls_interval(FitContext& context, const MethodEntry& /*method*/) {
   DrawnCls drawn(context);
   const Sobol sobol(context.model.parameters.size(), context.seed);
   const PriorSample first(context.yields(), sobol, 0, 0, 64, context.options.poll);
-  const double guess = survey(context, first).limit;
+  const double guess = signal_scale(context, first).limit;
   if (all_outcomes(first, context.counts, 1.5 * guess, 7 - std::log(context.alpha),
                    context.model.parameters.empty() ? 100000 : 5000)) {
     // The drawn statistic needs neither a list nor points that come near the counts.
-    const auto trial = [&](const Attempt& attempt) { return swept(context, attempt, true); };
-    if (auto listed = averaged(context, trial, shift_for_deficit(context)).accepted) return *listed;
+    const auto result_of = [&](const PriorIntegration& integration) {
+      return summed_over_outcomes(context, integration, true);
+    };
+    if (auto listed = average_over_priors(context, result_of, shift_for_deficit(context)).accepted)
+      return *listed;
   }
-  return noisy_search(std::ref(drawn), {context.alpha, context.tolerance(), 0, true, true, drawn.most_points()},
+  return noisy_search(std::ref(drawn),
+                      {context.alpha, context.tolerance(), 0, true, true, drawn.most_points()},
                       {{{0, guess}}}, context.options);
 }
 
 Estimate multichannel_log_p_value(FitContext& context) {
-  const auto trial = [&](const Attempt& attempt) -> std::optional<Accepted> {
-    const auto [best, limit] = survey(context, attempt.priors);
-    const std::optional<Space> space =
-        Space::of(context, attempt, limit, {0, 0.8 * best, best, 0.5 * (best + limit)});
-    if (!space) return std::nullopt;
-    // Outcomes that peak at zero all rank first. Among them, the nearer to rising, the more
-    // extreme.
-    const std::vector<double> logs = space->table.log_q(0);
-    const std::vector<double> above = space->table.log_q(1e-4 * limit);
-    std::vector<double> evidence = space->table.peaks();
+  const auto result_of = [&](const PriorIntegration& integration) -> std::optional<Accepted> {
+    const auto [best, limit] = signal_scale(context, integration.priors);
+    const std::optional<OutcomeSet> outcome_set =
+        OutcomeSet::of(context, integration, limit, {0, 0.8 * best, best, 0.5 * (best + limit)});
+    if (!outcome_set) return std::nullopt;
+    // Outcomes whose q peaks at zero signal all rank first. Among them, the one whose q falls more
+    // slowly with the signal is the more extreme.
+    const std::vector<double> logs = outcome_set->table.log_q(0);
+    const std::vector<double> above = outcome_set->table.log_q(1e-4 * limit);
+    std::vector<double> evidence = outcome_set->table.peaks();
     for (std::size_t j = 0; j < logs.size(); ++j)
       evidence[j] = evidence[j] - logs[j] > 1e-9 ? evidence[j] - logs[j]
                                                  : 1e4 * std::min(above[j] - logs[j], 0.0);
-    const std::vector<double> weights = space->weights(logs);
-    const std::vector<bool> twin = twins(context, space->table.outcomes());
-    const double own = evidence[space->observed];
+    const std::vector<double> weights = outcome_set->weights(logs);
+    const std::vector<bool> is_permutation =
+        permutations_of_observed(context, outcome_set->table.outcomes());
+    const double observed_evidence = evidence[outcome_set->observed];
     double p = 0;
     double rest = 0;
     for (std::size_t j = 0; j < logs.size(); ++j)
-      (evidence[j] >= own - (twin[j] ? 0.1 * std::abs(own) : 0) - 1e-8 ? p : rest) += weights[j];
+      (evidence[j] >= observed_evidence -
+                          (is_permutation[j] ? 0.1 * std::abs(observed_evidence) : 0) - 1e-8
+           ? p
+           : rest) += weights[j];
     // The outcomes that are left out of the sums have more events, and so are extreme.
     return Accepted{{{0, std::max(rest < 0.1 ? 1 - rest : p, 1e-300)}}};
   };
   // A small p-value comes from the tail of the priors in which the background is high.
   const std::vector<double> shift = likeliest_scores(context.yields(), context.counts);
-  const Accepted found = averaged(context, trial, shift).value();
-  const double p = found.segments.front().high;
-  return {std::log(std::min(p, 1.0)), found.upper_error / p};
+  const Accepted average = average_over_priors(context, result_of, shift).value();
+  const double p = average.segments.front().high;
+  return {std::log(std::min(p, 1.0)), average.upper_error / p};
 }
 
 }  // namespace polestat::detail

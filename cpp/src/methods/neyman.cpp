@@ -14,22 +14,26 @@ double tail_size(const MethodEntry& method, const Query& query) {
 Accepted neyman_interval(Analysis& analysis, const MethodEntry& method, const Query& query) {
   CountModel& model = analysis.ordering(method.background_limit(query)).model;
   const Count n = query.observed;
-  const double level = tail_size(method, query);
+  const double tail_probability = tail_size(method, query);
   const auto at_most = [&](double signal) { return model.at(signal)->at_most(n); };
   const auto at_least = [&](double signal) { return model.at(signal)->above(n - 1); };
-  const double upper = crossing(at_most, level, true, model.summary(), n, query.ceiling);
+  const double upper = crossing(at_most, tail_probability, true, model.summary(), n, query.ceiling);
   const bool has_lower = !method.traits.upper_only && n > 0;
   Accepted accepted;
-  accepted.add(has_lower ? crossing(at_least, level, false, model.summary(), n) : 0, upper);
+  accepted.add(has_lower ? crossing(at_least, tail_probability, false, model.summary(), n) : 0,
+               upper);
   return accepted;
 }
 
 Acceptance neyman_belt(Analysis& analysis, const MethodEntry& method, const Query& query,
                        double signal) {
-  std::shared_ptr<CountDistribution> distribution = analysis.ordering(method.background_limit(query)).model.at(signal);
-  return [distribution = std::move(distribution), &method, level = tail_size(method, query)](Count n) {
-    if (distribution->at_most(n).value <= level) return false;
-    return method.traits.upper_only || n == 0 || distribution->above(n - 1).value > level;
+  std::shared_ptr<CountDistribution> distribution =
+      analysis.ordering(method.background_limit(query)).model.at(signal);
+  return [distribution = std::move(distribution), &method,
+          tail_probability = tail_size(method, query)](Count n) {
+    if (distribution->at_most(n).value <= tail_probability) return false;
+    return method.traits.upper_only || n == 0 ||
+           distribution->above(n - 1).value > tail_probability;
   };
 }
 

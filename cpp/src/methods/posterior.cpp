@@ -27,14 +27,14 @@ Segment credible_interval(const Posterior& posterior, double alpha, bool from_ze
     return Segment{share_below > 0 ? signal_below(1 - (share_below * alpha)) : 0,
                    signal_below((1 - share_below) * alpha)};
   };
-  Segment found{};
+  Segment interval{};
   const auto imbalance = [&](double share_below) {
-    found = with_share(share_below);
-    return above(found.high).slope - above(found.low).slope;
+    interval = with_share(share_below);
+    return above(interval.high).slope - above(interval.low).slope;
   };
   double low = 0;
   double at_low = imbalance(0);
-  if (at_low >= 0) return found;
+  if (at_low >= 0) return interval;
   double high = 0.5;
   double at_high = imbalance(high);
   for (int step = 0; at_high < 0; ++step) {
@@ -45,64 +45,64 @@ Segment credible_interval(const Posterior& posterior, double alpha, bool from_ze
     at_high = imbalance(high);
   }
   // The lower end is searched for itself: a tiny mass below it would not fix it well.
-  const double upper_bound = found.low;
+  const double upper_bound = interval.low;
   const double lower_bound = low > 0 ? with_share(low).low : 0;
   const auto from_lower = [&](double lower) {
     const Sloped mass = above(lower);
-    found = {lower, signal_below(mass.value - (1 - alpha))};
-    return above(found.high).slope - mass.slope;
+    interval = {lower, signal_below(mass.value - (1 - alpha))};
+    return above(interval.high).slope - mass.slope;
   };
   from_lower(plain_root(from_lower, lower_bound, upper_bound, at_low, at_high));
-  return found;
+  return interval;
 }
 
-Accepted despite_cutoff(const std::function<Segment(double)>& solve) {
+Accepted cutoff_independent_interval(const std::function<Segment(double)>& solve) {
   // The limit grows with the logarithm of the prior's end, so 1e4 is in the middle of 1e2 to 1e6,
   // and the move from 1e4 to 1e6 is the most by which any of those would change it.
-  Segment found{};
+  Segment interval{};
   double moved = 0;
   try {
-    found = solve(1e-4);
-    moved = std::abs((solve(1e-6).high / found.high) - 1);
+    interval = solve(1e-4);
+    moved = std::abs((solve(1e-6).high / interval.high) - 1);
   } catch (const AccuracyError&) {
     refuse_improper();
   }
   if (moved > 1e-3) refuse_improper();
-  return {{found}, moved > 1e-6 ? std::vector{Note::prior_cutoff} : std::vector<Note>{}};
+  return {{interval}, moved > 1e-6 ? std::vector{Note::prior_cutoff} : std::vector<Note>{}};
 }
 
-Accepted integrated_interval(Integral integral, const Posterior& guide, double alpha,
+Accepted integrated_interval(PosteriorIntegral integral, const Posterior& approximate, double alpha,
                              bool from_zero, bool improper) {
-  const Posterior posterior{[&](double signal) { return integral.above(signal); }, guide.summary,
-                            guide.observed};
-  const double centre = std::max(real(guide.observed) - guide.summary.background, 0.0);
-  double limit = centre + guide.summary.width(centre);
+  const Posterior posterior{[&](double signal) { return integral.above(signal); },
+                            approximate.summary, approximate.observed};
+  const double centre = std::max(real(approximate.observed) - approximate.summary.background, 0.0);
+  double limit = centre + approximate.summary.width(centre);
   if (!improper) {
     if (!integral.extend(1e30 * limit)) refuse_far_limit();
     return {{credible_interval(posterior, alpha, from_zero)}};
   }
-  return despite_cutoff([&](double cutoff) {
+  return cutoff_independent_interval([&](double cutoff) {
     // The end of the prior and the limit raise each other; twice is enough for a logarithm.
-    Segment found{};
+    Segment interval{};
     for (int round = 0; round < 2; ++round) {
       integral.extend(limit / cutoff);
-      found = credible_interval(posterior, alpha, from_zero);
-      limit = found.high;
+      interval = credible_interval(posterior, alpha, from_zero);
+      limit = interval.high;
     }
-    return found;
+    return interval;
   });
 }
 
-Integral::Integral(std::function<double(double)> log_density, double centre, double width,
-                   double accuracy)
+PosteriorIntegral::PosteriorIntegral(std::function<double(double)> log_density, double centre,
+                                     double width, double accuracy)
     : log_density_(std::move(log_density)),
       centre_(centre),
       width_(width),
       accuracy_(accuracy),
       log_unit_(std::max(log_density_(centre), log_density_(centre + width))) {}
 
-bool Integral::extend(double end) {
-  while (!spent_) {
+bool PosteriorIntegral::extend(double end) {
+  while (!is_complete_) {
     const double from = panels_.empty() ? 0 : width_ * std::expm1(panels_.back().high);
     if (from >= end * (1 - 1e-9)) break;
     // Panels are a few widths long in the bulk, and grow with their distance from it.
@@ -110,12 +110,12 @@ bool Integral::extend(double end) {
     const double before = total_;
     add(std::log1p(from / width_),
         std::log1p(std::min(from + std::max(3 * width_, stride), end) / width_), 0);
-    spent_ = from > centre_ && total_ - before < accuracy_ * total_;
+    is_complete_ = from > centre_ && total_ - before < accuracy_ * total_;
   }
-  return spent_;
+  return is_complete_;
 }
 
-void Integral::add(double low, double high, int depth) {
+void PosteriorIntegral::add(double low, double high, int depth) {
   Panel panel{low, high, {}, 0};
   for (std::size_t j = 0; j < terms; ++j) {
     const double angle = boost::math::double_constants::pi * (static_cast<double>(j) + 0.5) / terms;
@@ -139,7 +139,7 @@ void Integral::add(double low, double high, int depth) {
   panels_.push_back(panel);
 }
 
-Sloped Integral::mass_above(const Panel& panel, double u) {
+Sloped PosteriorIntegral::mass_above(const Panel& panel, double u) {
   const double half = 0.5 * (panel.high - panel.low);
   const double angle = std::acos(std::clamp(((u - panel.low) / half) - 1, -1.0, 1.0));
   // The integral of sin(m a) from 0 to the angle; T_k dx is half the difference of two of them.
@@ -155,7 +155,7 @@ Sloped Integral::mass_above(const Panel& panel, double u) {
   return sum;
 }
 
-Sloped Integral::above(double signal) const {
+Sloped PosteriorIntegral::above(double signal) const {
   const double u = std::log1p(signal / width_);
   double mass = 0;
   for (auto panel = panels_.rbegin(); panel != panels_.rend() && u < panel->high; ++panel) {

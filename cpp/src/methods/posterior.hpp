@@ -13,7 +13,8 @@ namespace polestat::detail {
 struct Posterior {
   /// The share of the mass above a signal. Its slope is minus the density.
   std::function<Sloped(double)> above;
-  /// For the search: the posterior lies near the signal at which this outline's mean is `observed`.
+  /// These guide the search: the posterior lies near the signal at which the summary's mean is
+  /// `observed`.
   CountSummary summary;
   Count observed;
 };
@@ -25,15 +26,17 @@ Segment credible_interval(const Posterior& posterior, double alpha, bool from_ze
 
 /// The same for a posterior that may be improper, from `solve(cutoff)`, which ends the prior at
 /// about 1 / cutoff times the limit. Throws if the limit depends on that by more than 0.1 %.
-Accepted despite_cutoff(const std::function<Segment(double)>& solve);
+Accepted cutoff_independent_interval(const std::function<Segment(double)>& solve);
 
 /// The integral of a density over the signal, as Chebyshev series in log(1 + signal / width).
-class Integral {
+class PosteriorIntegral {
  public:
   /// The density has its bulk within a few `width` of `centre`. The relative error is `accuracy`.
-  Integral(std::function<double(double)> log_density, double centre, double width, double accuracy);
+  PosteriorIntegral(std::function<double(double)> log_density, double centre, double width,
+                    double accuracy);
 
-  /// Goes on until the rest is negligible, or to `end`. Returns whether it was.
+  /// Integrates until the rest is negligible, or up to `end`. Returns whether the rest is
+  /// negligible.
   bool extend(double end);
   /// The share of the mass up to the end that lies above a signal, and its slope.
   [[nodiscard]] Sloped above(double signal) const;
@@ -44,7 +47,7 @@ class Integral {
   struct Panel {
     double low;
     double high;
-    /// Of the density times 1 + signal / width.
+    /// The Chebyshev coefficients of the density times 1 + signal / width.
     std::array<double, terms> series;
     double mass;
   };
@@ -58,13 +61,13 @@ class Integral {
   double accuracy_;
   double log_unit_;
   double total_ = 0;
-  bool spent_ = false;
+  bool is_complete_ = false;
   std::vector<Panel> panels_;
 };
 
 /// The interval of a posterior with this density, which is `improper` if the efficiency can be
 /// zero.
-Accepted integrated_interval(Integral integral, const Posterior& guide, double alpha,
+Accepted integrated_interval(PosteriorIntegral integral, const Posterior& approximate, double alpha,
                              bool from_zero, bool improper);
 
 }  // namespace polestat::detail

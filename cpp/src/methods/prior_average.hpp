@@ -10,8 +10,9 @@
 
 namespace polestat::detail {
 
-/// How the priors and the outcomes of one attempt are integrated.
-struct Attempt {
+/// One way to integrate over the priors and the outcomes: a grid, or one scramble of Sobol's
+/// sequence.
+struct PriorIntegration {
   const PriorSample& priors;
   /// Null for a grid, whose outcomes must all be listed.
   const Sobol* sobol;
@@ -20,11 +21,12 @@ struct Attempt {
   std::uint32_t draws;
 };
 
-/// Nothing if the attempt cannot give a result. For a p-value, the upper end of the one segment.
-using Trial = std::function<std::optional<Accepted>(const Attempt&)>;
+/// Computes a result with one integration, or nothing if that cannot give it. A p-value is returned
+/// as the upper end of a single segment.
+using ResultFunction = std::function<std::optional<Accepted>(const PriorIntegration&)>;
 
 /// A result, or why there is none.
-struct Average {
+struct AveragedResult {
   /// Throws the reason as an `AccuracyError`.
   [[nodiscard]] Accepted value() const;
 
@@ -32,19 +34,21 @@ struct Average {
   const char* reason = "";
 };
 
-/// The result on ever finer grids if the parameters are few and `trial` can; otherwise its mean
+/// The result on ever finer grids if the parameters are few and `result_of` can; otherwise its mean
 /// over the scrambles, with as many points as the tolerance needs. Half of the random points are
 /// moved by `shift`, if there is one.
-Average averaged(FitContext& context, const Trial& trial, const std::vector<double>& shift);
-/// Towards a low background if the counts are more than a sigma below it, and otherwise none.
+AveragedResult average_over_priors(FitContext& context, const ResultFunction& result_of,
+                                   const std::vector<double>& shift);
+/// A shift of the scores towards a low background if the counts are more than a sigma below it.
+/// Otherwise it is empty.
 std::vector<double> shift_for_deficit(const FitContext& context);
 
 /// Where q of the observed counts peaks, and where it has fallen as at an upper limit.
-struct Survey {
+struct SignalScale {
   double best;
   double limit;
 };
-Survey survey(const FitContext& context, const PriorSample& priors);
+SignalScale signal_scale(const FitContext& context, const PriorSample& priors);
 
 /// The logarithm of q(ranked at or below the observed outcome | no signal).
 Estimate multichannel_log_p_value(FitContext& context);

@@ -8,10 +8,10 @@ namespace polestat::detail {
 namespace {
 
 Ordering ordering_of(Analysis& analysis, const MethodEntry& method, const Query& query) {
-  const Ordering own = analysis.ordering(method.background_limit(query));
-  if (method.method != Method::hill || analysis.setup().known_efficiency) return own;
-  return {own.model, analysis.peaks_at_fixed_efficiency(),
-          own.has_unimodal_ranks && own.model.summary().has_regular_efficiency};
+  const Ordering ordering = analysis.ordering(method.background_limit(query));
+  if (method.method != Method::hill || analysis.setup().known_efficiency) return ordering;
+  return {ordering.model, analysis.peaks_at_fixed_efficiency(),
+          ordering.has_unimodal_ranks && ordering.model.summary().has_regular_efficiency};
 }
 
 Accepted plain_interval(Analysis& analysis, const MethodEntry& method, const Query& query) {
@@ -22,8 +22,8 @@ Accepted plain_interval(Analysis& analysis, const MethodEntry& method, const Que
   return ranked_interval(ordering_of(analysis, method, query), query);
 }
 
-double upper_of(const Accepted& found) {
-  return found.segments.empty() ? 0 : found.segments.back().high;
+double upper_of(const Accepted& accepted) {
+  return accepted.segments.empty() ? 0 : accepted.segments.back().high;
 }
 
 }  // namespace

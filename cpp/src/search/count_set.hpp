@@ -22,7 +22,8 @@ template <class Keep>
 CountSet combine(const CountSet& a, const CountSet& b, const Keep& keep) {
   CountSet result;
   for (std::size_t i = 0, j = 0; i < a.size() || j < b.size();) {
-    const Count edge = std::min(i < a.size() ? a[i] : unbounded_count, j < b.size() ? b[j] : unbounded_count);
+    const Count edge =
+        std::min(i < a.size() ? a[i] : unbounded_count, j < b.size() ? b[j] : unbounded_count);
     if (i < a.size() && a[i] == edge) ++i;
     if (j < b.size() && b[j] == edge) ++j;
     if (keep(i % 2 == 1, j % 2 == 1) != (result.size() % 2 == 1)) result.push_back(edge);

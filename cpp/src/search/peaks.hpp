@@ -17,22 +17,22 @@ class Peaks {
   Peak operator()(Count n);
 
  private:
-  struct Rung {
+  struct GridPoint {
     double signal;
     std::unique_ptr<CountDistribution> distribution;
   };
 
   Peak find(Count n);
   /// The local maximum in (low, high), where q rises at `low`, searched from `guess`.
-  Peak climb(Count n, Peak guess, double low, double high);
+  Peak local_maximum(Count n, Peak guess, double low, double high);
   [[nodiscard]] Peak guess(Count n) const;
-  /// The best of `best` and every local maximum that shows on a ladder of signals.
-  Peak survey(Count n, Peak best);
+  /// The highest of `best` and every local maximum that shows on a grid of signals.
+  Peak scan_for_higher_peak(Count n, Peak best);
 
   CountModel& model_;
   std::unique_ptr<CountDistribution> at_zero_;
-  std::map<Count, Peak> found_;
-  std::vector<Rung> ladder_;
+  std::map<Count, Peak> peaks_;
+  std::vector<GridPoint> grid_;
 };
 
 }  // namespace polestat::detail

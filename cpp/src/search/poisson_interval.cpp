@@ -1,8 +1,8 @@
 // As the mean mu rises past the best fit, the counts n + 1, n + 2, ... overtake the observed n one
-// by one; as it falls, n - 1, n - 2, ... do. "Tooth m" is the range of mu in which m is the
-// farthest count to have done so. The highest and the lowest value of T (see ranked_interval.cpp)
-// on a tooth both fall from one tooth to the next, so the last tooth that reaches alpha is found by
-// bisection, and the islands are among the few teeth before it.
+// by one; as it falls, n - 1, n - 2, ... do. Piece m is the range of mu in which m is the farthest
+// count to have done so. The highest and the lowest value of the p-value T on a piece both fall
+// from one piece to the next. So the last piece that reaches alpha is found by bisection, and any
+// gaps are among the few pieces before it.
 #include "search/poisson_interval.hpp"
 
 #include <algorithm>
@@ -15,9 +15,9 @@
 namespace polestat::detail {
 namespace {
 
-class Teeth {
+class PoissonRanks {
  public:
-  Teeth(double background, const Query& query)
+  PoissonRanks(double background, const Query& query)
       : background_(background),
         n_(query.observed),
         alpha_(query.alpha),
@@ -28,15 +28,16 @@ class Teeth {
   ///
   /// The log-rank of k is D(k, max(k, b)) - D(k, mu), with D the deviance. Equating two gives
   /// (m - n) log(mu / c) = D(m, c) - D(m, max(m, b)) for c = max(n, b), free of cancellation.
-  [[nodiscard]] double swap(Count m) const {
+  [[nodiscard]] double swap_mean(Count m) const {
     if (m < 0 || (real(std::max(m, n_)) <= background_)) return background_;
     if (best_ == 0) return real(m) / std::exp(1.0);
-    const double own = real(m) < background_ ? poisson_deviance(real(m), background_) : 0;
-    const double lead = poisson_deviance(real(m), best_) - own;
-    return std::max(background_, best_ * std::exp(lead / real(m - n_)));
+    const double least_deviance =
+        real(m) < background_ ? poisson_deviance(real(m), background_) : 0;
+    const double deviance_difference = poisson_deviance(real(m), best_) - least_deviance;
+    return std::max(background_, best_ * std::exp(deviance_difference / real(m - n_)));
   }
 
-  /// T - alpha on tooth m, at any mean.
+  /// T - alpha on piece m, at any mean.
   [[nodiscard]] Knot excess(Count m, double mean) const {
     const double signal = mean - background_;
     if (m == n_) return {signal, 1 - alpha_, 0};
@@ -61,12 +62,12 @@ class Teeth {
     return {signal, tails - alpha_, at_last - at_first};
   }
 
-  /// The last tooth in `direction`, from `first` on, that has an accepted end.
-  [[nodiscard]] Count last_reaching(Count first, Count direction) const {
+  /// The last piece in `direction`, from `first` on, that has an accepted end.
+  [[nodiscard]] Count last_accepted_piece(Count first, Count direction) const {
     const auto reaches = [&](Count m) {
-      const double inner = swap(m);
+      const double inner = swap_mean(m);
       if (direction < 0 && inner == background_) return false;
-      return excess(m, swap(m + direction)).value > 0 || excess(m, inner).value > 0;
+      return excess(m, swap_mean(m + direction)).value > 0 || excess(m, inner).value > 0;
     };
     const Count end = direction > 0 ? unbounded_count : 0;
     const Count guess =
@@ -76,24 +77,24 @@ class Teeth {
     return last_holding_towards(misses, guess, first + direction) - direction;
   }
 
-  /// Adds what is accepted on the teeth from `first`, next to the best fit, outwards.
+  /// Adds what is accepted on the pieces from `first`, next to the best fit, outwards.
   void add_side(Accepted& accepted, Count first, Count direction) const {
-    const Count last = last_reaching(first, direction);
-    // Going inwards, the first tooth that is wholly accepted ends the islands.
+    const Count last = last_accepted_piece(first, direction);
+    // Going inwards, there are no gaps beyond the first piece that is wholly accepted.
     std::vector<Segment> pieces;
     for (Count m = last; (m - first) * direction >= 0; m -= direction) {
-      const double inner = m == n_ ? best_ : swap(m);
-      const double outer = swap(m + direction);
+      const double inner = m == n_ ? best_ : swap_mean(m);
+      const double outer = swap_mean(m + direction);
       const Knot a = excess(m, std::min(inner, outer));
       const Knot b = excess(m, std::max(inner, outer));
-      Accepted tooth;
-      const auto on_tooth = [&](double signal) {
+      Accepted on_piece;
+      const auto excess_on_piece = [&](double signal) {
         const Knot there = excess(m, background_ + signal);
         return Sloped{there.value, there.slope};
       };
-      add_positive(tooth, on_tooth, a, b);
-      pieces.insert(pieces.end(), tooth.segments.begin(), tooth.segments.end());
-      if (tooth.segments.size() == 1 && a.value > 0 && b.value > 0) {
+      add_where_positive(on_piece, excess_on_piece, a, b);
+      pieces.insert(pieces.end(), on_piece.segments.begin(), on_piece.segments.end());
+      if (on_piece.segments.size() == 1 && a.value > 0 && b.value > 0) {
         const double best = best_ - background_;
         pieces.push_back({std::min(best, a.x), std::max(best, b.x)});
         break;
@@ -104,12 +105,12 @@ class Teeth {
     for (const Segment& piece : pieces) accepted.add(piece.low, piece.high);
   }
 
-  /// The first tooth above the best fit. All counts up to the background tie at zero signal, and
+  /// The first piece above the best fit. All counts up to the background tie at zero signal, and
   /// the higher ones win at once.
   [[nodiscard]] Count first_above() const { return std::max(n_, floor_count(background_)); }
 
  private:
-  /// About the last tooth, from the normal approximation in sqrt(count).
+  /// About the last piece, from the normal approximation in sqrt(count).
   [[nodiscard]] Count estimate(Count direction) const {
     const double two_sided = two_sided_z(alpha_);
     const double deficit = std::sqrt(2 * best_deviance_);
@@ -129,37 +130,37 @@ class Teeth {
 }  // namespace
 
 Accepted poisson_interval(double background, const Query& query) {
-  const Teeth teeth(background, query);
+  const PoissonRanks ranks(background, query);
   Accepted accepted;
-  if (real(query.observed) > background) teeth.add_side(accepted, query.observed, -1);
-  teeth.add_side(accepted, teeth.first_above(), 1);
+  if (real(query.observed) > background) ranks.add_side(accepted, query.observed, -1);
+  ranks.add_side(accepted, ranks.first_above(), 1);
   return accepted;
 }
 
-// As the background grows, the upper limit falls, except that it jumps up whenever the tip of a
-// new tooth reaches alpha. T on a tooth does not depend on the background, only the tooth's ends
+// As the background grows, the upper limit falls, except that it jumps up whenever T at the end of
+// a new piece reaches alpha. T on a piece does not depend on the background; only the piece's ends
 // do. So each jump is a root in the background, and the jumps get lower from one to the next.
 double monotone_upper_limit(double background, const Query& query, double upper) {
   const double n = real(query.observed);
-  const Teeth here(background, query);
-  const Count last = here.last_reaching(here.first_above(), 1);
-  // The tips move only once the background exceeds the count.
+  const PoissonRanks here(background, query);
+  const Count last = here.last_accepted_piece(here.first_above(), 1);
+  // The ends of the pieces move only once the background exceeds the count.
   const double start = std::max(background, n);
   double previous = -infinity;
-  // The first jump comes within a few teeth or, at an excess, is far lower than the limit itself.
+  // The first jump comes within a few pieces or, at an excess, is far lower than the limit itself.
   for (Count m = last; m < last + 64; ++m) {
-    const auto tip = [&](double b) {
-      const Teeth there(b, query);
-      return there.excess(m, there.swap(m + 1));
+    const auto piece_end = [&](double b) {
+      const PoissonRanks there(b, query);
+      return there.excess(m, there.swap_mean(m + 1));
     };
-    const auto excess = [&](double b) { return tip(b).value; };
-    // At this background the tooth has shrunk to nothing at zero signal.
+    const auto excess = [&](double b) { return piece_end(b).value; };
+    // At this background the piece has shrunk to nothing at zero signal.
     const double end = real(m + 1);
     if (end <= start || excess(start) > 0 || excess(end) <= 0) continue;
     // The root is for the distance from the start, so that its accuracy is that of the limit.
     const auto shifted = [&](double more) { return excess(start + more); };
     const double jump =
-        tip(start + plain_root(shifted, 0, end - start, excess(start), excess(end))).x;
+        piece_end(start + plain_root(shifted, 0, end - start, excess(start), excess(end))).x;
     upper = std::max(upper, jump);
     if (jump < previous) break;
     previous = jump;

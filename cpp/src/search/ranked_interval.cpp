@@ -1,9 +1,9 @@
-// The probability T of the counts that do not outrank the observed one is a sawtooth in the signal:
-// smooth, with a step wherever another count swaps rank with the observed one. A signal is accepted
-// if T > alpha. The search walks out from the best fit until T is safely below alpha, then splits
-// the cells between those probes until each is wholly accepted, wholly rejected, or holds at most
-// one swap. Swaps and crossings in the last kind are found as roots, so no island is too narrow.
-// docs/search.md has the mathematics, and explains the words.
+// The p-value T is the probability of the counts that do not outrank the observed one. It is smooth
+// in the signal, except for a step wherever another count swaps rank with the observed one. A
+// signal is accepted if T > alpha. The search probes signals outwards from the best fit until T is
+// safely below alpha. It then splits the cells between the probes until each is wholly accepted,
+// wholly rejected, or holds at most one swap. Swaps and crossings in the last kind are found as
+// roots, so no accepted range is too narrow to be seen. docs/search.md has the mathematics.
 #include "search/ranked_interval.hpp"
 
 #include <algorithm>
@@ -23,8 +23,8 @@ struct Probe {
   CountSet outranking;
   /// T - alpha.
   double excess;
-  /// A bound on the height of the nearby teeth.
-  double tooth;
+  /// A bound on the height of the nearby steps of T.
+  double step_height;
   /// +1 if all outranking counts lie above the observed one, -1 if all below, else 0.
   int side;
 
@@ -41,18 +41,18 @@ struct Probe {
       "when a flat distribution is much wider than the Poisson; use another shape or method");
 }
 
-class Sawtooth {
+class RankedSearch {
  public:
-  Sawtooth(const Ordering& ordering, const Query& query)
+  RankedSearch(const Ordering& ordering, const Query& query)
       : ordering_(ordering), summary_(ordering.model.summary()), query_(query) {}
 
   Accepted run() {
     const Peak best = ordering_.peaks(query_.observed);
     std::deque<Probe> probes;
     probes.push_back(probe(best.signal, std::nullopt));
-    const bool open = walk(probes, 1, best.width);
-    walk(probes, -1, best.width);
-    for (std::size_t i = 1; i < probes.size(); ++i) settle(probes[i - 1], probes[i]);
+    const bool open = probe_outwards(probes, 1, best.width);
+    probe_outwards(probes, -1, best.width);
+    for (std::size_t i = 1; i < probes.size(); ++i) resolve(probes[i - 1], probes[i]);
     if (open) accepted_.add(probes.back().signal(), infinity);
     // So near zero, the ranks along a plateau have yet to part by more than rounding.
     const auto& segments = accepted_.segments;
@@ -67,35 +67,35 @@ class Sawtooth {
     Ranking ranking(ordering_, signal);
     CountSet set = ranking.outranking(query_.observed, hint);
     const double excess = ranking.outside(set).value - query_.alpha;
-    double tooth = 0;
+    double step_height = 0;
     for (const Count edge : set) {
       if (edge == 0 || edge == query_.observed || edge == query_.observed + 1) continue;
-      tooth += 1.25 * std::max(ranking.probability(edge - 1), ranking.probability(edge));
+      step_height += 1.25 * std::max(ranking.probability(edge - 1), ranking.probability(edge));
     }
     int side = 0;
     if (!set.empty() && set.front() > query_.observed) side = 1;
     if (!set.empty() && set.back() <= query_.observed) side = -1;
-    return {std::move(ranking), std::move(set), excess, tooth, side};
+    return {std::move(ranking), std::move(set), excess, step_height, side};
   }
 
-  /// Whether every signal farther in this direction is rejected. The tips of the teeth fall
-  /// steadily once the observed count is in a tail; irregular rankings get a wide margin.
+  /// Whether every signal farther in this direction is rejected. The local maxima of T fall
+  /// steadily once the observed count is in a tail. Ranks that are not unimodal get a wide margin.
   bool finished(Probe& last, int direction) const {
     const double margin = ordering_.has_unimodal_ranks ? 0 : 0.3 * query_.alpha;
-    if (last.excess + last.tooth + margin > 0) return false;
+    if (last.excess + last.step_height + margin > 0) return false;
     const Sloped tail = direction > 0 ? last.ranking.below(query_.observed + 1)
                                       : last.ranking.from(query_.observed);
     return tail.value < 0.5;
   }
 
   /// Throws if the upper limit is out of range, given that `signal` is accepted.
-  void check_reach(double signal, std::size_t probes) const {
+  void check_limit_in_range(double signal, std::size_t probes) const {
     if (summary_.spread == 0) return;
     if (signal > farthest_signal(query_.observed)) refuse_far_limit();
-    // A walk this long may be a hopeless one. The counts up to the observed one are part of T, and
-    // far cheaper to sum at the end of the range than the walk there would be.
-    constexpr std::size_t long_walk = 6;
-    if (probes == long_walk && query_.ceiling == infinity &&
+    // A search this long may be hopeless. The counts up to the observed one are part of T, and
+    // summing them at the end of the range is far cheaper than probing all the way there.
+    constexpr std::size_t many_probes = 6;
+    if (probes == many_probes && query_.ceiling == infinity &&
         ordering_.model.at(farthest_signal(query_.observed))->at_most(query_.observed).value >
             query_.alpha) {
       refuse_far_limit();
@@ -103,21 +103,21 @@ class Sawtooth {
   }
 
   /// Adds probes until the rest is rejected. Returns whether it stopped at the ceiling instead.
-  bool walk(std::deque<Probe>& probes, int direction, double width) {
+  bool probe_outwards(std::deque<Probe>& probes, int direction, double width) {
     double step = 0;
     while (true) {
       Probe& last = direction > 0 ? probes.back() : probes.front();
       const double signal = last.signal();
       if (direction > 0 && signal >= query_.ceiling && last.accepted()) return true;
       if ((direction < 0 && signal == 0) || finished(last, direction)) return false;
-      if (direction > 0 && last.accepted()) check_reach(signal, probes.size());
+      if (direction > 0 && last.accepted()) check_limit_in_range(signal, probes.size());
       if (step == 0) {
         step = width * std::min(two_sided_z(query_.alpha), 2.0);
       } else {
         // Aim a little past the crossing, as if T fell like the observed count's rank.
-        const double fall = std::log1p((last.excess + last.tooth) / query_.alpha);
-        const double pace = std::abs(last.ranking.rank(query_.observed).slope);
-        const double aimed = (std::clamp(fall, 0.0, 2.0) + 0.25) / pace;
+        const double fall = std::log1p((last.excess + last.step_height) / query_.alpha);
+        const double rank_slope = std::abs(last.ranking.rank(query_.observed).slope);
+        const double aimed = (std::clamp(fall, 0.0, 2.0) + 0.25) / rank_slope;
         step = aimed > 0 ? std::min(aimed, 2 * step) : step;
       }
       if (direction > 0) {
@@ -140,30 +140,30 @@ class Sawtooth {
     return sum - query_.alpha;
   }
 
-  /// Whether the whole cell shares the verdict of its two ends.
-  bool uniform(Probe& a, Probe& b) const {
+  /// Whether the whole cell is accepted, or the whole cell rejected.
+  bool has_one_decision(Probe& a, Probe& b) const {
     if (a.accepted() != b.accepted()) return false;
     if (ordering_.has_unimodal_ranks && a.side * b.side >= 0) {
-      // On one side of the best fit, the teeth's tips and roots both fall steadily.
-      if (a.accepted() && a.excess > a.tooth && b.excess > b.tooth) return true;
-      if (a.side == b.side && a.excess < -a.tooth && b.excess < -b.tooth) return true;
+      // On one side of the best fit, the local maxima and minima of T both fall steadily.
+      if (a.accepted() && a.excess > a.step_height && b.excess > b.step_height) return true;
+      if (a.side == b.side && a.excess < -a.step_height && b.excess < -b.step_height) return true;
     }
     if (a.accepted())
       return bound(combine(a.outranking, b.outranking, std::logical_or{}), a, b) > 0;
     return bound(combine(a.outranking, b.outranking, std::logical_and{}), b, a) < 0;
   }
 
-  void settle(Probe& a, Probe& b) {
-    // Interpolated ranks are too coarse for single swaps, whose teeth are then below the accuracy.
-    if (b.signal() >= summary_.wide_from && b.signal() - a.signal() < 3e-7 * b.signal()) {
+  void resolve(Probe& a, Probe& b) {
+    // Interpolated ranks are too coarse for single swaps, whose steps are then below the accuracy.
+    if (b.signal() >= summary_.interpolated_from && b.signal() - a.signal() < 3e-7 * b.signal()) {
       if (a.accepted()) accepted_.add(a.signal(), b.signal());
       return;
     }
     if (a.outranking == b.outranking) {
-      smooth(a.outranking, knot(a.ranking, a.outranking), knot(b.ranking, a.outranking));
+      add_smooth_piece(a.outranking, knot(a.ranking, a.outranking), knot(b.ranking, a.outranking));
       return;
     }
-    if (uniform(a, b)) {
+    if (has_one_decision(a, b)) {
       if (a.accepted()) accepted_.add(a.signal(), b.signal());
       return;
     }
@@ -183,8 +183,8 @@ class Sawtooth {
       hint = a.far_end() + floor_count((t * real(b.far_end() - a.far_end())) + 0.5);
     }
     Probe middle = probe(a.signal() + (t * span), hint);
-    settle(a, middle);
-    settle(middle, b);
+    resolve(a, middle);
+    resolve(middle, b);
   }
 
   /// Where to split a cell with about `swaps` swaps, as a fraction: near the crossing, if any.
@@ -197,28 +197,29 @@ class Sawtooth {
   }
 
   /// How far the log-rank of `n` is above that of the observed count.
-  [[nodiscard]] Knot lead(Ranking& ranking, Count n) const {
-    const Sloped own = ranking.rank(n);
-    const Sloped rival = ranking.rank(query_.observed);
-    return {ranking.signal(), own.value - rival.value, own.slope - rival.slope};
+  [[nodiscard]] Knot rank_difference(Ranking& ranking, Count n) const {
+    const Sloped log_rank = ranking.rank(n);
+    const Sloped observed_rank = ranking.rank(query_.observed);
+    return {ranking.signal(), log_rank.value - observed_rank.value,
+            log_rank.slope - observed_rank.slope};
   }
 
   /// Settles a cell in which only the count `n` swaps rank with the observed one: finds the swap,
   /// and then the accepted part of the smooth piece on either side. Returns whether it could.
   bool split_at_swap(Probe& a, Probe& b, Count n) {
     const bool leaves = contains(a.outranking, n);
-    const Knot at_a = lead(a.ranking, n);
-    const Knot at_b = lead(b.ranking, n);
+    const Knot at_a = rank_difference(a.ranking, n);
+    const Knot at_b = rank_difference(b.ranking, n);
     // A set that was only assumed, where the observed count is out of the question, may disagree.
     if (leaves ? at_b.value > 0 || at_a.value < 0 : at_b.value < 0 || at_a.value > 0) return false;
 
     std::unique_ptr<Ranking> last_tried;
-    const auto lead_at = [&](double signal) {
+    const auto rank_difference_at = [&](double signal) {
       last_tried = std::make_unique<Ranking>(ordering_, signal);
-      const Knot there = lead(*last_tried, n);
+      const Knot there = rank_difference(*last_tried, n);
       return Sloped{there.value, there.slope};
     };
-    const double swap = sloped_root(lead_at, at_a, at_b, leaves);
+    const double swap = sloped_root(rank_difference_at, at_a, at_b, leaves);
     // The last signal that was tried is so near the swap that its tangent serves.
     const auto at_swap = [&](const CountSet& set) {
       const Knot near = knot(*last_tried, set);
@@ -227,15 +228,15 @@ class Sawtooth {
     const Knot before = at_swap(a.outranking);
     const Knot after = at_swap(b.outranking);
     const bool is_a_limit = (before.value > 0) != (after.value > 0);
-    if (is_a_limit) check_sharp(swap, n, lead(*last_tried, n).slope);
-    smooth(a.outranking, knot(a.ranking, a.outranking), before);
-    smooth(b.outranking, after, knot(b.ranking, b.outranking));
+    if (is_a_limit) check_swap_accuracy(swap, n, rank_difference(*last_tried, n).slope);
+    add_smooth_piece(a.outranking, knot(a.ranking, a.outranking), before);
+    add_smooth_piece(b.outranking, after, knot(b.ranking, b.outranking));
     return true;
   }
 
-  /// Close ranks carry noise of about 1e-12, which moves their swap by that over the `slope` of the
-  /// lead. It must not move a limit by 1e-6 of the upper limit, or by 1e-8 events.
-  void check_sharp(double swap, Count n, double slope) const {
+  /// Close ranks carry noise of about 1e-12, which moves their swap by that over the `slope` of
+  /// their difference. It must not move a limit by 1e-6 of the upper limit, or by 1e-8 events.
+  void check_swap_accuracy(double swap, Count n, double slope) const {
     const double upper_limit = swap + (n < query_.observed ? summary_.width(swap) : 0.01);
     const double least = summary_.plateau ? 2e-5 : 2e-6;
     if (std::abs(slope) * upper_limit < least && !summary_.sampled) refuse_ties();
@@ -248,13 +249,13 @@ class Sawtooth {
   }
 
   /// Adds what is accepted between two knots, where `set` outranks throughout.
-  void smooth(const CountSet& set, const Knot& a, const Knot& b) {
+  void add_smooth_piece(const CountSet& set, const Knot& a, const Knot& b) {
     const auto excess = [&](double signal) {
       Ranking ranking(ordering_, signal);
       const Knot there = knot(ranking, set);
       return Sloped{there.value, there.slope};
     };
-    add_positive(accepted_, excess, a, b);
+    add_where_positive(accepted_, excess, a, b);
   }
 
   Ordering ordering_;
@@ -267,7 +268,7 @@ class Sawtooth {
 }  // namespace
 
 Accepted ranked_interval(const Ordering& ordering, const Query& query) {
-  return Sawtooth(ordering, query).run();
+  return RankedSearch(ordering, query).run();
 }
 
 }  // namespace polestat::detail

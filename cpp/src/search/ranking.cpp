@@ -9,8 +9,8 @@
 namespace polestat::detail {
 namespace {
 
-/// The spacing of the counts at which an irregular ranking is sampled. Nothing in q varies faster
-/// than a Poisson does, and far from the background it varies on the scale of that distance.
+/// The spacing of the counts at which ranks with several peaks are sampled. Nothing in q varies
+/// faster than a Poisson does, and far from the background it varies on the scale of that distance.
 Count sampling_stride(Count n, double background) {
   const double allowed = std::max(0.4 * std::sqrt(real(n)), std::abs(real(n) - background) / 16);
   Count stride = 1;
@@ -78,58 +78,61 @@ Sloped Ranking::outside(const CountSet& set) {
   return sum;
 }
 
-bool Ranking::outranks(Count n, const Sloped& rival) {
+bool Ranking::outranks(Count n, const Sloped& observed_rank) {
   if (n < 0) return false;
-  const Sloped own = rank(n);
-  return own.value > rival.value || (own.value == rival.value && own.slope > rival.slope);
+  const Sloped log_rank = rank(n);
+  return log_rank.value > observed_rank.value ||
+         (log_rank.value == observed_rank.value && log_rank.slope > observed_rank.slope);
 }
 
 CountSet Ranking::outranking(Count observed, std::optional<Count> hint) {
-  const Sloped rival = rank(observed);
+  const Sloped observed_rank = rank(observed);
   const CountSummary& summary = ordering_.model.summary();
-  if (rival.value == -infinity) {
-    // The count is out of the question, and the whole bulk outranks it.
+  if (observed_rank.value == -infinity) {
+    // The probability of the count is negligible, and the whole bulk outranks it.
     if (real(observed) < summary.mean(signal_)) return {observed + 1, unbounded_count};
     return {0, observed};
   }
-  return ordering_.has_unimodal_ranks ? adjacent_run(observed, rival, hint) : all_runs(observed, rival);
+  return ordering_.has_unimodal_ranks ? adjacent_run(observed, observed_rank, hint)
+                                      : all_runs(observed, observed_rank);
 }
 
-CountSet Ranking::adjacent_run(Count observed, const Sloped& rival, std::optional<Count> hint) {
+CountSet Ranking::adjacent_run(Count observed, const Sloped& observed_rank,
+                               std::optional<Count> hint) {
   const Count centre = floor_count(ordering_.model.summary().mean(signal_) + 0.5);
   const Count towards = centre > observed ? 1 : -1;
   // The centre is tried too because a neighbour's rank may differ by no more than noise.
   for (const Count inside : {observed + towards, centre, observed - towards}) {
-    if (inside == observed || !outranks(inside, rival)) continue;
+    if (inside == observed || !outranks(inside, observed_rank)) continue;
     const Count direction = inside > observed ? 1 : -1;
     // Ranks are about quadratic around the centre, so the run ends about that far beyond it.
-    const double reach =
-        std::sqrt(-2 * std::min(rival.value, 0.0)) * ordering_.model.summary().width(signal_);
+    const double reach = std::sqrt(-2 * std::min(observed_rank.value, 0.0)) *
+                         ordering_.model.summary().width(signal_);
     const Count guess = hint.value_or(centre + (direction * floor_count(reach)));
-    const Count end = run_end(inside, direction, rival, guess);
+    const Count end = run_end(inside, direction, observed_rank, guess);
     return direction > 0 ? CountSet{observed + 1, end + 1} : CountSet{end, observed};
   }
   return {};
 }
 
-Count Ranking::run_end(Count inside, Count direction, const Sloped& rival, Count guess) {
+Count Ranking::run_end(Count inside, Count direction, const Sloped& observed_rank, Count guess) {
   // Each new count costs a maximisation, so the search interpolates sqrt(-log rank), which is
   // nearly linear in the count, and falls back on bisection only if that is slow.
   const auto depth = [](double log_rank) { return std::sqrt(std::max(-log_rank, 0.0)); };
-  const double goal = depth(rival.value);
+  const double goal = depth(observed_rank.value);
   Count outside = direction > 0 ? unbounded_count : -1;
   double last_n = ordering_.model.summary().mean(signal_);
   double last_depth = 0;
   Count stride = 1;
   for (int step = 0; std::abs(outside - inside) > 1; ++step) {
     const Count n = std::clamp(guess, std::min(inside, outside) + 1, std::max(inside, outside) - 1);
-    (outranks(n, rival) ? inside : outside) = n;
+    (outranks(n, observed_rank) ? inside : outside) = n;
     const double here = depth(rank(n).value);
-    const double pace = (here - last_depth) / (real(n) - last_n);
-    const bool usable = pace * real(direction) > 0 && is_finite(pace);
+    const double slope_in_count = (here - last_depth) / (real(n) - last_n);
+    const bool usable = slope_in_count * real(direction) > 0 && is_finite(slope_in_count);
     if (usable && (step < 4 || step % 2 == 0)) {
       const double farthest = (2 * real(n)) + 16;
-      const double crossing = std::clamp(real(n) + ((goal - here) / pace), 0.0, farthest);
+      const double crossing = std::clamp(real(n) + ((goal - here) / slope_in_count), 0.0, farthest);
       guess = floor_count(direction > 0 ? crossing : std::ceil(crossing));
     } else {
       stride *= 2;
@@ -141,7 +144,7 @@ Count Ranking::run_end(Count inside, Count direction, const Sloped& rival, Count
   return inside;
 }
 
-CountSet Ranking::all_runs(Count observed, const Sloped& rival) {
+CountSet Ranking::all_runs(Count observed, const Sloped& observed_rank) {
   const CountSummary& summary = ordering_.model.summary();
   const double mean = summary.mean(signal_);
   // Sample outwards from the mean until the bulk is behind and the ranks have fallen for good.
@@ -153,8 +156,8 @@ CountSet Ranking::all_runs(Count observed, const Sloped& rival) {
       n = direction > 0 ? n - (n % stride) + stride : (n - 1) - ((n - 1) % stride);
       samples.insert(direction > 0 ? samples.end() : samples.begin(), n);
       const double now = rank(n).value;
-      const bool falling = now < rival.value - 1 && now <= before;
-      if (direction > 0 ? falling && from(n).value < 0.2 : now < rival.value - 12) break;
+      const bool falling = now < observed_rank.value - 1 && now <= before;
+      if (direction > 0 ? falling && from(n).value < 0.2 : now < observed_rank.value - 12) break;
       // Far below the background, ranks only fall on the way down to the observed count.
       if (direction < 0 && below(n).value < 1e-14) break;
     }
@@ -162,7 +165,7 @@ CountSet Ranking::all_runs(Count observed, const Sloped& rival) {
   for (const Count n : {observed - 1, observed, observed + 1}) {
     if (n >= 0) samples.insert(std::lower_bound(samples.begin(), samples.end(), n), n);
   }
-  const auto member = [&](Count n) { return outranks(n, rival); };
+  const auto member = [&](Count n) { return outranks(n, observed_rank); };
   CountSet set;
   if (member(samples.front())) set.push_back(0);
   for (std::size_t i = 1; i < samples.size(); ++i) {

@@ -48,12 +48,12 @@ class Ranking {
 
   Entry& entry(Count n);
   Sloped log_probability(Count n);
-  bool outranks(Count n, const Sloped& rival);
+  bool outranks(Count n, const Sloped& observed_rank);
   /// With a single peak, the counts that outrank another are a run next to it.
-  CountSet adjacent_run(Count observed, const Sloped& rival, std::optional<Count> hint);
-  Count run_end(Count inside, Count direction, const Sloped& rival, Count guess);
-  /// Without that assumption.
-  CountSet all_runs(Count observed, const Sloped& rival);
+  CountSet adjacent_run(Count observed, const Sloped& observed_rank, std::optional<Count> hint);
+  Count run_end(Count inside, Count direction, const Sloped& observed_rank, Count guess);
+  /// The outranking counts where ranks may have several peaks in the count.
+  CountSet all_runs(Count observed, const Sloped& observed_rank);
 
   Ordering ordering_;
   double signal_;

@@ -10,7 +10,7 @@ namespace polestat::detail {
 /// Between two swaps of rank, the excess is the probability outside a fixed set of counts, less
 /// alpha. That has at most one extremum, which the slopes at the ends give away.
 template <class Excess>
-void add_positive(Accepted& accepted, const Excess& excess, Knot a, Knot b) {
+void add_where_positive(Accepted& accepted, const Excess& excess, Knot a, Knot b) {
   while ((a.value > 0) == (b.value > 0)) {
     const double sign = a.value > 0 ? 1 : -1;
     const double span = b.x - a.x;
@@ -25,7 +25,7 @@ void add_positive(Accepted& accepted, const Excess& excess, Knot a, Knot b) {
     const double x = 0.5 * (a.x + b.x);
     const Sloped there = excess(x);
     const Knot middle{x, there.value, there.slope};
-    add_positive(accepted, excess, a, middle);
+    add_where_positive(accepted, excess, a, middle);
     a = middle;
   }
   const double root = sloped_root(excess, a, b, a.value > 0);
