@@ -47,11 +47,16 @@ void Profile::add_minima(std::vector<Point> starts, Effort effort) {
   const double before = minima_.empty() ? -infinity : minima_.front().nll;
   for (Fit& fit : search_.minima(data_, {0, infinity}, std::move(starts), effort)) {
     const auto is_same = [&](const Fit& known) { return search_.is_same_minimum(fit, known); };
-    const bool counts = fit.has_converged || minima_.empty() || fit.nll < before;
-    if (counts && std::none_of(minima_.begin(), minima_.end(), is_same)) minima_.push_back(std::move(fit));
+    if (!fit.has_converged && !minima_.empty() && fit.nll >= before) continue;
+    const auto known = std::find_if(minima_.begin(), minima_.end(), is_same);
+    if (known == minima_.end()) {
+      minima_.push_back(std::move(fit));
+    } else if (!known->has_converged) {
+      *known = std::move(fit);
+    }
   }
   std::stable_sort(minima_.begin(), minima_.end(), [](const Fit& a, const Fit& b) { return a.nll < b.nll; });
-  if (minima_.front().nll < before) {
+  if (minima_.front().nll < before - search_.margin(minima_.front().nll)) {
     ++revision_;
     without_signal_.reset();
   }

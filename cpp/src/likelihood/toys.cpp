@@ -19,7 +19,7 @@ constexpr double close = 0.03;
 constexpr double tight = 1e-11;
 constexpr int most_quick_steps = 20;
 /// Only a likelihood of up to this work has outcomes that are likely enough for their ties to matter.
-constexpr double small_work = 5e3;
+constexpr double tying_work = 5e3;
 
 /// Of the datum of a channel, or after those of a parameter.
 const Auxiliary& law_of(const Likelihood& likelihood, std::size_t datum) {
@@ -45,22 +45,23 @@ double RefitRecord::probability(bool in_doubt, double cost) const {
   return std::clamp(knob("PS", 1) * std::sqrt(rate / 0.1 / cost), knob("PB", 1.0 / 512), 1.0);
 }
 
-ToyScores::ToyScores(const Likelihood& likelihood, std::uint64_t seed, const Fit& one, const Fit& other)
-    : sobol_(likelihood.channels + likelihood.signal(), seed), seed_(seed), mirror_(likelihood.channels + likelihood.signal()) {
-  const Data first = asimov_data(one);
-  const Data second = asimov_data(other);
-  for (std::size_t d = 0; d < mirror_.size(); ++d) {
-    const auto datum = [&](const Data& data) {
-      return d < likelihood.channels ? data.counts[d] : data.auxiliary[d - likelihood.channels];
+std::vector<double> data_direction(const Likelihood& likelihood, const Fit& one, const Fit& other) {
+  std::vector<double> direction(likelihood.channels + likelihood.signal());
+  for (std::size_t d = 0; d < direction.size(); ++d) {
+    const auto mean = [&](const Fit& fit) {
+      return d < likelihood.channels ? fit.means[d] : fit.parameters[d - likelihood.channels];
     };
-    if (law_of(likelihood, d).is_count()) {
-      mirror_[d] = 2 * (std::sqrt(datum(first)) - std::sqrt(datum(second)));
-    } else if (law_of(likelihood, d).is_normal()) {
-      mirror_[d] = datum(first) - datum(second);
-    }
+    if (law_of(likelihood, d).is_count()) direction[d] = 2 * (std::sqrt(mean(one)) - std::sqrt(mean(other)));
+    if (law_of(likelihood, d).is_normal()) direction[d] = mean(one) - mean(other);
   }
+  return direction;
+}
+
+ToyScores::ToyScores(const Likelihood& likelihood, std::uint64_t seed, const Fit& one, const Fit& other)
+    : sobol_(likelihood.channels + likelihood.signal(), seed), seed_(seed), mirror_(data_direction(likelihood, one, other)) {
   const auto length = [&] { return std::sqrt(std::inner_product(mirror_.begin(), mirror_.end(), mirror_.begin(), 0.0)); };
-  if (static_cast<double>(mirror_.size()) < knob("ROT", 0)) std::fill(mirror_.begin(), mirror_.end(), 0.0);
+  // In a few dimensions the sequence does better along the axes, where the counts step.
+  if (static_cast<double>(mirror_.size()) < knob("ROT", 12)) std::fill(mirror_.begin(), mirror_.end(), 0.0);
   mirror_[0] += std::copysign(length(), mirror_[0]);
   const double norm = length();
   for (double& component : mirror_) component = norm > 0 ? component / norm : 0;
@@ -198,7 +199,7 @@ RefitRecord Toys::run(unsigned scramble, std::uint32_t points, std::optional<dou
                                     [](const auto& parameter) { return parameter.safe_share < 1; });
   const double cost = is_steep ? 200 : 50;
   const std::array probabilities{record_.probability(false, cost), record_.probability(true, cost)};
-  const bool may_tie = likelihood_.work < small_work;
+  const bool may_tie = likelihood_.work < tying_work;
   const std::size_t total = points * sources_.size();
   static const bool debug = knob("DEBUG", 0) > 0;
   for (std::size_t first = 0; first < total; first += fitter->lanes) {

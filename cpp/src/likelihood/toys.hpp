@@ -11,6 +11,10 @@
 
 namespace polestat::detail {
 
+/// For each channel and then each nuisance parameter: by how many standard deviations the data that
+/// one fit expects are above those of the other.
+std::vector<double> data_direction(const Likelihood& likelihood, const Fit& one, const Fit& other);
+
 /// Quasi-random normal scores for the counts and the auxiliary data.
 ///
 /// Sobol's sequence spreads its first coordinates best, but the statistic depends on a combination of

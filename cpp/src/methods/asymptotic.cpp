@@ -33,17 +33,7 @@ SmoothProblem problem_around(const Model& model, const Fit& fit, double excess, 
   return {fit.signal(), excess, sigmas * error, 1e5 * (events + fit.signal())};
 }
 
-/// A search can come across a lower minimum than the best fit, and must then start again.
-template <class Search>
-Accepted with_stable_best_fit(Profile& profile, const Search& search) {
-  while (true) {
-    const int revision = profile.revision();
-    Accepted accepted = search();
-    if (profile.revision() == revision) return accepted;
-  }
-}
-
-/// So is the root of -2 ln CLs, which is in about the same units.
+/// The excess is the root of -2 ln CLs, which is also nearly linear, and in about the same units.
 template <class LogCls, class OtherMinima>
 Accepted cls_interval(const FitContext& context, const Fit& best, const LogCls& log_cls,
                       const OtherMinima& other_minima) {

@@ -5,6 +5,16 @@
 
 namespace polestat::detail {
 
+/// A search can come across a lower minimum than the best fit, and must then start again.
+template <class Search>
+Accepted with_stable_best_fit(Profile& profile, const Search& search) {
+  while (true) {
+    const int revision = profile.revision();
+    Accepted accepted = search();
+    if (profile.revision() == revision) return accepted;
+  }
+}
+
 /// The signals whose t is below the square of z.
 Accepted likelihood_interval(FitContext& context, double z);
 /// The same for the simplest experiments, with signals in the events of their setup.

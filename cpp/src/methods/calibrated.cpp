@@ -78,8 +78,8 @@ class Calibration {
       const auto tail = from_quantile(drawn[i], share);
       sums = {sums[0] + (tally.extreme[i] = tail[0]), sums[1] + (tally.total[i] = tail[1])};
     }
-    for (double& weight : tally.extreme) weight *= extreme / sums[0];
-    for (double& weight : tally.total) weight *= total / sums[1];
+    for (double& weight : tally.extreme) weight *= sums[0] > 0 ? extreme / sums[0] : 1;
+    for (double& weight : tally.total) weight *= sums[1] > 0 ? total / sums[1] : 1;
     return tally;
   }
 
@@ -187,16 +187,40 @@ class Calibration {
   RefitRecord refits_;
 };
 
+/// Whether the statistic near this signal moves in steps. It does if one event in a channel changes it
+/// by more than the continuous data and the large counts blur it.
+bool is_discrete(FitContext& context, double signal) {
+  if (signal == infinity) return true;
+  const Fit tested = context.profile().at(context.profile().fitted_near(signal));
+  const std::vector<double> direction = data_direction(context.likelihood(), tested, context.profile().best());
+  // From this mean on, a count is as good as continuous.
+  constexpr double large = 25;
+  const std::size_t channels = tested.means.size();
+  double step = 0;
+  double blur = 0;
+  for (std::size_t d = 0; d < direction.size(); ++d) {
+    const bool is_count = d < channels || context.likelihood().parameters[d - channels].auxiliary.is_count();
+    const double mean = d < channels ? tested.means[d] : tested.parameters[d - channels];
+    if (is_count) step = std::max(step, std::abs(direction[d]) / std::sqrt(std::max(mean, 1.0)));
+    if (!is_count || mean > large) blur += square(direction[d]);
+  }
+  return step > 0.5 * std::sqrt(blur);
+}
+
 }  // namespace
 
 Accepted calibrated_interval(FitContext& context, const MethodEntry& method) {
   const bool is_cls = method.traits.upper_only;
   if (context.engine == Engine::sums) return summed_interval(context, is_cls);
-  const Accepted guess = (is_cls ? asymptotic_interval : profile_interval)(context, method);
-  Calibration calibration(context, is_cls);
-  return noisy_search(std::ref(calibration),
-                      {context.alpha, context.tolerance(), context.profile().best().signal(), is_cls, !is_cls},
-                      guess, context.options);
+  return with_stable_best_fit(context.profile(), [&] {
+    const Accepted guess = (is_cls ? asymptotic_interval : profile_interval)(context, method);
+    Calibration calibration(context, is_cls);
+    // A one-sided tail keeps its outcomes as the signal moves, and so has no teeth.
+    const bool has_teeth = !is_cls && is_discrete(context, guess.ends().high);
+    return noisy_search(std::ref(calibration),
+                        {context.alpha, context.tolerance(), context.profile().best().signal(), is_cls, has_teeth},
+                        guess, context.options);
+  });
 }
 
 bool calibrated_is_accepted(FitContext& context, const MethodEntry& method, double signal) {

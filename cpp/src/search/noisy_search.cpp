@@ -64,6 +64,7 @@ class EdgeSearch {
   /// The limit's distance with this many points, looked for within `reach` of a guess at first.
   Estimate locate(double guess, double reach, std::uint32_t points) {
     points_ = points;
+    if (const auto limit = follow_slope(guess)) return *limit;
     Probe near = at(std::max(guess - reach, 0.5 * guess));
     std::optional<Probe> outer;
     for (int step = 0; near.excess <= 0; ++step) {
@@ -83,6 +84,8 @@ class EdgeSearch {
       }
       const double slope = std::abs(near.excess - far.excess) / (far.distance - near.distance);
       if (far.excess > 0) return {farthest_, far.excess > 3 * far.error ? 0 : far.error / slope};
+      if (slope_.value == 0 && std::max(near.error, far.error) < 0.3 * (near.excess - far.excess) && far.excess > -5)
+        slope_ = {slope, std::hypot(near.error, far.error) / (near.excess - far.excess)};
       Estimate limit = narrow(near, far, slope);
       if (limit.error > problem_.tolerance * scale(limit.value) || !problem_.has_teeth) return limit;
       const std::optional<Probe> island = scan_for_islands(limit, near, slope);
@@ -110,6 +113,16 @@ class EdgeSearch {
     // What happens in fewer than one of the draws shows in no scatter.
     const double error = std::hypot(log_p.error, 1.0 / Sobol::scrambles / points);
     return excess > -5 ? Probe{distance, excess, error} : Probe{distance, -5, 1};
+  }
+
+  /// Once the slope of a p-value without teeth is known, one probe near the limit locates it.
+  [[nodiscard]] std::optional<Estimate> follow_slope(double guess) const {
+    if (problem_.has_teeth || slope_.value == 0) return std::nullopt;
+    const Probe probe = at(guess);
+    const double step = probe.excess / slope_.value;
+    if (probe.error > 0.3 || std::abs(step) > 0.1 * guess || guess + step > farthest_) return std::nullopt;
+    // The slope here may differ from that over the bracket by a further fifth.
+    return Estimate{guess + step, std::hypot(probe.error / slope_.value, step * std::hypot(slope_.error, 0.2))};
   }
 
   /// With as few points as tell the sign of the excess, but for a probability that is `allowed`.
@@ -182,6 +195,8 @@ class EdgeSearch {
   double sign_;
   double farthest_;
   std::uint32_t points_ = 0;
+  /// Of the excess over the first bracket that told it, with its relative error.
+  Estimate slope_{0, 0};
 };
 
 /// The farthest signal at which the p-value falls to alpha, or the bound if it never does.
