@@ -4,8 +4,9 @@
 #include <cmath>
 #include <polestat/errors.hpp>
 
+#include "model/steep_samples.hpp"
+
 namespace polestat::detail {
-double knob(const char*, double); //DBG
 namespace {
 
 using Form = Response::Form;
@@ -156,28 +157,16 @@ class LayoutBuilder {
     product.normsys.end = to_index(built_.normsys.size());
     product.multipliers.end = to_index(built_.multipliers.size());
     built_.products.push_back(product);
-    limit_starts(product);
+    // The sum is about the logarithm of the factor by which a random start raises the product.
+    double rise = 0;
+    for (const auto& [parameter, slope] : steep_factors_) rise += slope;
+    for (const auto& [parameter, slope] : std::exchange(steep_factors_, {})) {
+      double& share = built_.parameters[parameter].safe_share;
+      share = std::min(share, 4 / rise);
+    }
     const bool has_signal = sample != nullptr && sample->is_signal;
     const bool has_bin_effects = sample != nullptr && !(sample->shifts.empty() && sample->bin_factors.empty());
     if (product.multipliers.size() > (has_signal ? 2 : 1) || has_bin_effects || !term.sums.empty()) built_.is_mild = false;
-  }
-
-  void limit_starts(const Likelihood::Product& product) {
-    const auto for_each_steepness = [&](const auto& visit) {
-      for (Index e = product.exponentials.first; e < product.exponentials.end; ++e) {
-        const Likelihood::Exponential& factor = built_.exponentials[e];
-        visit(factor.link, std::abs(factor.odd) + std::max(factor.even, 0.0));
-      }
-      for (Index n = product.normsys.first; n < product.normsys.end; ++n)
-        visit(built_.normsys[n].link, std::max(built_.normsys[n].above, -built_.normsys[n].below));
-    };
-    // About the logarithm of the factor by which a random start raises the product.
-    double rise = 0;
-    for_each_steepness([&](const Likelihood::Link&, double slope) { rise += slope > 1 ? slope : 0; });
-    for_each_steepness([&](const Likelihood::Link& at, double slope) {
-      double& share = built_.parameters[at.parameter].safe_share;
-      if (slope > 1) share = std::min(share, knob("SAFE", 4) / rise);
-    });
   }
 
   /// Returns what goes into the product's coefficient.
@@ -186,6 +175,7 @@ class LayoutBuilder {
     const Likelihood::Link at = link(parameter, response);
     const double odd = response.odd;
     const double even = response.even;
+    if (const double slope = steepness(response); slope > 0) steep_factors_.emplace_back(parameter, slope);
     const bool is_plain = response.form == Form::linear || (response.form == Form::exponential && std::abs(odd * response.pace) < 0.5);
     if (even != 0 || !is_plain) built_.is_mild = false;
     if (response.form == Form::exponential || response.form == Form::normsys) {
@@ -272,6 +262,8 @@ class LayoutBuilder {
   /// Of the sample that is being added.
   std::size_t first_channel_ = 0;
   bool can_be_negative_ = false;
+  /// Of the product that is being added: their parameters and their steepness.
+  std::vector<std::pair<std::size_t, double>> steep_factors_;
 };
 
 }  // namespace

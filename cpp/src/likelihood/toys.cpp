@@ -38,11 +38,19 @@ void RefitRecord::add(const RefitRecord& other) {
 
 /// Neyman's allocation: the root of the variance that the refits remove over their cost, each relative
 /// to the quick fits. These have a variance of about 0.1.
-double RefitRecord::probability(bool in_doubt, double cost) const {
-  const std::size_t i = in_doubt ? 1 : 0;
-  // Before any record, one in five of the doubtful toys is taken to be overturned, and few others.
-  const double rate = in_doubt ? (overturned[i] + 0.6) / (refitted[i] + 3) : (overturned[i] + 0.02) / (refitted[i] + 200);
-  return std::clamp(knob("PS", 1) * std::sqrt(rate / 0.1 / cost), knob("PB", 1.0 / 512), 1.0);
+double RefitRecord::probability(Kind kind, double cost) const {
+  // What is assumed before there is any record, and how many refits that counts for.
+  constexpr std::array assumed_rates{2e-5, 3e-4, 0.2};
+  constexpr std::array assumed_refits{200.0, 100.0, 3.0};
+  const double rate = (overturned[kind] + (assumed_rates[kind] * assumed_refits[kind])) / (refitted[kind] + assumed_refits[kind]);
+  return std::clamp(knob("PS", 1) * std::sqrt(rate / 0.1 / cost), knob("PB", 1.0 / 1024), 1.0);
+}
+
+RefitRecord::Kind Toys::QuickFit::kind(std::optional<double> threshold) const {
+  if (!threshold) return range.high - range.low > 0.5 ? RefitRecord::in_doubt : RefitRecord::near_threshold;
+  if (range.low < *threshold && *threshold <= range.high) return RefitRecord::in_doubt;
+  const bool is_near = std::abs(std::sqrt(statistic) - std::sqrt(std::max(*threshold, 0.0))) < 0.5;
+  return is_near ? RefitRecord::near_threshold : RefitRecord::far_from_threshold;
 }
 
 std::vector<double> data_direction(const Likelihood& likelihood, const Fit& one, const Fit& other) {
@@ -57,11 +65,11 @@ std::vector<double> data_direction(const Likelihood& likelihood, const Fit& one,
   return direction;
 }
 
-ToyScores::ToyScores(const Likelihood& likelihood, std::uint64_t seed, const Fit& one, const Fit& other)
-    : sobol_(likelihood.channels + likelihood.signal(), seed), seed_(seed), mirror_(data_direction(likelihood, one, other)) {
+ToyScores::ToyScores(std::vector<double> direction, std::uint64_t seed)
+    : sobol_(direction.size(), seed), seed_(seed), mirror_(std::move(direction)) {
   const auto length = [&] { return std::sqrt(std::inner_product(mirror_.begin(), mirror_.end(), mirror_.begin(), 0.0)); };
   // In a few dimensions the sequence does better along the axes, where the counts step.
-  if (static_cast<double>(mirror_.size()) < knob("ROT", 12)) std::fill(mirror_.begin(), mirror_.end(), 0.0);
+  if (mirror_.size() < 12) std::fill(mirror_.begin(), mirror_.end(), 0.0);
   mirror_[0] += std::copysign(length(), mirror_[0]);
   const double norm = length();
   for (double& component : mirror_) component = norm > 0 ? component / norm : 0;
@@ -86,6 +94,8 @@ Toys::Toys(const Model& model, const Likelihood& likelihood, const ToyScores& sc
       tested_(sources.front().parameters),
       signal_(sources.front().signal()),
       one_sided_(one_sided),
+      is_steep_(std::any_of(likelihood.parameters.begin(), likelihood.parameters.end(),
+                            [](const auto& parameter) { return parameter.safe_share < 1; })),
  record_(record) {
   for (const Fit& fit : sources) {
     Source& source = sources_.emplace_back(Source{fit.means, {}});
@@ -125,26 +135,41 @@ void Toys::draw(BatchFitter& fitter, std::size_t lane, const Source& source, std
 }
 
 Toys::QuickFits Toys::fit(BatchFitter& fitter, double tolerance) const {
-  // The NLL, and how much lower another minimum may be.
+  struct QuickMinimum {
+    /// The NLL, and how much lower another minimum may be.
+    double value;
+    double error;
+    double signal;
+  };
   const auto minimise = [&](Range signal) {
     static const int qs = int(knob("QS", most_quick_steps)); fitter.minimise(signal, tolerance, qs);
     fitter.scan(false);
-    std::array<Estimate, std::tuple_size_v<QuickFits>> minima{};
+    std::array<QuickMinimum, std::tuple_size_v<QuickFits>> minima{};
     for (std::size_t lane = 0; lane < fitter.lanes; ++lane) {
       const double distance = fitter.distance_to_minimum(0, lane);
-      minima[lane] = {distance < 1 ? fitter.nll(0, lane) : not_a_number, distance < tolerance ? 0 : stalled_error(distance)};
+      minima[lane] = {distance < 1 ? fitter.nll(0, lane) : not_a_number, distance < tolerance ? 0 : stalled_error(distance),
+ fitter.parameters(likelihood_.signal(), lane)};
       // The scan's grid can miss the bottom of a valley by this much.
       for (std::size_t k = 0; k < likelihood_.scans.size(); ++k)
         minima[lane].error += std::max(fitter.jump_gain(k, lane) + 0.03, 0.0);
     }
     return minima;
   };
-  const auto tested = minimise({signal_, signal_});
-  const auto best = minimise({0, infinity});
+  auto tested = minimise({signal_, signal_});
+  auto best = minimise({0, infinity});
+  // The second fit may have found a better valley, or gone on where the first had stalled.
+  for (int round = 0; is_steep_ && round < int(knob("RND", 1)); ++round) {
+    const auto again = minimise({signal_, signal_});
+    const auto best_again = minimise({0, infinity});
+    for (std::size_t lane = 0; lane < fitter.lanes; ++lane) {
+      if (!(tested[lane].value < again[lane].value - tolerance) && !is_nan(again[lane].value)) tested[lane] = again[lane];
+      if (!(best[lane].value < best_again[lane].value - tolerance) && !is_nan(best_again[lane].value)) best[lane] = best_again[lane];
+    }
+  }
   QuickFits fits{};
   for (std::size_t lane = 0; lane < fitter.lanes; ++lane) {
     const double rise = 2 * (tested[lane].value - best[lane].value);
-    const double statistic = test_statistic(signal_, tested[lane].value, fitter.parameters(likelihood_.signal(), lane), best[lane].value, one_sided_);
+    const double statistic = test_statistic(signal_, tested[lane].value, best[lane].signal, best[lane].value, one_sided_);
     fits[lane] = {is_nan(rise) ? rise : statistic,
                   {statistic - (2 * tested[lane].error), statistic + (2 * best[lane].error)}};
   }
@@ -195,10 +220,6 @@ RefitRecord Toys::run(unsigned scramble, std::uint32_t points, std::optional<dou
   std::vector<double> scores;
   const auto is_close = [&](const QuickFit& quick) { return std::abs(quick.statistic - *threshold) < close; };
   RefitRecord record;
-  const bool is_steep = std::any_of(likelihood_.parameters.begin(), likelihood_.parameters.end(),
-                                    [](const auto& parameter) { return parameter.safe_share < 1; });
-  const double cost = is_steep ? 200 : 50;
-  const std::array probabilities{record_.probability(false, cost), record_.probability(true, cost)};
   const bool may_tie = likelihood_.work < tying_work;
   const std::size_t total = points * sources_.size();
   static const bool debug = knob("DEBUG", 0) > 0;
@@ -221,9 +242,8 @@ RefitRecord Toys::run(unsigned scramble, std::uint32_t points, std::optional<dou
         visit({statistic, {share * tested, share * second}});
       };
       const double quick = fits[lane].statistic;
-      const auto [low, high] = fits[lane].range;
-      const std::size_t doubt = (threshold ? low < *threshold && *threshold <= high : high - low > 0.5) ? 1 : 0;
-      const double probability = is_nan(quick) ? 1 : probabilities[doubt];
+      const RefitRecord::Kind kind = fits[lane].kind(threshold);
+      const double probability = is_nan(quick) ? 1 : record_.probability(kind, is_steep_ ? 100 : 50);
       if (scores_.uniform(scramble, ((first + lane) / points << 32U) + ((first + lane) % points)) >= probability) {
         report(quick, 1);
         continue;
@@ -238,10 +258,12 @@ RefitRecord Toys::run(unsigned scramble, std::uint32_t points, std::optional<dou
       report(statistic, share);
       report(quick, 1 - share);
       if (is_nan(quick)) continue;
-      record.refitted[doubt] += 1;
-      // A change of 1 carries about a tenth of all toys across a threshold.
+      record.refitted[kind] += 1;
+      // Crossings are rare, so the size of a change also counts, by the chance that it gives one.
+      constexpr std::array crossings_per_change{0.02, 0.2, 0.0};
       const bool has_crossed = threshold && (quick < *threshold) != (statistic < *threshold);
-      record.overturned[doubt] += has_crossed ? 1 : threshold && doubt == 1 ? 0 : std::min(0.5, 0.1 * std::abs(statistic - quick));
+      const double chance = (threshold ? crossings_per_change[kind] : 0.1) * std::abs(statistic - quick);
+      record.overturned[kind] += has_crossed ? 1 : std::min(0.5, chance);
     }
   }
   return record;

@@ -22,7 +22,7 @@ std::vector<double> data_direction(const Likelihood& likelihood, const Fit& one,
 /// coordinate is the direction in which the data tell one fit from another.
 class ToyScores {
  public:
-  ToyScores(const Likelihood& likelihood, std::uint64_t seed, const Fit& one, const Fit& other);
+  ToyScores(std::vector<double> direction, std::uint64_t seed);
 
   /// A score for each channel and then each nuisance parameter.
   void draw(unsigned scramble, std::uint32_t index, std::vector<double>& scores) const;
@@ -36,15 +36,17 @@ class ToyScores {
   std::vector<double> mirror_;
 };
 
-/// How often refits have overturned quick fits, among the toys that were in doubt and the others.
+/// How often refits have overturned quick fits, for each kind of toy.
 struct RefitRecord {
+  enum Kind : std::uint8_t { far_from_threshold, near_threshold, in_doubt, kinds };
+
   void add(const RefitRecord& other);
   /// The probability of a refit that gives the least error for the time, if one costs as much as
   /// this many quick fits.
-  [[nodiscard]] double probability(bool in_doubt, double cost) const;
+  [[nodiscard]] double probability(Kind kind, double cost) const;
 
-  std::array<double, 2> refitted{};
-  std::array<double, 2> overturned{};
+  std::array<double, kinds> refitted{};
+  std::array<double, kinds> overturned{};
 };
 
 /// They are drawn from several fits of the real data in equal shares, and weighted back to each. So
@@ -83,6 +85,8 @@ class Toys {
 
   /// The statistic of a quick fit, and the range in which that of the lowest minima probably lies.
   struct QuickFit {
+    [[nodiscard]] RefitRecord::Kind kind(std::optional<double> threshold) const;
+
     double statistic;
     Range range;
   };
@@ -101,6 +105,8 @@ class Toys {
   std::vector<Source> sources_;
   double signal_;
   bool one_sided_;
+  /// Whether some factors are so steep that fits often stall or end in the wrong valley.
+  bool is_steep_;
   RefitRecord record_;
 };
 

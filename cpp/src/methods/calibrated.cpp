@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "likelihood/toys.hpp"
 #include "methods/asymptotic.hpp"
+#include "model/steep_samples.hpp"
 #include "numerics/parallel.hpp"
 #include "numerics/special.hpp"
 #include "search/noisy_search.hpp"
@@ -13,9 +15,15 @@ namespace polestat::detail {
 double knob(const char* name, double usual);
 namespace {
 
+double squared_length(const std::vector<double>& vector) {
+  return std::inner_product(vector.begin(), vector.end(), vector.begin(), 0.0);
+}
+
 class Calibration {
  public:
-  Calibration(FitContext& context, bool is_cls) : context_(context), is_cls_(is_cls) {}
+  Calibration(FitContext& context, bool is_cls) : context_(context), is_cls_(is_cls), tamed_(without_hopeless_factors(context.model)) {
+ if (tamed_) tamed_likelihood_.emplace(tamed_->model);
+}
 
   /// For the real data.
   Tally operator()(double signal, std::uint32_t points) {
@@ -27,6 +35,7 @@ class Calibration {
     std::vector<Fit> sources{context_.profile().at(signal)};
     add_sources(sources, statistic);
     const Toys toys = toys_from(sources);
+    tally.model_error = taming_error_;
     for_each_scramble(points, [&](unsigned i) {
       // Sums of its own keep a thread from sharing a cache line with another.
       std::array<double, 2> extreme{};
@@ -46,12 +55,16 @@ class Calibration {
   /// The first source is the fit at the tested signal.
   Toys toys_from(const std::vector<Fit>& sources) {
     if (!scores_) {
-      const Fit& tested = sources.front();
+      // A fit nearby gives the direction in which the statistic rises, even if there are other minima.
+      const double signal = sources.front().signal();
       const Fit best = context_.profile().best();
-      const bool is_best_farther = std::abs(best.signal() - tested.signal()) > tested.signal();
-      scores_.emplace(context_.likelihood(), context_.seed, tested, is_best_farther ? best : null());
+      const Fit nearby = signal < best.signal() ? best : context_.profile().at(0.7 * signal);
+      std::vector<double> direction = data_direction(context_.likelihood(), sources.front(), nearby);
+      for (std::size_t i = 0; tamed_ && i < tamed_->channels.size(); ++i)
+        taming_error_ += square(direction[tamed_->channels[i]]) / (squared_length(direction) + 1e-300);
+      scores_.emplace(std::move(direction), context_.seed);
     }
-    return {context_.model, context_.likelihood(), *scores_, sources, is_cls_, refits_, context_.options.poll};
+    return {context_.model, tamed_likelihood_ ? *tamed_likelihood_ : context_.likelihood(), *scores_, sources, is_cls_, refits_, context_.options.poll};
   }
 
   /// CLs for the outcome that this share of those without a signal is at least as extreme as.
@@ -59,6 +72,7 @@ class Calibration {
     const Toys toys = toys_from({context_.profile().at(signal), null()});
     std::array<std::vector<Toys::Toy>, Sobol::scrambles> drawn;
     Tally tally;
+    tally.model_error = taming_error_;
     for_each_scramble(points, [&](unsigned i) {
       return toys.run(i, points, std::nullopt, [&](const Toys::Toy& toy) {
         if (is_nan(toy.statistic)) {
@@ -96,7 +110,8 @@ class Calibration {
     const double signal = sources[0].signal();
     if (is_cls_) sources.push_back(null());
     if (is_cls_ && is_deficit(sources[0])) sources.push_back(like_the_data());
-    if (statistic < 4.5 || (is_cls_ && 2 * (null().nll - best.nll) < 1)) return;
+    // The fit without a signal serves in place of the best one if it expects about the same data.
+    if (is_cls_ ? squared_length(data_direction(context_.likelihood(), null(), best)) < 1 || statistic < 2 : statistic < 4.5) return;
     const Fit tested = sources[0];
     add_source(sources, best, tested);
     const double mirror = (2 * signal) - best.signal();
@@ -185,6 +200,11 @@ class Calibration {
   std::optional<ToyScores> scores_;
   std::optional<Fit> null_;
   RefitRecord refits_;
+  std::optional<TamedModel> tamed_;
+  std::optional<Likelihood> tamed_likelihood_;
+  /// The share of the information that is in the tamed channels. The logarithm of a p-value near 5 %
+  /// changes by less than that without them.
+  double taming_error_ = 0;
 };
 
 /// Whether the statistic near this signal moves in steps. It does if one event in a channel changes it

@@ -20,6 +20,12 @@ constexpr std::uint32_t first_points = 32;
       "cls-asymptotic or profile");
 }
 
+[[noreturn]] void refuse_failures() {
+  throw AccuracyError(
+      "the fits of too many pseudo-experiments fail for this tolerance; allow a larger one, or use "
+      "cls-asymptotic or profile");
+}
+
 /// Enough to bring an error down by this factor, if it falls as one over their root. Quasi-random
 /// draws often do better, so the steps are bounded.
 std::uint32_t more_points(std::uint32_t points, double factor, std::uint32_t most) {
@@ -108,8 +114,11 @@ class EdgeSearch {
 
   [[nodiscard]] Probe at(double distance, std::uint32_t fraction = 1) const {
     const std::uint32_t points = std::max(points_ / fraction, first_points);
-    const Estimate log_p = sample_(signal(distance), points).log_ratio();
+    const Tally tally = sample_(signal(distance), points);
+    const Estimate log_p = tally.log_ratio();
     const double excess = log_p.value - std::log(problem_.alpha);
+    // The logarithm of a p-value falls by less than 6 as the signal doubles.
+    if (points >= 512 && std::abs(excess) < 0.3 && tally.lasting_error() > 6 * problem_.tolerance) refuse_failures();
     // What happens in fewer than one of the draws shows in no scatter.
     const double error = std::hypot(log_p.error, 1.0 / Sobol::scrambles / points);
     return excess > -5 ? Probe{distance, excess, error} : Probe{distance, -5, 1};
@@ -256,9 +265,9 @@ double sum(const std::array<double, Sobol::scrambles>& values) {
 
 }  // namespace
 
-double Tally::failure_error() const {
+double Tally::lasting_error() const {
   const auto share = [](double part, double whole) { return part > 0 ? part / std::max(whole, part) : 0; };
-  return share(sum(failed_extreme), sum(extreme)) + share(sum(failed_total), sum(total));
+  return share(sum(failed_extreme), sum(extreme)) + share(sum(failed_total), sum(total)) + model_error;
 }
 
 Estimate Tally::log_ratio() const {
@@ -272,7 +281,7 @@ Estimate Tally::log_ratio() const {
   // The same few draws in both sums would cancel in that, and so hide how little they tell.
   const double sparse = Sobol::scrambles * estimate(total).error / below;
   const double error = std::max(estimate(shifts).error, sparse > 0.3 ? sparse : 0);
-  return {std::log(above / below), error + failure_error()};
+  return {std::log(above / below), error + lasting_error()};
 }
 
 Accepted noisy_search(const Sampler& sample, const NoisyProblem& problem, const Accepted& guess,
@@ -300,8 +309,10 @@ Accepted noisy_search(const Sampler& sample, const NoisyProblem& problem, const 
 Estimate noisy_p_value(const Sampler& sample, double signal, double tolerance,
                        const Options& options) {
   for (std::uint32_t points = 4 * first_points;;) {
-    const Estimate log_p = sample(signal, points).log_ratio();
+    const Tally tally = sample(signal, points);
+    const Estimate log_p = tally.log_ratio();
     if (log_p.error <= tolerance) return log_p;
+    if (points >= 4096 && tally.lasting_error() > tolerance) refuse_failures();
     report(options, tolerance, log_p.error);
     points = more_points(points, log_p.error / tolerance, 1U << 22U);
   }
@@ -314,8 +325,7 @@ bool noisy_is_accepted(const Sampler& sample, double signal, double alpha, std::
     const double excess = log_p.value - std::log(alpha);
     if (is_finite(excess) ? std::abs(excess) > 3 * log_p.error : points > 4) return excess > 0;
     if (points < most_points) continue;
-    if (std::abs(excess) < tally.failure_error())
-      throw AccuracyError("the fits of too many pseudo-experiments do not converge");
+    if (std::abs(excess) < tally.lasting_error() - tally.model_error) refuse_failures();
     return excess > 0;
   }
 }

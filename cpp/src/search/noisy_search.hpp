@@ -17,8 +17,8 @@ struct Tally {
 
   /// The logarithm of the p-value, or of CLs, and its error.
   [[nodiscard]] Estimate log_ratio() const;
-  /// The part of that error which is from failed fits, and which more draws do not lower.
-  [[nodiscard]] double failure_error() const;
+  /// The part of that error which more draws do not lower: from failed fits and from the model.
+  [[nodiscard]] double lasting_error() const;
 
   std::array<double, Sobol::scrambles> extreme{};
   /// What that is divided by: the number of draws, or for CLs the same weight without a signal.
@@ -27,6 +27,8 @@ struct Tally {
   /// well count fully or not at all.
   std::array<double, Sobol::scrambles> failed_extreme{};
   std::array<double, Sobol::scrambles> failed_total{};
+  /// Of the logarithm, from any simplification of the model that was drawn from.
+  double model_error = 0;
 };
 
 /// The tally at a signal, from this many points of each scramble, the same ones at every signal.
