@@ -24,8 +24,9 @@ class Case(NamedTuple):
     # Of the parameters that are no pulls.
     ranges: dict
     gain: float
-    # Parameters with two effects in one product, whose cross term the curvature leaves out.
-    repeated: tuple = ()
+    # The curvature only steers the steps. It leaves out the cross term of two effects of one
+    # parameter in a product, and for a gamma that is moved by its pull it is that at the peak.
+    approximate: tuple = ()
 
 
 def pulls(x, *names):
@@ -150,7 +151,7 @@ box unif -1 1 - - - 0.3 0.2
 def rate_parameters(folder):
     lines = """closure lnN - 1.2 - - -
 ratio rateParam A u (@0*@1/@2) b,c,d
-rest rateParam A v (@0*(1-@1)) c,share
+rest rateParam A v (@0/@1) c,share
 b rateParam B u 1.5
 c rateParam B s 1
 d rateParam A s 1
@@ -159,7 +160,7 @@ share rateParam B u 0.4 [0,1]
 
     def plain(x):
         u = 6 * 1.2 ** x["closure"] * x["b"] * x["c"] / x["d"]
-        background = [u + 3 * x["c"] * (1 - x["share"]), 8 * x["b"] * x["share"]]
+        background = [u + 3 * x["c"] / x["share"], 8 * x["b"] * x["share"]]
         return background, [2 * x["d"], x["c"]], pulls(x, "closure")
 
     ranges = dict.fromkeys("bcd", (0.4, 3)) | {"share": (0.1, 0.9)}
@@ -215,12 +216,13 @@ def one_name_twice(_):
 def correlated(shape):
     def case(_):
         def plain(x):
-            first, second = x["e"], x["f"]
+            first, second = x["efficiency"], x["background_efficiency"]
             penalty = (first**2 + 1.2 * first * second + second**2) / (2 * (1 - 0.6**2))
             background = (5 + x["b"]) * at(shape, np.array(second))
             return [background], [2 + 0.3 * first], penalty + pulls(x, "b")
 
-        return Case(combination([8], ("5+-1@b", "2+-0.3@e", f"{shape}@f", -0.6)), plain, {}, 2)
+        model = combination([8], ("5+-1@b", "2+-0.3", shape, -0.6))
+        return Case(model, plain, {}, 2, ("background_efficiency",) if "gamma" in shape else ())
 
     case.__name__ = f"correlated {shape}"
     return case
@@ -283,7 +285,7 @@ def test_the_jacobian(case):
 
 
 def test_the_curvature(case):
-    whole = [name not in case.repeated for name in (*case.model.parameters, "signal")]
+    whole = [name not in case.approximate for name in (*case.model.parameters, "signal")]
     for point in points(case):
         _, _, means, _, curvature = evaluated(case, point)
         second = differences(lambda x: evaluated(case, x)[3], point)

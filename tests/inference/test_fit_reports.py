@@ -36,7 +36,7 @@ def results_of(model):
 
 @pytest.mark.parametrize("result", results_of(None))
 def test_a_parameter_at_a_bound_is_named(result):
-    text = results_of(ps.read_model(AT_A_BOUND))[result]().format()
+    text = str(results_of(ps.read_model(AT_A_BOUND))[result]())
     (line,) = (line for line in text.splitlines() if "at a bound" in line)
     assert line.endswith("This holds for mb.")
 
@@ -58,7 +58,7 @@ def test_a_wider_range_closes_without_a_note(tmp_path):
     (tmp_path / "wide.json").write_text(json.dumps(content))
     found = ps.significance(None, ps.read_model(tmp_path / "wide.json"), method="profile")
     assert found.z == pytest.approx(0, abs=1e-3)
-    assert "at a bound" not in found.format()
+    assert "at a bound" not in str(found)
 
 
 @pytest.mark.parametrize("result", results_of(None))
@@ -66,7 +66,7 @@ def test_a_wider_range_closes_without_a_note(tmp_path):
 def test_a_pull_of_over_five_sigma_is_named(result, count, is_noted):
     control = ps.Experiment.control("1000+-100@jes")
     model = ps.Combination([ps.Experiment("20+-1@other", 3), control], [22, count])
-    lines = [x for x in results_of(model)[result]().format().splitlines() if "five sigma" in x]
+    lines = [x for x in str(results_of(model)[result]()).splitlines() if "five sigma" in x]
     assert [line.endswith("This holds for jes.") for line in lines] == [True] * is_noted
 
 

@@ -62,7 +62,7 @@ def test_every_method_reaches_the_island(method):
 
 def two_branches(folder):
     """The second bin fixes the size of the pull. Its sign leaves 100 or 700 events to the signal."""
-    shift = modifier("x", "histosys", {"lo_data": [300, 1300], "hi_data": [900, 1300]})
+    shift = modifier("x", "histosys", {"lo_data": [380, 1250], "hi_data": [900, 1300]})
     slight = modifier("y", "normsys", {"lo": 0.999, "hi": 1.001})
     content = workspace([1000, 1300], ([100, 0], []), ([800, 1000], [shift, slight]))
     return written(folder, content)
@@ -76,20 +76,20 @@ def test_a_true_signal_in_a_gap_is_covered(tmp_path, method):
 
     def coverage(signal):
         """Whatever the signal, the counts are about the observed ones."""
-        known = [ps.Experiment(1000 - 100 * signal, 100), ps.Experiment.control(1300)]
+        known = [ps.Experiment(1000 - signal, 1), ps.Experiment.control(1300)]
         truth = ps.Combination(dict(zip(model.channels, known, strict=True)))
         options = {"ensemble": "fixed", "toys": 12, "seed": 1}
         return ps.coverage(signal, model, method=method, truth=truth, **options).value
 
     assert coverage(4) == 1
-    assert coverage(9.9) == 0
+    assert coverage(15) == 0
 
 
 def test_a_fit_lists_its_other_minima(tmp_path):
     fit = ps.fit(None, two_branches(tmp_path))
     (other,) = (x for x in fit.other_minima if x.deviance < 9)
-    assert sorted([fit.signal, other.signal]) == pytest.approx([1, 7], abs=0.1)
-    assert other.deviance == pytest.approx(fit.deviance, abs=1e-6)
+    assert [fit.signal, other.signal] == pytest.approx([1, 7], abs=0.2)
+    assert [fit.deviance, other.deviance] == pytest.approx([1, 1.2**2], abs=0.05)
     assert fit.converged
     assert any("further maxima" in note for note in fit.notes)
     assert json.loads(fit.format("json"))["other_minima"][0] == other._asdict()
@@ -127,11 +127,10 @@ def test_abcd_bands():
 
 
 def test_abcd_significance():
-    # The deficit in A is fitted by a signal below zero.
     found = ps.significance(None, read("abcd-significance.txt"), method="profile")
     profile = exhaustive.Profile(likelihoods.Abcd([7, 16, 11, 18], [2, 1, 2, 1], 1.2))
     without = profile.fits(np.zeros(1), 20)[0][0]
-    # The best deviance is 0, since (7 - 2 s) (18 - s) = (16 - s) (11 - 2 s) has no root
+    # As the signal falls without end, the four backgrounds close ever better: the deviance nears 0.
     assert found.z == pytest.approx(-np.sqrt(without), rel=1e-4)
     assert found.p_value == pytest.approx(special.ndtr(-found.z))
 
