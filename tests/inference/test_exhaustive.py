@@ -6,8 +6,11 @@ import pytest
 import polestat as ps
 from plain import families
 
-# These once missed a minimum or a part of the accepted signals, or were refused.
-HARD = {"profile": [], "cls-asymptotic": []}
+# The smallest models whose fits end with the mean of an empty bin at zero.
+HARD = {
+    "profile": [("empty-bins", seed) for seed in (11, 100, 107, 116)],
+    "cls-asymptotic": [("empty-bins", 142)],
+}
 
 
 def cases(method, seeds):

@@ -65,7 +65,9 @@ class Profile:
         if self.model.free:
             # Such a background is the exponential of a linear function.
             bend = np.maximum(residual, 0) / self.model.yields(x[:, :-1])[0]
-            hessian[:, :-1, :-1] += (jacobian[:, :-1] * bend[:, None]) @ jacobian[:, :-1].swapaxes(1, 2)
+            hessian[:, :-1, :-1] += (jacobian[:, :-1] * bend[:, None]) @ jacobian[:, :-1].swapaxes(
+                1, 2
+            )
             diagonal = self.measured + 1e-9 + np.zeros_like(x)
         else:
             bend = np.sum((above + below - 2 * means) * residual, -1).T / STEP**2
