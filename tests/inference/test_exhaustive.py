@@ -6,10 +6,13 @@ import pytest
 import polestat as ps
 from plain import families
 
-# The smallest models whose fits end with the mean of an empty bin at zero.
+# Fits that end with the mean of an empty bin at zero, and accepted signals with gaps.
 HARD = {
-    "profile": [("empty-bins", seed) for seed in (11, 100, 107, 116)],
-    "cls-asymptotic": [("empty-bins", 142)],
+    "profile": [
+        *(("empty-bins", seed) for seed in (11, 100, 107, 116)),
+        *(("islands", seed) for seed in (8, 20, 21, 207)),
+    ],
+    "cls-asymptotic": [("empty-bins", 142), ("islands", 6)],
 }
 
 

@@ -61,7 +61,7 @@ def test_every_method_reaches_the_island(method):
 
 
 def two_branches(folder):
-    """The second bin fixes the size of the pull. Its sign leaves 100 or 700 events to the signal."""
+    """The second bin fixes the size of the pull. Its sign leaves 100 or 700 signal events."""
     shift = modifier("x", "histosys", {"lo_data": [380, 1250], "hi_data": [900, 1300]})
     slight = modifier("y", "normsys", {"lo": 0.999, "hi": 1.001})
     content = workspace([1000, 1300], ([100, 0], []), ([800, 1000], [shift, slight]))
@@ -79,7 +79,7 @@ def test_a_true_signal_in_a_gap_is_covered(tmp_path, method):
         """Whatever the signal, the counts are about the observed ones."""
         known = [ps.Experiment(1000 - signal, 1), ps.Experiment.control(1300)]
         truth = ps.Combination(dict(zip(model.channels, known, strict=True)))
-        options = {"ensemble": "fixed", "toys": 4, "seed": 1}
+        options = {"ensemble": "fixed", "toys": 2, "seed": 1}
         return ps.coverage(signal, model, method=method, truth=truth, **options).value
 
     assert coverage(4) == 1

@@ -98,6 +98,21 @@ def _shifted(rng, shifts, normsys_share, levels=(8, 30, 100)):
     return "workspace", workspace(counts, (signal, on_signal), *samples)
 
 
+def _islands(rng):
+    """Bins with little signal fix the size of a pull, and its sign decides the signal."""
+    bins, level = rng.integers(2, 5), rng.choice([600, 5000])
+    background = np.round(level * rng.uniform(0.5, 1.5, bins), 1)
+    signal = np.round(np.sqrt(level) * np.append(1, rng.uniform(0, 0.2, bins - 1)), 2)
+    own, means = [], background
+    for i in range(rng.integers(1, 4)):
+        down = rng.uniform(-0.25, 0.25, bins) / (1 + i)
+        up = down * rng.uniform(0.7, 1.3, bins)
+        down[0], up[0] = rng.uniform(-0.3, 0.05, 2) / (1 + i)
+        own.append(_histosys(f"x{i}", background, (down, up)))
+        means = means + background * (up if up[0] > down[0] else down) * rng.uniform(0.5, 1.5)
+    return "workspace", workspace(rng.poisson(means), (signal, []), (background, own))
+
+
 def _empty_bins(rng):
     size, background, signal, counts = _setting(rng, (1, 3, 6))
     counts = np.where(rng.random(signal.size) < 0.4, 0, counts)
@@ -153,6 +168,7 @@ FAMILIES = {
     "abcd-weak": lambda rng: _abcd(rng, (0.01, 0.3)),
     "abcd-strong": lambda rng: _abcd(rng, (0.3, 4)),
     "kinks": _kinks,
+    "islands": _islands,
     "empty-bins": _empty_bins,
 }
 
