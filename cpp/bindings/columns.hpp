@@ -81,7 +81,8 @@ struct Combinations {
   std::function<std::uint64_t(std::size_t)> salt = nullptr;
 
   [[nodiscard]] std::vector<Experiment> channels(std::size_t row) const {
-    if (!experiments) throw std::invalid_argument("this needs a model that is written out as experiments");
+    if (!experiments)
+      throw std::invalid_argument("this needs a model that is written out as experiments");
     return experiments(row);
   }
 };
@@ -119,6 +120,7 @@ void bind_counts(py::module_& module);
 void bind_fits(py::module_& module);
 void bind_combinations(py::module_& module);
 /// A model from the tables of a file; `_core.pyi` describes them.
-Combinations from_tables(std::vector<std::string> names, const py::list& parameters, const py::list& samples);
+Combinations from_tables(std::vector<std::string> names, const py::list& parameters,
+                         const py::list& samples);
 
 }  // namespace polestat::python

@@ -92,10 +92,9 @@ Intervals intervals_of(const Combinations& all, const Array& counts, Options opt
                        unsigned threads, bool keep_going, py::handle progress) {
   const Table observed(counts);
   Intervals found(observed.rows());
-  found.failures = solve_rows(all, options, {observed.rows(), threads, keep_going, progress}, false,
-                              [&](Solver& solver, std::size_t row) {
-                                found.set(row, solver.interval(observed[row]));
-                              });
+  found.failures = solve_rows(
+      all, options, {observed.rows(), threads, keep_going, progress}, false,
+      [&](Solver& solver, std::size_t row) { found.set(row, solver.interval(observed[row])); });
   return found;
 }
 
@@ -103,10 +102,9 @@ Significances significances_of(const Combinations& all, const Array& counts, Opt
                                unsigned threads, py::handle progress, bool rough) {
   const Table observed(counts);
   Significances found(observed.rows());
-  found.failures = solve_rows(all, options, {observed.rows(), threads, false, progress}, rough,
-                              [&](Solver& solver, std::size_t row) {
-                                found.set(row, solver.significance(observed[row]));
-                              });
+  found.failures = solve_rows(
+      all, options, {observed.rows(), threads, false, progress}, rough,
+      [&](Solver& solver, std::size_t row) { found.set(row, solver.significance(observed[row])); });
   return found;
 }
 
@@ -123,7 +121,7 @@ struct Estimates {
 /// 1 where the row's signal is accepted, and 0 where not. Rows with the same counts may share their
 /// interval, so order them by their counts.
 Estimates covers(const Combinations& all, const Array& counts, const Array& signals,
-                   Options options, unsigned threads, py::handle progress) {
+                 Options options, unsigned threads, py::handle progress) {
   const Table observed(counts);
   const Numbers signal(signals);
   Estimates found(observed.rows());
@@ -144,14 +142,15 @@ Estimates expected_limits(const Combinations& all,
                           Options options, unsigned threads, py::handle progress) {
   const std::vector<double> score(scores.data(), scores.data() + scores.size());
   Estimates found(score.size());
-  found.failures = solve_rows(all, options, {1, threads, false, progress}, false, [&](Solver& solver, std::size_t) {
-    const detail::ExpectedLimits expected = solver.expected_limits(observed, score);
-    for (std::size_t i = 0; i < score.size(); ++i) {
-      found.values.data[i] = expected.limits[i].value;
-      found.errors.data[i] = expected.limits[i].error;
-    }
-    add_remarks(found.remarks, 0, expected.remarks);
-  });
+  found.failures = solve_rows(
+      all, options, {1, threads, false, progress}, false, [&](Solver& solver, std::size_t) {
+        const detail::ExpectedLimits expected = solver.expected_limits(observed, score);
+        for (std::size_t i = 0; i < score.size(); ++i) {
+          found.values.data[i] = expected.limits[i].value;
+          found.errors.data[i] = expected.limits[i].error;
+        }
+        add_remarks(found.remarks, 0, expected.remarks);
+      });
   return found;
 }
 
@@ -178,7 +177,8 @@ std::optional<std::pair<double, double>> merged_rates(const Combinations& combin
 double mean_statistic(const Combinations& combination, const std::vector<double>& observed,
                       double signal, std::uint32_t points) {
   const auto model = combination.at(0);
-  if (observed.size() != model->size()) throw std::invalid_argument("give a count for each channel");
+  if (observed.size() != model->size())
+    throw std::invalid_argument("give a count for each channel");
   const Options options;
   detail::PreparedModel prepared(*model, options.poll);
   detail::FitContext context(prepared, observed, options);
@@ -201,7 +201,8 @@ void bind_combinations(py::module_& module) {
   py::class_<Combinations>(module, "Combination")
       .def(py::init(&make_combination), "channels"_a, "names"_a)
       .def_static("from_tables", from_tables, "names"_a, "parameters"_a, "samples"_a)
-      .def("parameters", [](const Combinations& combination) { return combination.at(0)->labels(); })
+      .def("parameters",
+           [](const Combinations& combination) { return combination.at(0)->labels(); })
       .def("nominal_yields", nominal_yields)
       .def("first_channels", first_channels)
       .def("merged_rates", merged_rates)

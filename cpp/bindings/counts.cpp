@@ -58,11 +58,11 @@ Significances significances(const Experiments& experiments, const Array& counts,
                             unsigned threads, py::handle progress) {
   const Numbers observed(counts);
   Significances found(observed.size());
-  found.failures =
-      for_each_row(experiments.repeats, options, {observed.size(), threads, false, progress},
-                   experiments.at, [&](const Experiment& experiment, std::size_t row) {
-                     found.set(row, detail::Solver(experiment, options).significance({observed[row]}));
-                   });
+  found.failures = for_each_row(
+      experiments.repeats, options, {observed.size(), threads, false, progress}, experiments.at,
+      [&](const Experiment& experiment, std::size_t row) {
+        found.set(row, detail::Solver(experiment, options).significance({observed[row]}));
+      });
   return found;
 }
 

@@ -6,7 +6,6 @@
 #include "numerics/special.hpp"
 #include "run.hpp"
 
-
 namespace polestat::python {
 namespace {
 
@@ -94,8 +93,12 @@ Combinations measured(const Remeasurement& measurement, const Array& scores) {
       mixed = detail::mix(mixed, static_cast<std::uint64_t>(detail::floor_count(z * 1e9)));
     return mixed;
   };
-  const auto channels = [measurement, row_of](std::size_t row) { return measurement->at(row_of(row)); };
-  return {[channels](std::size_t row) { return std::make_shared<const detail::Model>(Combination{channels(row)}); },
+  const auto channels = [measurement, row_of](std::size_t row) {
+    return measurement->at(row_of(row));
+  };
+  return {[channels](std::size_t row) {
+            return std::make_shared<const detail::Model>(Combination{channels(row)});
+          },
           [row_of](std::size_t row) { return row_of(row) == row_of(row - 1); }, channels, salt};
 }
 
@@ -130,8 +133,9 @@ void bind_experiments(py::module_& module) {
            })
       .def("calibrates_by_sums",
            [](const Experiments& experiment) {
-             return detail::pick_engine(detail::Model(experiment.at(0)), nullptr, detail::entry(Method::fc_profile),
-                                        detail::Task::p_value).engine == detail::Engine::sums;
+             return detail::pick_engine(detail::Model(experiment.at(0)), nullptr,
+                                        detail::entry(Method::fc_profile), detail::Task::p_value)
+                        .engine == detail::Engine::sums;
            })
       .def("needs_draws", needs_draws)
       .def("likely_yields", likely_yields);

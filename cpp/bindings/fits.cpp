@@ -18,7 +18,8 @@ NotedFit fit_of(const Combinations& combination, const std::vector<double>& obse
   });
 }
 
-std::vector<std::pair<double, double>> estimates(const Combinations& combination, const std::vector<double>& values) {
+std::vector<std::pair<double, double>> estimates(const Combinations& combination,
+                                                 const std::vector<double>& values) {
   const auto model = combination.at(0);
   const detail::Likelihood likelihood(*model);
   std::vector<std::pair<double, double>> lines;
@@ -31,12 +32,14 @@ std::vector<std::pair<double, double>> estimates(const Combinations& combination
 
 /// For the tests of the derivatives: the NLL, its gradient, the means, the dense Jacobian, and the
 /// residuals times the means' second derivatives. The point ends with the signal in events.
-py::tuple derivatives(const Combinations& combination, const std::vector<double>& observed, const detail::Point& point) {
+py::tuple derivatives(const Combinations& combination, const std::vector<double>& observed,
+                      const detail::Point& point) {
   const auto model = combination.at(0);
   const detail::Likelihood likelihood(*model);
   const std::size_t size = likelihood.parameters.size();
   if (observed.size() != model->size() || point.size() != size)
-    throw std::invalid_argument("give a count for each channel, and a value for each parameter and the signal");
+    throw std::invalid_argument(
+        "give a count for each channel, and a value for each parameter and the signal");
   detail::GlobalSearch search(likelihood, nullptr);
   const detail::BatchFitter& there = search.evaluate(likelihood.data(observed), point);
   std::vector<double> jacobian(likelihood.jacobian.row_count * size);
@@ -44,8 +47,9 @@ py::tuple derivatives(const Combinations& combination, const std::vector<double>
     for (auto i = likelihood.jacobian.column(p).first; i < likelihood.jacobian.column(p).end; ++i)
       jacobian[(likelihood.jacobian.rows[i] * size) + p] = there.jacobian(i, 0);
   }
-  return py::make_tuple(there.nll(0, 0), to_array(there.gradient.get(0, size)), to_array(there.means.get(0, model->size())),
-                        to_array(jacobian), to_array(there.curvature.get(0, size)));
+  return py::make_tuple(there.nll(0, 0), to_array(there.gradient.get(0, size)),
+                        to_array(there.means.get(0, model->size())), to_array(jacobian),
+                        to_array(there.curvature.get(0, size)));
 }
 
 }  // namespace

@@ -9,7 +9,8 @@ using namespace py::literals;
 using detail::NotedInterval;
 
 NotedInterval one_interval(const Experiments& experiment, double observed, Options options) {
-  return alone(options, [&] { return detail::Solver(experiment.at(0), options).interval({observed}); });
+  return alone(options,
+               [&] { return detail::Solver(experiment.at(0), options).interval({observed}); });
 }
 
 /// With a `ceiling` they are pseudo-experiments; see `Purpose`.
@@ -41,11 +42,12 @@ void bind_intervals(py::module_& module) {
       .def_readonly("lower_error", &Interval::lower_error)
       .def_readonly("upper_error", &Interval::upper_error)
       .def_property_readonly("notes", [](const NotedInterval& result) { return note_bits(result); })
-      .def_property_readonly("remarks", [](const NotedInterval& result) {
-        std::vector<RowRemark> remarks;
-        add_remarks(remarks, 0, result.remarks);
-        return remarks;
-      })
+      .def_property_readonly("remarks",
+                             [](const NotedInterval& result) {
+                               std::vector<RowRemark> remarks;
+                               add_remarks(remarks, 0, result.remarks);
+                               return remarks;
+                             })
       .def_property_readonly("gaps", [](const NotedInterval& result) {
         py::list gaps;
         for (const Gap& gap : result.gaps) gaps.append(py::make_tuple(0, gap.lower, gap.upper));

@@ -29,8 +29,10 @@ inline Array to_table(std::vector<Entry> entries) {
 /// The row, the place of a note in `Note`, and the names of the parameters that it is about.
 using RowRemark = std::tuple<std::size_t, unsigned, std::string>;
 
-inline void add_remarks(std::vector<RowRemark>& all, std::size_t row, const std::vector<detail::Remark>& remarks) {
-  for (const detail::Remark& remark : remarks) all.emplace_back(row, static_cast<unsigned>(remark.note), remark.names);
+inline void add_remarks(std::vector<RowRemark>& all, std::size_t row,
+                        const std::vector<detail::Remark>& remarks) {
+  for (const detail::Remark& remark : remarks)
+    all.emplace_back(row, static_cast<unsigned>(remark.note), remark.names);
 }
 
 struct Intervals {

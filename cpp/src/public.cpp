@@ -59,9 +59,11 @@ FitReport fit_report(const std::vector<double>& observed, const Combination& com
   return detail::fit_report(detail::Model(combination), observed, options);
 }
 
-BestFit fit(const std::vector<double>& observed, const Combination& combination, const Options& options) {
+BestFit fit(const std::vector<double>& observed, const Combination& combination,
+            const Options& options) {
   FitReport report = fit_report(observed, combination, options);
-  if (!report.has_converged) throw AccuracyError("the fit of the nuisance parameters does not converge");
+  if (!report.has_converged)
+    throw AccuracyError("the fit of the nuisance parameters does not converge");
   return std::move(static_cast<BestFit&>(report));
 }
 

@@ -26,22 +26,28 @@ void check_observed(const MethodEntry& method, double observed) {
       "; profile and cls-asymptotic take any count, and sensitivity gives the limit to expect");
 }
 
-void check_counts(const Model& model, const MethodEntry& method, const std::vector<double>& observed) {
+void check_counts(const Model& model, const MethodEntry& method,
+                  const std::vector<double>& observed) {
   if (observed.size() != model.size()) {
     throw std::invalid_argument("observed has " + std::to_string(observed.size()) +
-                                " counts, but there are " + std::to_string(model.size()) + " channels");
+                                " counts, but there are " + std::to_string(model.size()) +
+                                " channels");
   }
   if (!method.traits.fractional) model.require_whole_sidebands();
   if (model.size() == 1 && model.names.empty()) return check_observed(method, observed.front());
   for (std::size_t c = 0; c < observed.size(); ++c) {
     const NominalChannel& channel = model.nominal[c];
-    in_place([&] { return "channel " + model.channel_name(c); }, [&] {
-      check_observed(method, observed[c]);
-      for (const auto& [name, events] : {std::pair{"observed", observed[c]}, {"background", channel.background}})
-        require(events <= most_in_channel, name, "", "at most 1e8 events, the supported range", events);
-      if (observed[c] > 0 && !channel.has_signal && !channel.has_background)
-        throw std::invalid_argument("it has events, but neither signal nor background can give any");
-    });
+    in_place([&] { return "channel " + model.channel_name(c); },
+             [&] {
+               check_observed(method, observed[c]);
+               for (const auto& [name, events] :
+                    {std::pair{"observed", observed[c]}, {"background", channel.background}})
+                 require(events <= most_in_channel, name, "",
+                         "at most 1e8 events, the supported range", events);
+               if (observed[c] > 0 && !channel.has_signal && !channel.has_background)
+                 throw std::invalid_argument(
+                     "it has events, but neither signal nor background can give any");
+             });
   }
 }
 
@@ -98,7 +104,8 @@ Solver::Solver(std::shared_ptr<const Model> model, const Options& options, Purpo
 
 Route Solver::route(Task task) const {
   const bool in_ensemble = task == Task::interval && purpose_.ensemble;
-  return pick_engine(*model_, setup_ ? &*setup_ : nullptr, method_, in_ensemble ? Task::ensemble_or_belt : task);
+  return pick_engine(*model_, setup_ ? &*setup_ : nullptr, method_,
+                     in_ensemble ? Task::ensemble_or_belt : task);
 }
 
 OneChannel& Solver::one_channel(const Route& route) {
@@ -132,10 +139,12 @@ NotedInterval Solver::interval(const Observed& observed) {
   FitContext fits = context(observed, method_, picked.engine);
   Accepted set = accepted(fits, picked, purpose_.ceiling);
   const Segment ends = set.segments.empty() ? Segment{not_a_number, not_a_number} : set.ends();
-  NotedInterval result{{ends.low, ends.high, set.lower_error, set.upper_error, {}, std::move(set.notes)}, {}};
+  NotedInterval result{
+      {ends.low, ends.high, set.lower_error, set.upper_error, {}, std::move(set.notes)}, {}};
   for (std::size_t i = 1; i < set.segments.size(); ++i)
     result.gaps.push_back({set.segments[i - 1].high, set.segments[i].low});
-  if (!purpose_.ensemble) add_notes(result, fits, picked.method, setup_ ? &one_channel(picked).analysis : nullptr);
+  if (!purpose_.ensemble)
+    add_notes(result, fits, picked.method, setup_ ? &one_channel(picked).analysis : nullptr);
   return result;
 }
 
@@ -150,7 +159,8 @@ bool Solver::covers(const Observed& observed, double signal) {
       return true;
     if (!has_minimum_beyond(fits, events, method_.traits.upper_only)) return false;
   }
-  if (remembered_.count(observed) == 0) remembered_ = {{observed, accepted(fits, picked, infinity)}};
+  if (remembered_.count(observed) == 0)
+    remembered_ = {{observed, accepted(fits, picked, infinity)}};
   const Accepted& set = remembered_[observed];
   return !set.segments.empty() && set.ends().low <= signal && signal <= set.ends().high;
 }
@@ -178,10 +188,12 @@ AcceptedCounts Solver::belt(double signal, std::optional<double> observed) {
       remembered_[counts] = accepted(fits, picked, method.traits.calibrated ? infinity : signal);
     }
     const std::vector<Segment>& segments = remembered_[counts].segments;
-    return std::any_of(segments.begin(), segments.end(),
-                       [&](const Segment& part) { return part.low <= signal && signal <= part.high; });
+    return std::any_of(segments.begin(), segments.end(), [&](const Segment& part) {
+      return part.low <= signal && signal <= part.high;
+    });
   };
-  const Acceptance accepts = method.belt != nullptr ? method.belt(analysis, method, query, events) : by_interval;
+  const Acceptance accepts =
+      method.belt != nullptr ? method.belt(analysis, method, query, events) : by_interval;
 
   std::optional<Count> lowest;
   Count highest = 0;
@@ -206,15 +218,18 @@ AcceptedCounts Solver::belt(double signal, std::optional<double> observed) {
 NotedSignificance Solver::significance(const Observed& observed) {
   const Method method = options_.method;
   if (method != Method::fc && method != Method::profile && method != Method::fc_profile) {
-    throw std::invalid_argument("the method of a significance must be fc, profile or fc-profile, got " +
-                                std::string(method_.name));
+    throw std::invalid_argument(
+        "the method of a significance must be fc, profile or fc-profile, got " +
+        std::string(method_.name));
   }
   FitContext fits = context(observed, method_, route(Task::p_value).engine);
-  if (setup_ && fits.engine == Engine::quadrature) return {background_tail(*setup_, fits.counts.front(), options_)};
+  if (setup_ && fits.engine == Engine::quadrature)
+    return {background_tail(*setup_, fits.counts.front(), options_)};
   if (needs_signal(fits)) return {{{0, infinity}}};
   // Without uncertainties the two orderings are the same, unless the best signal is zero.
   if (fits.engine == Engine::prior_sample ||
-      (fits.engine == Engine::toys && model_->parameters.empty() && fits.profile().best().signal() > 0))
+      (fits.engine == Engine::toys && model_->parameters.empty() &&
+       fits.profile().best().signal() > 0))
     return {from_log_p_value(multichannel_log_p_value(fits))};
   NotedSignificance result{};
   if (fits.engine == Engine::fits) {
@@ -223,14 +238,16 @@ NotedSignificance Solver::significance(const Observed& observed) {
   } else {
     result = {from_log_p_value(calibrated_log_p_value(fits))};
   }
-  if (!purpose_.ensemble) result.remarks = remarks_on(fits, {fits.profile().best(), fits.profile().at(0)});
+  if (!purpose_.ensemble)
+    result.remarks = remarks_on(fits, {fits.profile().best(), fits.profile().at(0)});
   return result;
 }
 
 Estimate Solver::p_value(const Observed& observed, double signal) {
   require_non_negative("signal", "", signal);
   if (method_.p_value == nullptr)
-    throw std::invalid_argument("method " + std::string(method_.name) + " gives no p-value at a signal");
+    throw std::invalid_argument("method " + std::string(method_.name) +
+                                " gives no p-value at a signal");
   FitContext fits = context(observed, method_, route(Task::p_value).engine);
   return method_.p_value(fits, method_, signal * model_->gain());
 }
@@ -239,39 +256,47 @@ Solver::Observed Solver::asimov_counts(double signal) {
   PreparedModel unmerged(*stated_, options_.poll);
   GlobalSearch& search = (merging_ ? unmerged : prepared_).search();
   const Data data = search.likelihood.data(Observed(stated_->size()));
-  Observed counts = search.evaluate(data, search.favoured(data, signal * stated_->gain())).means.get(0, stated_->size());
+  Observed counts = search.evaluate(data, search.favoured(data, signal * stated_->gain()))
+                        .means.get(0, stated_->size());
   for (double& count : counts) count = count > 1e-30 ? count : 0;
   return counts;
 }
 
-ExpectedLimits Solver::expected_limits(const std::optional<Observed>& observed, const std::vector<double>& scores) {
+ExpectedLimits Solver::expected_limits(const std::optional<Observed>& observed,
+                                       const std::vector<double>& scores) {
   if (method_.traits.calibrated) model_->require_whole_sidebands();
-  FitContext fits = context(observed ? *observed : asimov_counts(0), entry(Method::profile), route(Task::p_value).engine);
+  FitContext fits = context(observed ? *observed : asimov_counts(0), entry(Method::profile),
+                            route(Task::p_value).engine);
   ExpectedLimits expected{{}, remarks_on(fits, {fits.profile().at(0)})};
   for (const double score : scores) {
-    const Estimate limit = method_.traits.calibrated ? calibrated_expected_limit(fits, score)
-                                                     : Estimate{expected_asymptotic_interval(fits, score).ends().high, 0};
+    const Estimate limit = method_.traits.calibrated
+                               ? calibrated_expected_limit(fits, score)
+                               : Estimate{expected_asymptotic_interval(fits, score).ends().high, 0};
     expected.limits.push_back({limit.value / model_->gain(), limit.error / model_->gain()});
   }
   return expected;
 }
 
-std::vector<Solver::ScanPoint> Solver::scan(const Observed& observed, const std::vector<double>& signals) {
+std::vector<Solver::ScanPoint> Solver::scan(const Observed& observed,
+                                            const std::vector<double>& signals) {
   FitContext fits = context(observed, entry(Method::profile), Engine::fits);
   std::vector<ScanPoint> points;
   for (const double signal : signals) {
     require_non_negative("signal", "", signal);
     const double events = signal * model_->gain();
-    ScanPoint& point = points.emplace_back(ScanPoint{fits.profile().statistic(events, false).value,
-                                                     std::exp(fits.asymptotic().log_cls(events).value), {}});
+    ScanPoint& point =
+        points.emplace_back(ScanPoint{fits.profile().statistic(events, false).value,
+                                      std::exp(fits.asymptotic().log_cls(events).value),
+                                      {}});
     for (std::size_t i = 0; i < point.expected_cls.size(); ++i)
-      point.expected_cls[i] = std::exp(fits.asymptotic().log_expected_cls(events, static_cast<double>(i) - 2).value);
+      point.expected_cls[i] =
+          std::exp(fits.asymptotic().log_expected_cls(events, static_cast<double>(i) - 2).value);
   }
   return points;
 }
 
-FitReport fit_report(const Model& model, const std::vector<double>& observed, const Options& options,
-                     std::vector<Remark>* remarks) {
+FitReport fit_report(const Model& model, const std::vector<double>& observed,
+                     const Options& options, std::vector<Remark>* remarks) {
   check_counts(model, entry(Method::profile), observed);
   PreparedModel prepared(model, options.poll);
   FitContext context(prepared, observed, options);

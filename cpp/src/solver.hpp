@@ -34,8 +34,8 @@ struct ExpectedLimits {
   std::vector<Remark> remarks;
 };
 
-/// Keeps what several sets of counts or signals have in common. Signals are the user's. It refers to
-/// `options`. One thread at a time.
+/// Keeps what several sets of counts or signals have in common. Signals are the user's. It refers
+/// to `options`. One thread at a time.
 class Solver {
  public:
   using Observed = std::vector<double>;
@@ -57,9 +57,11 @@ class Solver {
   /// The number that a likelihood method compares with 1 - cl.
   Estimate p_value(const Observed& observed, double signal);
 
-  /// For cls-asymptotic and cls-profile: the limits of the background-only outcomes that are `scores`
-  /// standard deviations above the median. The nuisance values are fitted to `observed`, or nominal.
-  ExpectedLimits expected_limits(const std::optional<Observed>& observed, const std::vector<double>& scores);
+  /// For cls-asymptotic and cls-profile: the limits of the background-only outcomes that are
+  /// `scores` standard deviations above the median. The nuisance values are fitted to `observed`,
+  /// or nominal.
+  ExpectedLimits expected_limits(const std::optional<Observed>& observed,
+                                 const std::vector<double>& scores);
 
   /// What a plot of the likelihood or of asymptotic CLs needs at one signal.
   struct ScanPoint {
@@ -99,7 +101,7 @@ class Solver {
 };
 
 /// It merges no channels, since it reports on each.
-FitReport fit_report(const Model& model, const std::vector<double>& observed, const Options& options,
-                     std::vector<Remark>* remarks = nullptr);
+FitReport fit_report(const Model& model, const std::vector<double>& observed,
+                     const Options& options, std::vector<Remark>* remarks = nullptr);
 
 }  // namespace polestat::detail

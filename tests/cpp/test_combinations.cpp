@@ -1,8 +1,10 @@
-// Several channels through the public headers. The sanitizers watch the fits and the toys here.
+// Several channels. The sanitizers watch the fits and the toys here.
+#include <memory>
 #include <polestat/polestat.hpp>
 #include <vector>
 
 #include "check.hpp"
+#include "solver.hpp"
 
 namespace {
 
@@ -52,8 +54,58 @@ void a_control_region_is_a_sideband(Checks& check) {
   check.refuses([&] { interval({4, 50, 1}, regions); }, "2 channels");
 }
 
+/// Both shifts of one uncertainty go the same way, so each signal has two minima.
+void several_minima(Checks& check) {
+  const auto shifted = [](double events, double down, double up) {
+    const Modifier shift{
+        Modifier::Effect::histosys, down - events, up - events, Modifier::Law::normal, 0, 1, -5, 5};
+    return events + shift.named("x");
+  };
+  const Combination model{{{shifted(660, 601, 498), 30}, {shifted(547, 673, 620), 8}}};
+  const Interval found = interval({624, 710}, model, {Method::profile, 0.95});
+  // The values are those of tests/data/minima.
+  check.close(found.upper, 8.8448, 2e-3);
+  check.that(found.gaps.size() == 1);
+  const FitReport report = fit_report({624, 710}, model);
+  check.that(report.has_converged && report.other_minima.size() == 1);
+  Options options{Method::cls_profile, 0.95};
+  options.tolerance = 0.1;
+  options.threads = 2;
+  check.close(interval({624, 710}, model, options).upper, 8.8, 0.1);
+}
+
+/// The same model as arrays over bins, large enough to be solved in the primal form.
+void histograms_are_their_bins(Checks& check) {
+  constexpr std::size_t bins = 13;
+  const Modifier pull{Modifier::Effect::same, 0, 0, Modifier::Law::normal, 0, 1, -5, 5};
+  const Modifier count{Modifier::Effect::same, 0, 0, Modifier::Law::poisson, 40, 40, 0, 10};
+  detail::Sample signal{true, 0, {}, "signal"};
+  detail::Sample background{false,         0,       {},
+                            "background",  {},      {{1, Modifier::Effect::normsys, 0.8, 1.1}},
+                            {{0, {}, {}}}, {{3, 2}}};
+  std::vector<double> counts;
+  for (std::size_t bin = 0; bin < bins; ++bin) {
+    const auto place = static_cast<double>(bin);
+    signal.yields.push_back(0.1 * place);
+    background.yields.push_back(14 - place);
+    background.shifts[0].down.push_back(-0.1 * place);
+    background.shifts[0].up.push_back(0.2 * place);
+    counts.push_back(bin == 11 ? 0 : 15 - place);
+  }
+  const auto model = std::make_shared<const detail::Model>(
+      std::vector<std::string>(bins, "bin"),
+      std::vector{pull.named("shift"), pull.named("scale"), count.named("count")},
+      std::vector{signal, background});
+  const auto written_out =
+      std::make_shared<const detail::Model>(model->with_channels(model->channels()));
+  const Options options{Method::cls_asymptotic};
+  check.close(detail::Solver(model, options).interval(counts).upper,
+              detail::Solver(written_out, options).interval(counts).upper, 1e-6);
+}
+
 }  // namespace
 
 int main() {
-  return Checks::run({reference_values, threads_change_nothing, a_control_region_is_a_sideband});
+  return Checks::run({reference_values, threads_change_nothing, a_control_region_is_a_sideband,
+                      several_minima, histograms_are_their_bins});
 }

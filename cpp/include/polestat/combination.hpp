@@ -67,8 +67,8 @@ struct ParameterReport {
 struct FitReport : BestFit {
   /// One for each of the parameters.
   std::vector<ParameterReport> reports;
-  /// False if the fit stalled so near the minimum that its NLL is still good to 1e-3. It then has no
-  /// errors.
+  /// False if the fit stalled so near the minimum that its NLL is still good to 1e-3. It then has
+  /// no errors.
   bool has_converged = true;
   /// The other local minima that were found, the lowest first.
   struct Minimum {

@@ -17,8 +17,10 @@ void* Arena::take_bytes(std::size_t bytes) {
 std::unique_ptr<BatchFitter> make_fitter(const Likelihood& likelihood, const Poll* poll,
                                          [[maybe_unused]] std::size_t most_lanes) {
 #ifdef __x86_64__
-  if (instruction_set() == InstructionSet::avx512 && most_lanes > 4) return avx512_fitter(likelihood, poll);
-  if (instruction_set() != InstructionSet::portable) return avx2_fitter(likelihood, poll, most_lanes == 1);
+  if (instruction_set() == InstructionSet::avx512 && most_lanes > 4)
+    return avx512_fitter(likelihood, poll);
+  if (instruction_set() != InstructionSet::portable)
+    return avx2_fitter(likelihood, poll, most_lanes == 1);
 #endif
   return portable_fitter(likelihood, poll);
 }

@@ -13,7 +13,8 @@ namespace polestat::detail {
 class LaneArray {
  public:
   LaneArray() = default;
-  LaneArray(void* values, std::size_t lanes) : values_(static_cast<double*>(values)), lanes_(lanes) {}
+  LaneArray(void* values, std::size_t lanes)
+      : values_(static_cast<double*>(values)), lanes_(lanes) {}
 
   double& operator()(std::size_t index, std::size_t lane) const {
     return values_[(index * lanes_) + lane];
@@ -62,7 +63,8 @@ class BatchFitter {
   LaneArray jump_target, jump_gain;
 };
 
-/// With as many lanes as the processor has, up to about `most_lanes`. One is quickest for one large fit.
+/// With as many lanes as the processor has, up to about `most_lanes`. One is quickest for one large
+/// fit.
 std::unique_ptr<BatchFitter> make_fitter(const Likelihood& likelihood, const Poll* poll,
                                          std::size_t most_lanes = 8);
 

@@ -30,7 +30,12 @@ bool is_lower(const Fit& a, const Fit& b) { return a.nll < b.nll; }
 }  // namespace
 
 GlobalSearch::GlobalSearch(const Likelihood& stated, const Poll* poll, double tolerance)
-    : likelihood(stated), tolerance_(tolerance), fitter_(make_fitter(stated, poll, stated.work > large_work ? 1 : stated.work > small_work ? 8 : 4)) {}
+    : likelihood(stated),
+      tolerance_(tolerance),
+      fitter_(make_fitter(stated, poll,
+                          stated.work > large_work   ? 1
+                          : stated.work > small_work ? 8
+                                                     : 4)) {}
 
 void GlobalSearch::set_data(const Data& data) {
   for (std::size_t lane = 0; lane < fitter_->lanes; ++lane) {
@@ -71,7 +76,8 @@ Point GlobalSearch::random_start(const Data& data, std::size_t number) const {
   const double events = 1 + std::accumulate(data.counts.begin(), data.counts.end(), 0.0);
   Point start = favoured(data, number % 2 == 0 ? std::sqrt(events) : 0.25 * events);
   // In all, a start is about four sigma from the favoured point at most.
-  const double reach = number == 0 ? 0 : std::min(2.0, 5 / std::sqrt(static_cast<double>(start.size())));
+  const double reach =
+      number == 0 ? 0 : std::min(2.0, 5 / std::sqrt(static_cast<double>(start.size())));
   for (std::size_t p = 0; p < likelihood.signal(); ++p) {
     const Likelihood::Parameter& parameter = likelihood.parameters[p];
     const auto [low, high] = parameter.range;
@@ -79,7 +85,8 @@ Point GlobalSearch::random_start(const Data& data, std::size_t number) const {
     const double size = number <= 2 ? 1 : static_cast<double>(bits >> 54U) / 800;
     const double score = ((bits + number) % 2 == 0 ? reach : -reach) * size;
     if (parameter.auxiliary.law != Auxiliary::Law::none) {
-      start[p] += score * (parameter.auxiliary.is_normal() ? parameter.safe_share : std::sqrt(start[p] + 1));
+      start[p] += score * (parameter.auxiliary.is_normal() ? parameter.safe_share
+                                                           : std::sqrt(start[p] + 1));
     } else if (parameter.constraint->has_stated_range()) {
       start[p] = start[p] != 0 ? start[p] * std::exp(0.6 * score) : 0.5 * score;
     } else {
@@ -97,7 +104,8 @@ Point GlobalSearch::random_start(const Data& data, std::size_t number) const {
 bool GlobalSearch::is_same_minimum(const Fit& a, const Fit& b) const {
   if (std::abs(a.nll - b.nll) > margin(a.nll)) return false;
   for (std::size_t p = 0; p < likelihood.signal(); ++p) {
-    if (likelihood.parameters[p].auxiliary.is_normal() && std::abs(a.parameters[p] - b.parameters[p]) > 0.01 + (10 * std::sqrt(tolerance_)))
+    if (likelihood.parameters[p].auxiliary.is_normal() &&
+        std::abs(a.parameters[p] - b.parameters[p]) > 0.01 + (10 * std::sqrt(tolerance_)))
       return false;
   }
   return true;
@@ -117,21 +125,30 @@ void GlobalSearch::descend_from(const std::vector<Point>& starts, Range signal, 
     fitter.minimise(signal, tolerance_, most_steps);
     bool is_scanned = false;
     for (std::size_t lane = 0; lane < size; ++lane) {
-      Fit fit{fitter.nll(0, lane), fitter.gradient(likelihood.signal(), lane),
-              fitter.distance_to_minimum(0, lane), false,
-              fitter.parameters.get(lane, likelihood.parameters.size()), {}};
+      Fit fit{fitter.nll(0, lane),
+              fitter.gradient(likelihood.signal(), lane),
+              fitter.distance_to_minimum(0, lane),
+              false,
+              fitter.parameters.get(lane, likelihood.parameters.size()),
+              {}};
       // Limits need no more than this, although nearly all fits reach the tolerance.
       fit.has_converged = fit.distance_to_minimum < std::max(1e-8 * (1 + fit.nll), tolerance_);
       if (is_nan(fit.nll)) fit.nll = infinity;
-      const auto known = std::find_if(minima_.begin(), minima_.end(),
-                                      [&](const Fit& other) { return is_same_minimum(fit, other); });
+      const auto known = std::find_if(minima_.begin(), minima_.end(), [&](const Fit& other) {
+        return is_same_minimum(fit, other);
+      });
       const bool is_new = known == minima_.end();
       if (!is_new && (!fit.has_converged || (known->has_converged && known->nll < fit.nll + 1e-12)))
         continue;
       fit.means = fitter.means.get(lane, likelihood.channels);
       // A wall leaves a mean within this of zero.
       for (std::size_t c = 0; c < fit.means.size(); ++c)
-        fit.means[c] = fit.means[c] > (likelihood.can_be_negative[c] != 0 && fitter.counts(c, lane) == 0 ? 1e-7 : 1e-30) ? fit.means[c] : 0;
+        fit.means[c] =
+            fit.means[c] > (likelihood.can_be_negative[c] != 0 && fitter.counts(c, lane) == 0
+                                ? 1e-7
+                                : 1e-30)
+                ? fit.means[c]
+                : 0;
       (is_new ? minima_.emplace_back() : *known) = std::move(fit);
       if (!is_new || !minima_.back().has_converged) continue;
       if (!std::exchange(is_scanned, true)) fitter.scan(at_any_signal);
@@ -155,7 +172,8 @@ std::vector<Point> GlobalSearch::take_jumps(double ceiling, std::size_t most) {
   });
   std::vector<Point> starts;
   for (; !jumps_.empty() && starts.size() < most; jumps_.pop_back())
-    starts.emplace_back(minima_[jumps_.back().minimum].parameters)[jumps_.back().parameter] = jumps_.back().target;
+    starts.emplace_back(minima_[jumps_.back().minimum].parameters)[jumps_.back().parameter] =
+        jumps_.back().target;
   return starts;
 }
 
@@ -173,7 +191,8 @@ std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vecto
     const double there = starts.front().back();
     descend_from({starts.front()}, {there, there}, true, usual_steps);
     level = lowest().nll;
-    for (Point& jump : take_jumps(level + other_signal_margin, affordable(likelihood, budget, 4, 64)))
+    for (Point& jump :
+         take_jumps(level + other_signal_margin, affordable(likelihood, budget, 4, 64)))
       starts.push_back(std::move(jump));
     minima_.clear();
     jumps_.clear();
@@ -182,8 +201,10 @@ std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vecto
   const auto add_random_starts = [&](std::size_t total) {
     while (random_starts < total) starts.push_back(random_start(data, random_starts++));
   };
-  const bool needs_distant_starts = effort == Effort::thorough || (effort == Effort::usual && !likelihood.is_mild);
-  add_random_starts(affordable(likelihood, needs_distant_starts ? 0.05 * budget : 0, starts.empty() ? 1 : 0, 3));
+  const bool needs_distant_starts =
+      effort == Effort::thorough || (effort == Effort::usual && !likelihood.is_mild);
+  add_random_starts(
+      affordable(likelihood, needs_distant_starts ? 0.05 * budget : 0, starts.empty() ? 1 : 0, 3));
   descend_from(starts, signal, false, usual_steps);
 
   // The same number in a round on every processor, so that all try the same starts.
@@ -201,8 +222,10 @@ std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vecto
 
   starts.clear();
   for (const Fit& fit : minima_) {
-    const bool is_promising = fit.nll - (3 * fit.distance_to_minimum) < std::max(lowest().nll, level) + scan_margin;
-    if (!fit.has_converged && is_promising && starts.size() < round) starts.push_back(fit.parameters);
+    const bool is_promising =
+        fit.nll - (3 * fit.distance_to_minimum) < std::max(lowest().nll, level) + scan_margin;
+    if (!fit.has_converged && is_promising && starts.size() < round)
+      starts.push_back(fit.parameters);
   }
   descend_from(starts, signal, false, (is_exact ? 10 : 2) * usual_steps);
   if (!lowest().has_converged && is_exact) {

@@ -40,8 +40,8 @@ class GlobalSearch {
   /// Each local fit goes on until its distance to the minimum is below the tolerance.
   GlobalSearch(const Likelihood& stated, const Poll* poll, double tolerance = 1e-13);
 
-  /// The distinct minima with the signal in a range, the lowest first. There is at least one, but it
-  /// may not have converged. The given starts are tried before any of the search's own.
+  /// The distinct minima with the signal in a range, the lowest first. There is at least one, but
+  /// it may not have converged. The given starts are tried before any of the search's own.
   std::vector<Fit> minima(const Data& data, Range signal, std::vector<Point> starts, Effort effort);
 
   /// Without a fit. The result holds the means and the gradient in its lane 0.
@@ -53,7 +53,9 @@ class GlobalSearch {
   [[nodiscard]] bool is_same_minimum(const Fit& a, const Fit& b) const;
 
   /// By how much two fits of one minimum with about this NLL can differ.
-  [[nodiscard]] double margin(double nll) const { return (1e-6 * (1 + std::abs(nll))) + (30 * tolerance_); }
+  [[nodiscard]] double margin(double nll) const {
+    return (1e-6 * (1 + std::abs(nll))) + (30 * tolerance_);
+  }
 
   const Likelihood& likelihood;
 
@@ -69,7 +71,8 @@ class GlobalSearch {
   void set_data(const Data& data);
   [[nodiscard]] Point random_start(const Data& data, std::size_t number) const;
   /// Fits from each start, and adds the minima that are new, with their jumps.
-  void descend_from(const std::vector<Point>& starts, Range signal, bool at_any_signal, int most_steps);
+  void descend_from(const std::vector<Point>& starts, Range signal, bool at_any_signal,
+                    int most_steps);
   [[nodiscard]] std::vector<Point> take_jumps(double ceiling, std::size_t most);
   [[nodiscard]] const Fit& lowest() const;
 

@@ -88,7 +88,8 @@ class LayoutBuilder {
         return {known, to_index(parameter), entry, response.pace};
     }
     arguments_of_[parameter].push_back(to_index(built_.arguments.size()));
-    built_.arguments.push_back({to_index(parameter), response.origin, response.pace, response.width});
+    built_.arguments.push_back(
+        {to_index(parameter), response.origin, response.pace, response.width});
     return {arguments_of_[parameter].back(), to_index(parameter), entry, response.pace};
   }
 
@@ -103,14 +104,16 @@ class LayoutBuilder {
     for (const BinFactor& factor : sample.bin_factors) {
       const Response line = model_.response({factor.parameter, Modifier::Effect::same, 0, 0});
       const Curved at_zero = line.at(0);
-      built_.bin_factors.push_back({to_index(factor.bin), to_index(factor.parameter),
-                                    built_.jacobian.entry(first_channel_ + factor.bin, factor.parameter),
-                                    at_zero.value, at_zero.slope});
+      built_.bin_factors.push_back(
+          {to_index(factor.bin), to_index(factor.parameter),
+           built_.jacobian.entry(first_channel_ + factor.bin, factor.parameter), at_zero.value,
+           at_zero.slope});
       note_sign(factor.parameter, line);
     }
     for (std::size_t bin = 0; bin < sample.bins(); ++bin) {
       built_.yields.push_back(sample.yield(bin));
-      if (can_be_negative_ || sample.yield(bin) < 0) built_.can_be_negative[first_channel_ + bin] = 1;
+      if (can_be_negative_ || sample.yield(bin) < 0)
+        built_.can_be_negative[first_channel_ + bin] = 1;
     }
     laid.bins.end = to_index(built_.yields.size());
     laid.products.end = to_index(built_.products.size());
@@ -120,7 +123,8 @@ class LayoutBuilder {
   }
 
   void add_shift(const Shift& shift) {
-    const Likelihood::Link at = link(shift.parameter, model_.response({shift.parameter, Modifier::Effect::histosys, 0, 1}));
+    const Likelihood::Link at =
+        link(shift.parameter, model_.response({shift.parameter, Modifier::Effect::histosys, 0, 1}));
     built_.shifts.push_back({at, to_index(built_.shift_sizes.size())});
     bool lopsided = false;
     for (std::size_t bin = 0; bin < shift.up.size(); ++bin) {
@@ -165,8 +169,10 @@ class LayoutBuilder {
       share = std::min(share, 4 / rise);
     }
     const bool has_signal = sample != nullptr && sample->is_signal;
-    const bool has_bin_effects = sample != nullptr && !(sample->shifts.empty() && sample->bin_factors.empty());
-    if (product.multipliers.size() > (has_signal ? 2 : 1) || has_bin_effects || !term.sums.empty()) built_.is_mild = false;
+    const bool has_bin_effects =
+        sample != nullptr && !(sample->shifts.empty() && sample->bin_factors.empty());
+    if (product.multipliers.size() > (has_signal ? 2 : 1) || has_bin_effects || !term.sums.empty())
+      built_.is_mild = false;
   }
 
   /// Returns what goes into the product's coefficient.
@@ -175,8 +181,10 @@ class LayoutBuilder {
     const Likelihood::Link at = link(parameter, response);
     const double odd = response.odd;
     const double even = response.even;
-    if (const double slope = steepness(response); slope > 0) steep_factors_.emplace_back(parameter, slope);
-    const bool is_plain = response.form == Form::linear || (response.form == Form::exponential && std::abs(odd * response.pace) < 0.5);
+    if (const double slope = steepness(response); slope > 0)
+      steep_factors_.emplace_back(parameter, slope);
+    const bool is_plain = response.form == Form::linear || (response.form == Form::exponential &&
+                                                            std::abs(odd * response.pace) < 0.5);
     if (even != 0 || !is_plain) built_.is_mild = false;
     if (response.form == Form::exponential || response.form == Form::normsys) {
       const bool is_normsys = response.form == Form::normsys;
@@ -276,13 +284,15 @@ Likelihood::Likelihood(const Model& model)
   const LayoutBuilder builder(model, *this);
   const std::size_t evaluation = (10 * exponentials.size()) + (35 * normsys.size()) +
                                  (15 * multipliers.size()) + (5 * shift_sizes.size()) +
-                                 (60 * parameters.size()) + (80 * channels) + (8 * jacobian.rows.size());
+                                 (60 * parameters.size()) + (80 * channels) +
+                                 (8 * jacobian.rows.size());
   work = static_cast<double>(evaluation) + jacobian.work;
 }
 
 Data Likelihood::data(std::vector<double> counts) const {
   Data stated{std::move(counts), {}};
-  for (std::size_t p = 0; p < signal(); ++p) stated.auxiliary.push_back(parameters[p].auxiliary.datum);
+  for (std::size_t p = 0; p < signal(); ++p)
+    stated.auxiliary.push_back(parameters[p].auxiliary.datum);
   return stated;
 }
 

@@ -86,7 +86,8 @@ struct Likelihood {
     const Constraint* constraint = nullptr;
   };
 
-  /// The scale of a sample, or a term of a sum within one. It comes after the terms of its own sums.
+  /// The scale of a sample, or a term of a sum within one. It comes after the terms of its own
+  /// sums.
   struct Product {
     double coefficient;
     /// The sum that it is a term of; 0, which is never read, for the scale of a sample.
@@ -102,7 +103,8 @@ struct Likelihood {
     Index first_size;
   };
 
-  /// A factor constant + slope * parameter on one bin, which is counted from the first of its sample.
+  /// A factor constant + slope * parameter on one bin, which is counted from the first of its
+  /// sample.
   struct BinFactor {
     Index bin;
     Index parameter;
@@ -161,8 +163,8 @@ struct Likelihood {
   std::vector<Scan> scans;
   /// For each channel, whether its mean can be negative within the parameters' ranges.
   std::vector<char> can_be_negative;
-  /// Whether each mean is a sum of products of narrow, symmetric lnN factors, with at most one linear factor
-  /// in each. The scan then sees any second minimum coming.
+  /// Whether each mean is a sum of products of narrow, symmetric lnN factors, with at most one
+  /// linear factor in each. The scan then sees any second minimum coming.
   bool is_mild = true;
   /// About the multiplications that one step of a fit takes. Budgets are set by it, not by a clock.
   double work = 0;

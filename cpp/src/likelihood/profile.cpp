@@ -35,7 +35,8 @@ std::vector<Point> Profile::known_starts() const {
   std::vector<Point> starts = starts_;
   const auto add_lowest = [&](const std::vector<Fit>& fits, std::size_t most) {
     for (std::size_t i = 0; i < std::min(fits.size(), most); ++i) {
-      if (i == 0 || fits[i].nll < fits[0].nll + (4 * far_above)) starts.push_back(fits[i].parameters);
+      if (i == 0 || fits[i].nll < fits[0].nll + (4 * far_above))
+        starts.push_back(fits[i].parameters);
     }
   };
   add_lowest(branches_, 3);
@@ -55,7 +56,8 @@ void Profile::add_minima(std::vector<Point> starts, Effort effort) {
       *known = std::move(fit);
     }
   }
-  std::stable_sort(minima_.begin(), minima_.end(), [](const Fit& a, const Fit& b) { return a.nll < b.nll; });
+  std::stable_sort(minima_.begin(), minima_.end(),
+                   [](const Fit& a, const Fit& b) { return a.nll < b.nll; });
   if (minima_.front().nll < before - search_.margin(minima_.front().nll)) {
     ++revision_;
     without_signal_.reset();
@@ -73,7 +75,8 @@ const Fit& Profile::fit_at(double signal) {
   if (signal == 0 && without_signal_) return *without_signal_;
   if (signal == 0 && !minima_.empty() && minima_.front().signal() == 0) return minima_.front();
   if (!branches_.empty() && branches_.front().signal() == signal) return branches_.front();
-  branches_ = search_.minima(data_, {signal, signal}, known_starts(), signal == 0 ? effort_ : Effort::usual);
+  branches_ = search_.minima(data_, {signal, signal}, known_starts(),
+                             signal == 0 ? effort_ : Effort::usual);
   starts_.clear();
   const Fit& fit = branches_.front();
   if (!minima_.empty() && fit.nll < minima_.front().nll - search_.margin(fit.nll))
@@ -85,7 +88,8 @@ const Fit& Profile::fit_at(double signal) {
 Fit Profile::at(double signal) { return converged(fit_at(signal)); }
 
 double Profile::fitted_near(double signal) const {
-  const bool is_near = !branches_.empty() && std::abs(branches_.front().signal() - signal) < 1e-3 * signal;
+  const bool is_near =
+      !branches_.empty() && std::abs(branches_.front().signal() - signal) < 1e-3 * signal;
   return is_near ? branches_.front().signal() : signal;
 }
 
@@ -94,12 +98,15 @@ Fit Profile::best_below_zero() {
 }
 
 Estimate Profile::reached_statistic(double signal, bool one_sided) {
-  const auto error_of = [](const Fit& fit) { return fit.has_converged ? 0 : 2 * stalled_error(fit.distance_to_minimum); };
+  const auto error_of = [](const Fit& fit) {
+    return fit.has_converged ? 0 : 2 * stalled_error(fit.distance_to_minimum);
+  };
   if (one_sided && minima().front().signal() >= signal) return {0, error_of(minima_.front())};
   minima();
   const Fit& fit = fit_at(signal);
   const Fit& lowest = minima_.front();
-  return {test_statistic(signal, fit.nll, lowest.signal(), lowest.nll, one_sided), error_of(fit) + error_of(lowest)};
+  return {test_statistic(signal, fit.nll, lowest.signal(), lowest.nll, one_sided),
+          error_of(fit) + error_of(lowest)};
 }
 
 Sloped Profile::statistic(double signal, bool one_sided) {
@@ -113,7 +120,9 @@ std::vector<double> Profile::other_minima(double signal) {
   if (data_.counts.size() == 1) return {};
   minima();
   const Fit fit = at(fitted_near(signal));
-  if (search_.likelihood.is_mild && minima_.size() == 1 && branches_.size() <= 1 && !search_.may_jump(data_, fit)) return {};
+  if (search_.likelihood.is_mild && minima_.size() == 1 && branches_.size() <= 1 &&
+      !search_.may_jump(data_, fit))
+    return {};
   std::vector<Point> starts{fit.parameters};
   for (std::size_t i = 1; i < std::min<std::size_t>(branches_.size(), 8); ++i)
     starts.push_back(branches_[i].parameters);

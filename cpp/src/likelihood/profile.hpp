@@ -23,7 +23,9 @@ constexpr double with_ties(double statistic, double events) {
 
 /// How far off the NLL of a stalled fit may be. It is in a valley that bends, and of which a Newton
 /// step sees only a little.
-constexpr double stalled_error(double distance_to_minimum) { return 0.2 + (5 * distance_to_minimum); }
+constexpr double stalled_error(double distance_to_minimum) {
+  return 0.2 + (5 * distance_to_minimum);
+}
 
 /// Throws `AccuracyError` unless it has converged.
 const Fit& converged(const Fit& fit);
@@ -56,8 +58,8 @@ class Profile {
 
   /// The minima over all signals >= 0 that have been found, the lowest first.
   const std::vector<Fit>& minima();
-  /// Looks for more of them from the fit at a signal. Returns the signals of all but the lowest that
-  /// are not far above that fit.
+  /// Looks for more of them from the fit at a signal. Returns the signals of all but the lowest
+  /// that are not far above that fit.
   std::vector<double> other_minima(double signal);
   /// Grows when the best fit is replaced by a lower one, which changes every statistic.
   [[nodiscard]] int revision() const { return revision_; }

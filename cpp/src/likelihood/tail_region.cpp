@@ -138,7 +138,8 @@ double TailRegion::profiled_nll(double n, const Pair& data, double signal) {
   std::copy_n(data.begin(), outcome_.auxiliary.size(), outcome_.auxiliary.begin());
   // Outcomes come in order, so the last one at this signal is a good start.
   std::vector<Point>& start = starts_[signal > 0 ? 1 : 0];
-  const std::vector<Fit> fits = search_.minima(outcome_, {signal, signal}, std::move(start), GlobalSearch::Effort::usual);
+  const std::vector<Fit> fits =
+      search_.minima(outcome_, {signal, signal}, std::move(start), GlobalSearch::Effort::usual);
   const Fit& fit = fits.front();
   start = {fit.parameters};
   const Pair best = favoured(data);
@@ -162,7 +163,7 @@ double TailRegion::statistic(double n, const Pair& data) {
     }
   }
   return test_statistic(signal_, profiled_nll(n, data, signal_), 0,
- n >= background ? 0 : profiled_nll(n, data, 0), false);
+                        n >= background ? 0 : profiled_nll(n, data, 0), false);
 }
 
 /// Between two rows, only an end in which they differ is looked for.
@@ -180,8 +181,8 @@ TailRegion::Row TailRegion::row(Pair data, double inner, const Row& first, const
     found.low = last_up_to(extreme, (first.low + other.low + 1) / 2, floor);
   if (!one_sided_ && (second == nullptr || first.high != other.high)) {
     const auto within = [&](Count above) { return !extreme(floor + 1 + above); };
-    found.high =
-        floor + 2 + last_up_to(within, ((first.high + other.high) / 2) - floor - 2, unbounded_count);
+    found.high = floor + 2 +
+                 last_up_to(within, ((first.high + other.high) / 2) - floor - 2, unbounded_count);
   }
   return found;
 }
@@ -193,8 +194,9 @@ void TailRegion::refine(Line& line, const Pair& data, const Row& a, const Row& b
   const double steps = real(std::abs(a.low - b.low) + std::abs(a.high - b.high));
   // About the share of the p-value that is in doubt: the cell's weight times the counts' at stake.
   const double distance = std::max({likely_.low - b.datum, a.datum - likely_.high, 0.0});
-  const double share_in_doubt = (b.datum - a.datum) * std::exp(-0.5 * square(distance)) *
-                       std::min(1.0, steps / std::sqrt(1 + real(std::max<Count>(a.low, 0))));
+  const double share_in_doubt =
+      (b.datum - a.datum) * std::exp(-0.5 * square(distance)) *
+      std::min(1.0, steps / std::sqrt(1 + real(std::max<Count>(a.low, 0))));
   const double allowed = is_measured(1 - inner_) ? 1e-3 : 2e-5;
   if (steps == 0 || (axis.counted ? middle == a.datum : share_in_doubt < allowed)) {
     extend(line, {middle, a.low, a.high});
@@ -215,7 +217,8 @@ Region TailRegion::region(double signal, const Box& box) {
                               at_parameters(channel_.background, point.data());
   threshold_ = one_sided_ && above ? 0 : with_ties(observed_statistic, n);
   outer_data_ = grid(axes_[1 - inner_], box[1 - inner_], true);
-  if (threshold_ <= 0) return Region(outer_data_.size(), Line{{infinity, unbounded_count, unbounded_count}});
+  if (threshold_ <= 0)
+    return Region(outer_data_.size(), Line{{infinity, unbounded_count, unbounded_count}});
 
   likely_ = {std::min(box[inner_].low, observed[inner_]),
              std::max(box[inner_].high, observed[inner_])};

@@ -33,7 +33,8 @@ class TailRegion {
   using Box = std::array<Range, 2>;
 
   /// The statistic is q-tilde if `one_sided`.
-  TailRegion(const Model& model, GlobalSearch& search, double observed, bool one_sided, const Poll& poll);
+  TailRegion(const Model& model, GlobalSearch& search, double observed, bool one_sided,
+             const Poll& poll);
 
   /// Whether all data are counts, so that probabilities are exact sums.
   [[nodiscard]] bool discrete() const { return !axes_[0].normal && !axes_[1].normal; }

@@ -17,9 +17,9 @@ std::vector<double> data_direction(const Likelihood& likelihood, const Fit& one,
 
 /// Quasi-random normal scores for the counts and the auxiliary data.
 ///
-/// Sobol's sequence spreads its first coordinates best, but the statistic depends on a combination of
-/// all scores. So they are reflected, which leaves their distribution as it is, such that the first
-/// coordinate is the direction in which the data tell one fit from another.
+/// Sobol's sequence spreads its first coordinates best, but the statistic depends on a combination
+/// of all scores. So they are reflected, which leaves their distribution as it is, such that the
+/// first coordinate is the direction in which the data tell one fit from another.
 class ToyScores {
  public:
   ToyScores(std::vector<double> direction, std::uint64_t seed);
@@ -41,9 +41,8 @@ struct RefitRecord {
   enum Kind : std::uint8_t { far_from_threshold, near_threshold, in_doubt, kinds };
 
   void add(const RefitRecord& other);
-  /// The probability of a refit that gives the least error for the time, if one costs as much as
-  /// this many quick fits.
-  [[nodiscard]] double probability(Kind kind, double cost) const;
+  /// The probability of a refit that gives the least error for the time.
+  [[nodiscard]] double probability(Kind kind, bool is_steep) const;
 
   std::array<double, kinds> refitted{};
   std::array<double, kinds> overturned{};
@@ -52,10 +51,10 @@ struct RefitRecord {
 /// They are drawn from several fits of the real data in equal shares, and weighted back to each. So
 /// a tail of one is filled by the others, and CLs takes both of its p-values from the same draws.
 ///
-/// Each gets one quick local fit at either signal. Some are then fitted again as real data are: with
-/// a high probability if another minimum could change their side of the threshold, and otherwise
-/// with a low one. The difference is weighted by one over that probability, which removes the bias
-/// of the quick fits and adds its own scatter to the error.
+/// Each gets one quick local fit at either signal. Some are then fitted again as real data are:
+/// with a high probability if another minimum could change their side of the threshold, and
+/// otherwise with a low one. The difference is weighted by one over that probability, which removes
+/// the bias of the quick fits and adds its own scatter to the error.
 class Toys {
  public:
   struct Toy {
@@ -68,12 +67,13 @@ class Toys {
 
   /// The first source is the fit at the tested signal. The statistic is q-tilde if `one_sided`.
   Toys(const Model& model, const Likelihood& likelihood, const ToyScores& scores,
-       const std::vector<Fit>& sources, bool one_sided, const RefitRecord& record, const Poll& poll);
+       const std::vector<Fit>& sources, bool one_sided, const RefitRecord& record,
+       const Poll& poll);
 
   /// Visits the toys of one scramble: `points` from each source. With a threshold, only those whose
   /// statistic is at least that. Any thread may call this.
   RefitRecord run(unsigned scramble, std::uint32_t points, std::optional<double> threshold,
-           const std::function<void(const Toy&)>& visit) const;
+                  const std::function<void(const Toy&)>& visit) const;
 
  private:
   struct Source {
@@ -92,10 +92,13 @@ class Toys {
   };
   using QuickFits = std::array<QuickFit, 8>;
 
-  void draw(BatchFitter& fitter, std::size_t lane, const Source& source, std::vector<double>& scores) const;
+  void draw(BatchFitter& fitter, std::size_t lane, const Source& source,
+            std::vector<double>& scores) const;
   [[nodiscard]] QuickFits fit(BatchFitter& fitter, double tolerance) const;
-  [[nodiscard]] Estimate refit(GlobalSearch& search, const BatchFitter& fitter, std::size_t lane) const;
-  [[nodiscard]] double log_likelihood(const BatchFitter& fitter, std::size_t lane, const Source& source) const;
+  [[nodiscard]] Estimate refit(GlobalSearch& search, const BatchFitter& fitter,
+                               std::size_t lane) const;
+  [[nodiscard]] double log_likelihood(const BatchFitter& fitter, std::size_t lane,
+                                      const Source& source) const;
   [[nodiscard]] std::array<double, 2> weights(const BatchFitter& fitter, std::size_t lane) const;
 
   const Likelihood& likelihood_;

@@ -43,12 +43,14 @@ Accepted cls_interval(const FitContext& context, const Fit& best, const LogCls& 
     return excess_of({-2 * there.value, -2 * there.slope}, goal);
   };
   // At the best signal CLs is between 1/2 and 1.
-  SmoothProblem problem = problem_around(context.model, best, best.signal() > 0 ? -0.6 * goal : -goal, goal);
+  SmoothProblem problem =
+      problem_around(context.model, best, best.signal() > 0 ? -0.6 * goal : -goal, goal);
   problem.from_zero = true;
   return smooth_search(excess, other_minima, problem);
 }
 
-std::vector<double> other_minima_of_cls(FitContext& context, Asymptotic& asymptotic, double signal) {
+std::vector<double> other_minima_of_cls(FitContext& context, Asymptotic& asymptotic,
+                                        double signal) {
   std::vector<double> signals = context.profile().other_minima(signal);
   for (const double other : asymptotic.asimov().other_minima(signal)) signals.push_back(other);
   return signals;
@@ -64,7 +66,8 @@ Accepted likelihood_interval(FitContext& context, double z) {
       // A free efficiency lets every signal fit but zero itself, which is then still the limit.
       return excess_of(profile.statistic(std::max(signal, 1e-9 * problem.best), false), z);
     };
-    return smooth_search(excess, [&](double signal) { return profile.other_minima(signal); }, problem);
+    return smooth_search(
+        excess, [&](double signal) { return profile.other_minima(signal); }, problem);
   });
 }
 
@@ -79,10 +82,11 @@ Accepted closed_form_interval(const Setup& setup, const Query& query) {
     const Sloped nll = profile.at(signal, threshold + (0.5 * z * z));
     return excess_of({2 * (nll.value - least), 2 * nll.slope}, z);
   };
-  return smooth_search(excess, [](double) { return std::vector<double>(); },
-                       {best, -z, z * std::sqrt(1 + n + square(best * setup.efficiency.relative_width)),
-                        (profile.has_product() ? 1e3 : 1e5) * (1 + n + setup.background.mean), false,
-                        profile.at_infinity(threshold) <= threshold, query.ceiling});
+  return smooth_search(
+      excess, [](double) { return std::vector<double>(); },
+      {best, -z, z * std::sqrt(1 + n + square(best * setup.efficiency.relative_width)),
+       (profile.has_product() ? 1e3 : 1e5) * (1 + n + setup.background.mean), false,
+       profile.at_infinity(threshold) <= threshold, query.ceiling});
 }
 
 Accepted profile_interval(FitContext& context, const MethodEntry& /*method*/) {
@@ -98,7 +102,8 @@ Accepted asymptotic_interval(FitContext& context, const MethodEntry& /*method*/)
     context.profile().best();
     Asymptotic& asymptotic = context.asymptotic();
     return cls_interval(
-        context, context.profile().best(), [&](double signal) { return asymptotic.log_cls(signal); },
+        context, context.profile().best(),
+        [&](double signal) { return asymptotic.log_cls(signal); },
         [&](double signal) { return other_minima_of_cls(context, asymptotic, signal); });
   });
 }
@@ -129,7 +134,8 @@ double asymptotic_z(FitContext& context) {
   Profile& profile = context.profile();
   profile.best();
   const Fit null = profile.at(0);
-  const Fit best = null.slope > 0 && profile.best().signal() == 0 ? profile.best_below_zero() : profile.best();
+  const Fit best =
+      null.slope > 0 && profile.best().signal() == 0 ? profile.best_below_zero() : profile.best();
   return std::copysign(std::sqrt(2 * std::max(null.nll - best.nll, 0.0)), best.signal());
 }
 

@@ -30,7 +30,8 @@ Matrix hessian(FitContext& context, const Fit& fit) {
     for (const double sign : {1.0, -1.0}) {
       point[p] = sign > 0 ? value + step : value - below;
       const BatchFitter& there = context.search().evaluate(context.profile().data(), point);
-      for (std::size_t q = 0; q < size; ++q) matrix[p][q] += sign * there.gradient(q, 0) / (step + below);
+      for (std::size_t q = 0; q < size; ++q)
+        matrix[p][q] += sign * there.gradient(q, 0) / (step + below);
     }
     point[p] = value;
   }
@@ -64,8 +65,9 @@ std::vector<bool> invert(Matrix& matrix, const Poll& poll) {
 void add_signal_errors(FitReport& report, FitContext& context, const Accepted& accepted) {
   const Fit best = context.profile().best();
   const double signal = best.signal();
-  const Segment ends = *std::find_if(accepted.segments.begin(), accepted.segments.end() - 1,
-                                     [&](const Segment& segment) { return segment.high >= signal; });
+  const Segment ends =
+      *std::find_if(accepted.segments.begin(), accepted.segments.end() - 1,
+                    [&](const Segment& segment) { return segment.high >= signal; });
   report.minus = (signal - ends.low) / context.model.gain();
   report.plus = (ends.high - signal) / context.model.gain();
   // A hundredth of the error away, a parabola has risen by 5e-5.
@@ -82,13 +84,15 @@ Sloped pull_of(const Likelihood::Parameter& parameter, double value) {
   const Auxiliary& auxiliary = parameter.auxiliary;
   if (auxiliary.law == Auxiliary::Law::none) return {not_a_number, not_a_number};
   const Curved penalty = auxiliary.penalty(value, auxiliary.datum);
-  const double pull = std::copysign(std::sqrt(2 * std::max(penalty.value, 0.0)), value - auxiliary.datum);
+  const double pull =
+      std::copysign(std::sqrt(2 * std::max(penalty.value, 0.0)), value - auxiliary.datum);
   return {pull, std::abs(pull) > 1e-4 ? penalty.slope / pull : std::sqrt(penalty.curvature)};
 }
 
 bool is_at_bound(const Likelihood::Parameter& parameter, double value) {
   // No events favour a mean of zero, which is no doing of the bound.
-  const bool is_natural = parameter.auxiliary.is_count() && parameter.auxiliary.datum == 0 && value < 1e-6;
+  const bool is_natural =
+      parameter.auxiliary.is_count() && parameter.auxiliary.datum == 0 && value < 1e-6;
   return parameter.constraint->has_stated_range() && !is_natural &&
          (value <= parameter.range.low || value >= parameter.range.high);
 }
@@ -104,7 +108,8 @@ std::vector<NominalChannel> fitted_yields(FitContext& context, const Fit& fit) {
   point.back() = events;
   context.search().evaluate(context.profile().data(), point);
   for (std::size_t c = 0; c < yields.size(); ++c) {
-    yields[c].efficiency = std::max(there.means(c, 0) - yields[c].background, 0.0) * context.model.gain() / events;
+    yields[c].efficiency =
+        std::max(there.means(c, 0) - yields[c].background, 0.0) * context.model.gain() / events;
     yields[c].background = std::max(yields[c].background, 0.0);
   }
   return yields;
@@ -126,7 +131,8 @@ FitReport best_fit(FitContext& context) {
   report.signal = best.signal() / gain;
   report.deviance = 2 * std::max(best.nll, 0.0);
   for (auto other = profile.minima().begin() + 1; other != profile.minima().end(); ++other) {
-    if (other->nll < BatchFitter::impossible) report.other_minima.push_back({other->signal() / gain, 2 * other->nll});
+    if (other->nll < BatchFitter::impossible)
+      report.other_minima.push_back({other->signal() / gain, 2 * other->nll});
   }
   for (const NominalChannel& channel : fitted_yields(context, best)) {
     report.backgrounds.push_back(channel.background);
@@ -140,12 +146,15 @@ FitReport best_fit(FitContext& context) {
   for (std::size_t p = 0; p < signal; ++p) {
     const Likelihood::Parameter& parameter = context.likelihood().parameters[p];
     const double value = best.parameters[p];
-    const double error = swept[p] && report.has_converged ? std::sqrt(covariance[p][p]) : not_a_number;
+    const double error =
+        swept[p] && report.has_converged ? std::sqrt(covariance[p][p]) : not_a_number;
     const Sloped pull = pull_of(parameter, value);
-    report.parameters.push_back({labels[p], value, error, pull.value, error * pull.slope,
+    report.parameters.push_back(
+        {labels[p], value, error, pull.value, error * pull.slope,
          swept[signal] ? covariance[signal][p] / error / gain : not_a_number});
     const Curved estimate = parameter.constraint->estimate(value);
-    report.reports.push_back({estimate.value, error * std::abs(estimate.slope), is_at_bound(parameter, value)});
+    report.reports.push_back(
+        {estimate.value, error * std::abs(estimate.slope), is_at_bound(parameter, value)});
   }
   return report;
 }

@@ -12,7 +12,6 @@
 #include "search/noisy_search.hpp"
 
 namespace polestat::detail {
-double knob(const char* name, double usual);
 namespace {
 
 double squared_length(const std::vector<double>& vector) {
@@ -21,9 +20,10 @@ double squared_length(const std::vector<double>& vector) {
 
 class Calibration {
  public:
-  Calibration(FitContext& context, bool is_cls) : context_(context), is_cls_(is_cls), tamed_(without_hopeless_factors(context.model)) {
- if (tamed_) tamed_likelihood_.emplace(tamed_->model);
-}
+  Calibration(FitContext& context, bool is_cls)
+      : context_(context), is_cls_(is_cls), tamed_(without_hopeless_factors(context.model)) {
+    if (tamed_) tamed_likelihood_.emplace(tamed_->model);
+  }
 
   /// For the real data.
   Tally operator()(double signal, std::uint32_t points) {
@@ -48,23 +48,31 @@ class Calibration {
       if (is_cls_) tally.total[i] = extreme[1] + (tally.failed_total[i] = 0.5 * failed[1]);
       return record;
     });
-    if (knob("TRACE", 0) > 0) std::printf("p %g %u x%zu: %g +- %g\n", signal / context_.model.gain(), points, sources.size(), std::exp(tally.log_ratio().value), tally.log_ratio().error);
     return tally;
   }
 
   /// The first source is the fit at the tested signal.
   Toys toys_from(const std::vector<Fit>& sources) {
     if (!scores_) {
-      // A fit nearby gives the direction in which the statistic rises, even if there are other minima.
+      // A fit nearby gives the direction in which the statistic rises, even if there are other
+      // minima.
       const double signal = sources.front().signal();
       const Fit best = context_.profile().best();
       const Fit nearby = signal < best.signal() ? best : context_.profile().at(0.7 * signal);
-      std::vector<double> direction = data_direction(context_.likelihood(), sources.front(), nearby);
+      std::vector<double> direction =
+          data_direction(context_.likelihood(), sources.front(), nearby);
       for (std::size_t i = 0; tamed_ && i < tamed_->channels.size(); ++i)
-        taming_error_ += square(direction[tamed_->channels[i]]) / (squared_length(direction) + 1e-300);
+        taming_error_ +=
+            square(direction[tamed_->channels[i]]) / (squared_length(direction) + 1e-300);
       scores_.emplace(std::move(direction), context_.seed);
     }
-    return {context_.model, tamed_likelihood_ ? *tamed_likelihood_ : context_.likelihood(), *scores_, sources, is_cls_, refits_, context_.options.poll};
+    return {context_.model,
+            tamed_likelihood_ ? *tamed_likelihood_ : context_.likelihood(),
+            *scores_,
+            sources,
+            is_cls_,
+            refits_,
+            context_.options.poll};
   }
 
   /// CLs for the outcome that this share of those without a signal is at least as extreme as.
@@ -77,7 +85,7 @@ class Calibration {
       return toys.run(i, points, std::nullopt, [&](const Toys::Toy& toy) {
         if (is_nan(toy.statistic)) {
           tally.failed_extreme[i] += 0.5 * toy.weights[0];
- tally.failed_total[i] += 0.5 * toy.weights[1];
+          tally.failed_total[i] += 0.5 * toy.weights[1];
         } else {
           drawn[i].push_back(toy);
         }
@@ -111,7 +119,10 @@ class Calibration {
     if (is_cls_) sources.push_back(null());
     if (is_cls_ && is_deficit(sources[0])) sources.push_back(like_the_data());
     // The fit without a signal serves in place of the best one if it expects about the same data.
-    if (is_cls_ ? squared_length(data_direction(context_.likelihood(), null(), best)) < 1 || statistic < 2 : statistic < 4.5) return;
+    if (is_cls_ ? squared_length(data_direction(context_.likelihood(), null(), best)) < 1 ||
+                      statistic < 2
+                : statistic < 4.5)
+      return;
     const Fit tested = sources[0];
     add_source(sources, best, tested);
     const double mirror = (2 * signal) - best.signal();
@@ -169,11 +180,13 @@ class Calibration {
               [](const Toys::Toy& a, const Toys::Toy& b) { return a.statistic > b.statistic; });
     double wanted = 0;
     for (const Toys::Toy& toy : toys) wanted += share * toy.weights[1];
-    // Corrections make the running sum fall as well as rise, so its first passage would be too early.
+    // Corrections make the running sum fall as well as rise, so its first passage would be too
+    // early.
     std::size_t short_of_it = 0;
     double running = 0;
     for (const Toys::Toy& toy : toys) short_of_it += (running += toy.weights[1]) < wanted ? 1 : 0;
-    const double threshold = short_of_it < toys.size() ? with_ties(toys[short_of_it].statistic, 1e3) : -infinity;
+    const double threshold =
+        short_of_it < toys.size() ? with_ties(toys[short_of_it].statistic, 1e3) : -infinity;
     std::array<double, 2> sums{};
     for (const Toys::Toy& toy : toys) {
       if (toy.statistic >= threshold) sums = {sums[0] + toy.weights[0], sums[1] + toy.weights[1]};
@@ -202,24 +215,26 @@ class Calibration {
   RefitRecord refits_;
   std::optional<TamedModel> tamed_;
   std::optional<Likelihood> tamed_likelihood_;
-  /// The share of the information that is in the tamed channels. The logarithm of a p-value near 5 %
-  /// changes by less than that without them.
+  /// The share of the information that is in the tamed channels. The logarithm of a p-value near 5
+  /// % changes by less than that without them.
   double taming_error_ = 0;
 };
 
-/// Whether the statistic near this signal moves in steps. It does if one event in a channel changes it
-/// by more than the continuous data and the large counts blur it.
+/// Whether the statistic near this signal moves in steps. It does if one event in a channel changes
+/// it by more than the continuous data and the large counts blur it.
 bool is_discrete(FitContext& context, double signal) {
   if (signal == infinity) return true;
   const Fit tested = context.profile().at(context.profile().fitted_near(signal));
-  const std::vector<double> direction = data_direction(context.likelihood(), tested, context.profile().best());
+  const std::vector<double> direction =
+      data_direction(context.likelihood(), tested, context.profile().best());
   // From this mean on, a count is as good as continuous.
   constexpr double large = 25;
   const std::size_t channels = tested.means.size();
   double step = 0;
   double blur = 0;
   for (std::size_t d = 0; d < direction.size(); ++d) {
-    const bool is_count = d < channels || context.likelihood().parameters[d - channels].auxiliary.is_count();
+    const bool is_count =
+        d < channels || context.likelihood().parameters[d - channels].auxiliary.is_count();
     const double mean = d < channels ? tested.means[d] : tested.parameters[d - channels];
     if (is_count) step = std::max(step, std::abs(direction[d]) / std::sqrt(std::max(mean, 1.0)));
     if (!is_count || mean > large) blur += square(direction[d]);
@@ -237,9 +252,10 @@ Accepted calibrated_interval(FitContext& context, const MethodEntry& method) {
     Calibration calibration(context, is_cls);
     // A one-sided tail keeps its outcomes as the signal moves, and so has no teeth.
     const bool has_teeth = !is_cls && is_discrete(context, guess.ends().high);
-    return noisy_search(std::ref(calibration),
-                        {context.alpha, context.tolerance(), context.profile().best().signal(), is_cls, has_teeth},
-                        guess, context.options);
+    return noisy_search(
+        std::ref(calibration),
+        {context.alpha, context.tolerance(), context.profile().best().signal(), is_cls, has_teeth},
+        guess, context.options);
   });
 }
 
@@ -252,9 +268,11 @@ bool calibrated_is_accepted(FitContext& context, const MethodEntry& method, doub
 
 Estimate calibrated_p_value(FitContext& context, const MethodEntry& method, double signal) {
   const bool is_cls = method.traits.upper_only;
-  if (context.engine == Engine::sums) return {std::min(summed_p_value(context, signal, is_cls), 1.0), 0};
+  if (context.engine == Engine::sums)
+    return {std::min(summed_p_value(context, signal, is_cls), 1.0), 0};
   Calibration calibration(context, is_cls);
-  const Estimate log_p = noisy_p_value(std::ref(calibration), signal, context.options.tolerance, context.options);
+  const Estimate log_p =
+      noisy_p_value(std::ref(calibration), signal, context.options.tolerance, context.options);
   return {std::exp(log_p.value), std::exp(log_p.value) * log_p.error};
 }
 
@@ -274,8 +292,9 @@ Estimate calibrated_expected_limit(FitContext& context, double score) {
     return calibration.expected(signal, points, normal_cdf(score));
   };
   // Every toy is kept, so their number is bounded.
-  const Accepted accepted = noisy_search(sample, {context.alpha, context.tolerance(), 0, true, false, 1U << 17U},
-                                         expected_asymptotic_interval(context, score), context.options);
+  const Accepted accepted =
+      noisy_search(sample, {context.alpha, context.tolerance(), 0, true, false, 1U << 17U},
+                   expected_asymptotic_interval(context, score), context.options);
   return {accepted.ends().high, accepted.upper_error};
 }
 

@@ -35,7 +35,8 @@ Route pick_engine(const Model& model, const Setup* setup, const MethodEntry& met
   }
   // Tables of q would then be too large, and only cls can do without them.
   if (setup->coupled && setup->background.mean > large_background && task != Task::p_value) {
-    if (method.method == Method::cls && task == Task::interval) return {Engine::prior_sample, method};
+    if (method.method == Method::cls && task == Task::interval)
+      return {Engine::prior_sample, method};
     throw AccuracyError(
         "with an uncertainty that the efficiency shares with so large a background, only the "
         "intervals of cls, cls-asymptotic, profile, cls-profile and fc-profile can be had");

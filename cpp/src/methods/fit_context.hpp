@@ -69,7 +69,8 @@ class FitContext {
   Profile& profile() {
     using Effort = GlobalSearch::Effort;
     if (!profile_)
-      profile_.emplace(search(), likelihood().data(counts), is_rough ? Effort::usual : Effort::thorough);
+      profile_.emplace(search(), likelihood().data(counts),
+                       is_rough ? Effort::usual : Effort::thorough);
     return *profile_;
   }
   Asymptotic& asymptotic() {

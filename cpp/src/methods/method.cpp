@@ -21,9 +21,10 @@ const std::vector<MethodEntry>& methods() {
        nullptr, ratio_interval, ratio_belt},
       {Method::hill, "hill", "Hill's fc, whose limits grow with the efficiency's uncertainty",
        plain, nullptr, ratio_interval, ratio_belt},
-      {Method::neyman, "neyman", "Neyman's central interval", plain, nullptr, neyman_interval, neyman_belt},
-      {Method::neyman_upper, "neyman-upper", "the classical upper limit", upper_only, nullptr, neyman_interval,
+      {Method::neyman, "neyman", "Neyman's central interval", plain, nullptr, neyman_interval,
        neyman_belt},
+      {Method::neyman_upper, "neyman-upper", "the classical upper limit", upper_only, nullptr,
+       neyman_interval, neyman_belt},
       {Method::neyman_conditioned, "neyman-conditioned", "the central interval, conditioned",
        conditioned, nullptr, neyman_interval, neyman_belt},
       {Method::cls, "neyman-upper-conditioned", "the CLs limit, averaged; cls for short",
@@ -33,8 +34,8 @@ const std::vector<MethodEntry>& methods() {
        profile_interval, nullptr, nullptr, profile_p_value},
       {Method::bayes, "bayes", "the shortest credible interval, with a flat prior", plain,
        multichannel_bayes_interval, bayes_interval},
-      {Method::bayes_upper, "bayes-upper", "the credible upper limit, with a flat prior", upper_only,
-       multichannel_bayes_interval, bayes_interval},
+      {Method::bayes_upper, "bayes-upper", "the credible upper limit, with a flat prior",
+       upper_only, multichannel_bayes_interval, bayes_interval},
       {Method::cls_asymptotic, "cls-asymptotic",
        "the CLs limit by asymptotic formulae (pyhf, AsymptoticLimits)", asymptotic | upper_only,
        asymptotic_interval, nullptr, nullptr, asymptotic_p_value},
@@ -76,13 +77,15 @@ void Analysis::use(std::unique_ptr<Integrator> integrator) {
 }
 
 Ordering Analysis::ordering(std::optional<Count> background_limit) {
-  if (!ranked_ || ranked_->background_limit != background_limit) ranked_ = std::make_unique<Ranked>(integrator(), CountModelOptions{background_limit});
+  if (!ranked_ || ranked_->background_limit != background_limit)
+    ranked_ = std::make_unique<Ranked>(integrator(), CountModelOptions{background_limit});
   return {*ranked_->model, ranked_->peaks, ranked_->model->summary().has_unimodal_ranks};
 }
 
 Peaks& Analysis::peaks_at_fixed_efficiency() {
   if (!fixed_)
-    fixed_ = std::make_unique<Ranked>(integrator(), CountModelOptions{std::nullopt, std::nullopt, true});
+    fixed_ =
+        std::make_unique<Ranked>(integrator(), CountModelOptions{std::nullopt, std::nullopt, true});
   return fixed_->peaks;
 }
 

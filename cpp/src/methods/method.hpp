@@ -21,11 +21,14 @@ class Analysis {
  public:
   Analysis(const Setup& setup, const Precision& precision) : setup_(setup), precision_(precision) {}
   explicit Analysis(std::unique_ptr<Integrator> integrator)
-      : setup_(integrator->setup()), precision_(integrator->precision()), integrator_(std::move(integrator)) {}
+      : setup_(integrator->setup()),
+        precision_(integrator->precision()),
+        integrator_(std::move(integrator)) {}
 
   [[nodiscard]] const Setup& setup() const { return setup_; }
   Integrator& integrator();
-  /// q and its peaks. What was returned for one `background_limit` is invalid once another is asked for.
+  /// q and its peaks. What was returned for one `background_limit` is invalid once another is asked
+  /// for.
   Ordering ordering(std::optional<Count> background_limit = std::nullopt);
   /// The peaks of q with the signal efficiency fixed.
   Peaks& peaks_at_fixed_efficiency();
@@ -37,7 +40,9 @@ class Analysis {
  private:
   struct Ranked {
     Ranked(Integrator& integrator, const CountModelOptions& model_options)
-        : background_limit(model_options.background_limit), model(integrator.model(model_options)), peaks(*model) {}
+        : background_limit(model_options.background_limit),
+          model(integrator.model(model_options)),
+          peaks(*model) {}
 
     std::optional<Count> background_limit;
     std::unique_ptr<CountModel> model;
@@ -55,7 +60,13 @@ class Analysis {
 using Acceptance = std::function<bool(Count)>;
 
 struct MethodTraits {
-  enum Flag : std::uint8_t { plain = 0, is_conditioned = 1, is_upper_only = 2, is_asymptotic = 4, is_calibrated = 8 };
+  enum Flag : std::uint8_t {
+    plain = 0,
+    is_conditioned = 1,
+    is_upper_only = 2,
+    is_asymptotic = 4,
+    is_calibrated = 8
+  };
 
   constexpr MethodTraits(unsigned flags)
       : conditioned((flags & is_conditioned) != 0),

@@ -48,7 +48,8 @@ bool is_deficit(FitContext& context, double limit) {
   if (!best.has_converged || best.signal() > 0) return false;
   const double signal = limit > 1 && limit < infinity ? context.profile().fitted_near(limit) : 1;
   Asymptotic& asymptotic = context.asymptotic();
-  return context.profile().reached_statistic(signal, true).error == 0 && asymptotic.asimov().reached_statistic(signal, true).error == 0 &&
+  return context.profile().reached_statistic(signal, true).error == 0 &&
+         asymptotic.asimov().reached_statistic(signal, true).error == 0 &&
          asymptotic.deficit(signal) > 1.645;
 }
 
@@ -66,7 +67,8 @@ bool may_undercover(const Yield& background, const Spread& spread, Method method
 }
 
 /// Each channel's share of what the counts tell about a signal of this many events.
-std::vector<double> information_shares(const Model& model, const std::vector<double>& backgrounds, double signal) {
+std::vector<double> information_shares(const Model& model, const std::vector<double>& backgrounds,
+                                       double signal) {
   std::vector<double> shares;
   const double per_event = std::min(signal, 1e30) / model.gain();
   for (std::size_t c = 0; c < model.size(); ++c) {
@@ -86,7 +88,8 @@ bool may_undercover(const Model& model, Method method, double signal) {
   for (const NominalChannel& channel : model.nominal) backgrounds.push_back(channel.background);
   const std::vector<double> shares = information_shares(model, backgrounds, signal);
   // Several channels of equal weight count as their sum, which smooths the steps of any one.
-  const auto main = static_cast<std::size_t>(std::max_element(shares.begin(), shares.end()) - shares.begin());
+  const auto main =
+      static_cast<std::size_t>(std::max_element(shares.begin(), shares.end()) - shares.begin());
   if (shares[main] < 0.6 || (method == Method::profile && backgrounds[main] > 12)) return false;
   const Yield background = model.channel(main).background;
   return may_undercover(background, spread_of(background), method);
@@ -122,20 +125,23 @@ void add_cut_notes(Interval& result, const Model& model, double alpha) {
   double in_every_signal = 1;
   for (const Sample& sample : model.samples) {
     double share = 0;
-    for_each_factor(sample.scale, [&](const Factor& factor) { share = std::max(share, cut_share(factor)); });
+    for_each_factor(sample.scale,
+                    [&](const Factor& factor) { share = std::max(share, cut_share(factor)); });
     double& largest = sample.is_signal ? in_efficiency : in_background;
     largest = std::max(largest, share);
     if (sample.is_signal) in_every_signal = std::min(in_every_signal, share);
   }
   // Efficiencies near zero use up a part of the 1 - cl that may be lost. Cutting off 5 % raises the
   // mean by a tenth of the width.
-  if (in_every_signal > 0.05 * alpha || in_efficiency > 0.05) result.notes.push_back(Note::efficiency_cut);
+  if (in_every_signal > 0.05 * alpha || in_efficiency > 0.05)
+    result.notes.push_back(Note::efficiency_cut);
   if (in_background > 0.05) result.notes.push_back(Note::background_cut);
 }
 
 /// Whether the method accepts a larger signal if the parameters are known to be as they are fitted.
 bool is_lowered(FitContext& context, const MethodEntry& method, const Interval& result) {
-  if (context.model.parameters.empty() || !has_few_events(context, result.upper * context.model.gain()))
+  if (context.model.parameters.empty() ||
+      !has_few_events(context, result.upper * context.model.gain()))
     return false;
   std::vector<Channel> channels;
   for (const NominalChannel& fitted : fitted_yields(context, context.profile().best()))
@@ -144,7 +150,8 @@ bool is_lowered(FitContext& context, const MethodEntry& method, const Interval& 
   PreparedModel prepared(known, context.options.poll);
   FitContext other(prepared, context.counts, context.options,
                    pick_engine(known, nullptr, method, Task::p_value).engine, true);
-  return method.is_accepted(other, method, ((1.01 * result.upper) + (3 * result.upper_error)) * known.gain());
+  return method.is_accepted(other, method,
+                            ((1.01 * result.upper) + (3 * result.upper_error)) * known.gain());
 }
 
 }  // namespace
@@ -200,14 +207,17 @@ std::vector<Remark> remarks_on(const FitContext& context, const std::vector<Fit>
   const auto name_where = [&](Note note, const auto& holds) {
     std::vector<std::size_t> named;
     for (std::size_t p = 0; p < context.model.parameters.size(); ++p) {
-      const auto holds_in = [&](const Fit& fit) { return holds(context.likelihood().parameters[p], fit.parameters[p]); };
+      const auto holds_in = [&](const Fit& fit) {
+        return holds(context.likelihood().parameters[p], fit.parameters[p]);
+      };
       if (std::any_of(fits.begin(), fits.end(), holds_in)) named.push_back(p);
     }
     if (named.empty()) return;
     const std::vector<std::string> labels = context.model.labels();
     std::string names;
     constexpr std::size_t most = 10;
-    for (std::size_t i = 0; i < std::min(named.size(), most); ++i) names += (i > 0 ? ", " : "") + labels[named[i]];
+    for (std::size_t i = 0; i < std::min(named.size(), most); ++i)
+      names += (i > 0 ? ", " : "") + labels[named[i]];
     if (named.size() > most) names += " and " + std::to_string(named.size() - most) + " more";
     remarks.push_back({note, names});
   };
@@ -218,7 +228,8 @@ std::vector<Remark> remarks_on(const FitContext& context, const std::vector<Fit>
   return remarks;
 }
 
-void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& method, Analysis* analysis) {
+void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& method,
+               Analysis* analysis) {
   const auto note_if = [&](bool holds, Note note) {
     if (holds) result.notes.push_back(note);
   };
@@ -227,29 +238,35 @@ void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& me
   const Count count = floor_count(context.counts.front());
   const Setup* setup = analysis != nullptr ? &analysis->setup() : nullptr;
   // A closed form has no stated ranges, and no pull of five sigma without a deficit to match.
-  const bool has_fits = !method.traits.integrates &&
-                        (context.engine != Engine::closed_form || context.counts.front() + 12 < setup->background.mean);
+  const bool has_fits =
+      !method.traits.integrates && (context.engine != Engine::closed_form ||
+                                    context.counts.front() + 12 < setup->background.mean);
   if (has_fits) {
     std::vector<Fit> fits{context.profile().best()};
-    if (limit > 0 && limit < infinity) fits.push_back(context.profile().at(context.profile().fitted_near(limit)));
+    if (limit > 0 && limit < infinity)
+      fits.push_back(context.profile().at(context.profile().fitted_near(limit)));
     if (method.traits.upper_only) fits.push_back(context.profile().at(0));
     result.remarks = remarks_on(context, fits);
   }
-  note_if(method.method == Method::cls_asymptotic && has_few_events(context, limit), Note::few_events);
+  note_if(method.method == Method::cls_asymptotic && has_few_events(context, limit),
+          Note::few_events);
   add_limit_notes(result);
   // A long tail of a prior moves its mean, but means nothing to a likelihood method.
-  const bool by_priors = setup != nullptr && (method.traits.integrates ||
-                                              setup->background.mean < 10 + (2 * model.nominal[0].background));
+  const bool by_priors =
+      setup != nullptr &&
+      (method.traits.integrates || setup->background.mean < 10 + (2 * model.nominal[0].background));
   note_if(by_priors ? is_deficit(*analysis, count) : is_deficit(context, limit), Note::deficit);
   add_cut_notes(result, model, context.alpha);
   if (result.lower * (setup != nullptr ? setup->efficiency.mean : model.gain()) < 10) {
-    note_if(setup != nullptr ? may_undercover(setup->channel().background, setup->background, method.method)
-                             : may_undercover(model, method.method, limit),
+    note_if(setup != nullptr
+                ? may_undercover(setup->channel().background, setup->background, method.method)
+                : may_undercover(model, method.method, limit),
             Note::undercovers);
   }
   // Conditioning makes the observed count the highest that the background can give.
   if (analysis != nullptr && method.traits.conditioned && result.lower > 0) {
-    const double fewer = count > 0 ? analysis->integrator().log_background_at_most(count - 1) : -infinity;
+    const double fewer =
+        count > 0 ? analysis->integrator().log_background_at_most(count - 1) : -infinity;
     note_if(-std::expm1(fewer) > context.alpha, Note::no_excess);
   }
   for (const Remark& remark : result.remarks) result.notes.push_back(remark.note);

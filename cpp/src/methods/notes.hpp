@@ -34,6 +34,7 @@ struct NotedInterval : Interval {
 std::vector<Remark> remarks_on(const FitContext& context, const std::vector<Fit>& fits);
 
 /// Adds the notes that hold for this result. The analysis is given for one channel.
-void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& method, Analysis* analysis);
+void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& method,
+               Analysis* analysis);
 
 }  // namespace polestat::detail

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <string>
 
-
 namespace polestat::detail {
 namespace {
 
@@ -14,17 +13,20 @@ constexpr Count most_samples = 2097152;
 
 }  // namespace
 
-OneChannel::OneChannel(const Setup& setup, const Options& options, bool in_ensemble, std::uint64_t salt)
+OneChannel::OneChannel(const Setup& setup, const Options& options, bool in_ensemble,
+                       std::uint64_t salt)
     : setup_(setup),
       options_(options),
       in_ensemble_(in_ensemble),
       salt_(salt),
-      precision_(Precision::for_limits((setup.has_plateau() ? 1e-4 : 1) * (1 - options.cl), &options.poll)),
+      precision_(Precision::for_limits((setup.has_plateau() ? 1e-4 : 1) * (1 - options.cl),
+                                       &options.poll)),
       analysis(setup, precision_) {}
 
 void OneChannel::choose_integration() {
   if (setup_.known()) return;
-  Integration integration(setup_, options_, precision_, {first_samples, options_.seed + salt_, true});
+  Integration integration(setup_, options_, precision_,
+                          {first_samples, options_.seed + salt_, true});
   analysis.use(std::move(integration.integrator));
   draws_ = std::move(integration.draws);
 }
@@ -51,7 +53,8 @@ Accepted OneChannel::interval(const MethodEntry& method, const Query& query) {
   }
 }
 
-bool OneChannel::add_errors(Accepted& accepted, const MethodEntry& method, const Query& query) const {
+bool OneChannel::add_errors(Accepted& accepted, const MethodEntry& method,
+                            const Query& query) const {
   if (accepted.segments.empty()) {
     accepted.lower_error = accepted.upper_error = not_a_number;
     return true;

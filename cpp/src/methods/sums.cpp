@@ -45,8 +45,8 @@ class AtFit {
   Probe at(double signal) {
     const Pair truth = pair_of(context_.profile().at(signal));
     const double other = null_.value_or(truth)[0];
-    Region region = tails_.region(
-        signal, {{{std::min(truth[0], other), std::max(truth[0], other)}, {0, 0}}});
+    Region region =
+        tails_.region(signal, {{{std::min(truth[0], other), std::max(truth[0], other)}, {0, 0}}});
     const double p = tails_.probability(region, signal, truth) / without_signal(region);
     return {signal, p, std::move(region), truth};
   }
@@ -134,8 +134,11 @@ Accepted swept(Test test, FitContext& context, double alpha, bool from_zero) {
   const double best = context.profile().best().signal();
   const double end = 1e3 * (1 + context.counts.front() + best);
   // About the standard error of the signal. A deficit does not make it smaller.
-  const double width = std::clamp(likelihood_interval(context, 1).ends().high - best, 1.0, 0.01 * end);
-  const double accuracy = test.discrete() ? 1e-6 : context.model.parameters.size() > 1 ? 5e-4 : 5e-5;
+  const double width =
+      std::clamp(likelihood_interval(context, 1).ends().high - best, 1.0, 0.01 * end);
+  const double accuracy = test.discrete()                       ? 1e-6
+                          : context.model.parameters.size() > 1 ? 5e-4
+                                                                : 5e-5;
   Accepted accepted = bounded_search(
       test, {alpha, best, width, context.is_rough ? 10 * accuracy : accuracy, from_zero, end});
   if (!accepted.segments.empty() && accepted.segments.back().high == infinity) refuse_far_limit();

@@ -10,9 +10,11 @@ Merging::Merging(const Model& model) {
   for (const NominalChannel& channel : model.nominal) {
     const auto is_alike = [&](std::size_t c) {
       const double product = model.nominal[c].background * channel.efficiency;
-      return std::abs((model.nominal[c].efficiency * channel.background) - product) <= 1e-12 * product;
+      return std::abs((model.nominal[c].efficiency * channel.background) - product) <=
+             1e-12 * product;
     };
-    const auto alike = channel.is_known ? std::find_if(known.begin(), known.end(), is_alike) : known.end();
+    const auto alike =
+        channel.is_known ? std::find_if(known.begin(), known.end(), is_alike) : known.end();
     if (channel.is_known && channel.efficiency == 0) {
       places.emplace_back();
     } else if (alike != known.end()) {

@@ -1,5 +1,5 @@
-// Known channels whose rates are proportional say no more than their sum, and a known channel without
-// signal says nothing.
+// Known channels whose rates are proportional say no more than their sum, and a known channel
+// without signal says nothing.
 #pragma once
 
 #include <optional>

@@ -139,7 +139,8 @@ Model::Model(const Combination& combination) : names(combination.names) {
   require(names.empty() || names.size() == combination.channels.size(), "the number of names", "",
           "that of the channels", static_cast<double>(names.size()));
   for (const Experiment& channel : combination.channels)
-    in_place([&, c = size()] { return "channel " + channel_name(c); }, [&] { add_channel(channel, true); });
+    in_place([&, c = size()] { return "channel " + channel_name(c); },
+             [&] { add_channel(channel, true); });
   require_signal();
 }
 

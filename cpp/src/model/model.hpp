@@ -106,7 +106,9 @@ class Model {
   [[nodiscard]] Model with_channels(std::vector<Channel> channels) const;
   /// The samples written out channel by channel.
   [[nodiscard]] std::vector<Channel> channels() const { return channels(0, size()); }
-  [[nodiscard]] Channel channel(std::size_t c) const { return std::move(channels(c, c + 1).front()); }
+  [[nodiscard]] Channel channel(std::size_t c) const {
+    return std::move(channels(c, c + 1).front());
+  }
   /// How an effect on a row of the table depends on its parameter.
   [[nodiscard]] Response response(const Effect& effect) const;
 

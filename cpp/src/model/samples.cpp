@@ -38,7 +38,8 @@ Model::Model(std::vector<std::string> channel_names, const std::vector<Quantity>
       nominal(channel_names.size()),
       names(std::move(channel_names)) {
   require(size() > 0, "the number of channels", "", "1 or more", 0);
-  for (const Quantity& row : table) in_place([&] { return "parameter " + row.name; }, [&] { add_row(row); });
+  for (const Quantity& row : table)
+    in_place([&] { return "parameter " + row.name; }, [&] { add_row(row); });
   for (const Sample& sample : samples) {
     if (sample.first_channel + sample.bins() > size())
       throw std::invalid_argument("sample " + sample.name + " has bins beyond the last channel");
@@ -47,10 +48,11 @@ Model::Model(std::vector<std::string> channel_names, const std::vector<Quantity>
   }
   for (const Sample& sample : samples) add_to_nominal(sample);
   for (std::size_t c = 0; c < size(); ++c) {
-    in_place([&] { return "channel " + names[c]; }, [&] {
-      require_non_negative("efficiency", "", nominal[c].efficiency);
-      require_non_negative("background", "", nominal[c].background);
-    });
+    in_place([&] { return "channel " + names[c]; },
+             [&] {
+               require_non_negative("efficiency", "", nominal[c].efficiency);
+               require_non_negative("background", "", nominal[c].background);
+             });
   }
   require_signal();
 }
@@ -59,7 +61,8 @@ void Model::add_row(const Quantity& row) {
   const auto* law = std::get_if<Modifier>(&row.distribution);
   // A shift from -1 to 1 is x itself, and unlike the effect `same` it may be negative.
   const auto itself = [&] {
-    return with_effect(*law, {0, law->law == Modifier::Law::poisson ? Kind::same : Kind::histosys, -1, 1});
+    return with_effect(
+        *law, {0, law->law == Modifier::Law::poisson ? Kind::same : Kind::histosys, -1, 1});
   };
   const Shape shape = law != nullptr ? prepare(itself(), "it") : prepare(row, "it");
   if (shape.constraint == nullptr) throw std::invalid_argument("it has no room to move");
@@ -84,7 +87,8 @@ void Model::restrict_ranges(const Sample& sample) {
     require(parameter.range.low <= parameter.range.high, parameter.name, " lower bound",
             "at most the upper one", allowed.low);
   };
-  for (const double yield : sample.yields) require(is_finite(yield), "a yield", "", "finite", yield);
+  for (const double yield : sample.yields)
+    require(is_finite(yield), "a yield", "", "finite", yield);
   for (const Effect& effect : sample.effects) restrict_by(effect);
   for (const BinFactor& factor : sample.bin_factors) restrict_by(effect_of(factor));
   for (const Shift& shift : sample.shifts) {

@@ -6,7 +6,8 @@
 namespace polestat::detail {
 
 double steepness(const Response& response) {
-  const bool is_factor = response.form == Response::Form::exponential || response.form == Response::Form::normsys;
+  const bool is_factor =
+      response.form == Response::Form::exponential || response.form == Response::Form::normsys;
   const double slope = (std::abs(response.odd) + response.even) * response.pace;
   return is_factor && slope > 1 ? slope : 0;
 }

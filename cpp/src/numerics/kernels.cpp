@@ -147,8 +147,9 @@ InstructionSet instruction_set() {
 
 const Kernels& kernels() {
   constexpr std::array names{"portable", "avx2", "avx512"};
-  static const Kernels chosen{names[static_cast<std::size_t>(instruction_set())], Compiled<poisson_sums>::fastest(),
-                              Compiled<dot>::fastest(), Compiled<moment_dots>::fastest()};
+  static const Kernels chosen{names[static_cast<std::size_t>(instruction_set())],
+                              Compiled<poisson_sums>::fastest(), Compiled<dot>::fastest(),
+                              Compiled<moment_dots>::fastest()};
   return chosen;
 }
 

@@ -1,5 +1,5 @@
-// Vectors of doubles, and functions that take one of them or a plain double as `Real`. They are always
-// inlined, so that they are compiled for the instruction set of their caller.
+// Vectors of doubles, and functions that take one of them or a plain double as `Real`. They are
+// always inlined, so that they are compiled for the instruction set of their caller.
 #pragma once
 
 #include <cmath>
@@ -26,17 +26,26 @@ using Mask = decltype(Real{} < Real{});
 template <class Real>
 struct BitsOf {
   // An alias would lose the attribute.
-  typedef std::uint64_t Type __attribute__((vector_size(sizeof(Real))));  // NOLINT(modernize-use-using)
+  typedef std::uint64_t Type
+      __attribute__((vector_size(sizeof(Real))));  // NOLINT(modernize-use-using)
 };
 
 template <class Real>
-POLESTAT_INLINE Real each(double x) { return x - Real{}; }
+POLESTAT_INLINE Real each(double x) {
+  return x - Real{};
+}
 template <class Real>
-POLESTAT_INLINE Real larger(const Real& a, const Real& b) { return a > b ? a : b; }
+POLESTAT_INLINE Real larger(const Real& a, const Real& b) {
+  return a > b ? a : b;
+}
 template <class Real>
-POLESTAT_INLINE Real smaller(const Real& a, const Real& b) { return a < b ? a : b; }
+POLESTAT_INLINE Real smaller(const Real& a, const Real& b) {
+  return a < b ? a : b;
+}
 template <class Real>
-POLESTAT_INLINE Real magnitude(const Real& x) { return larger(x, -x); }
+POLESTAT_INLINE Real magnitude(const Real& x) {
+  return larger(x, -x);
+}
 
 template <class Real>
 POLESTAT_INLINE double lane_of(const Real& x, std::size_t lane) {

@@ -90,10 +90,12 @@ class EdgeSearch {
       }
       const double slope = std::abs(near.excess - far.excess) / (far.distance - near.distance);
       if (far.excess > 0) return {farthest_, far.excess > 3 * far.error ? 0 : far.error / slope};
-      if (slope_.value == 0 && std::max(near.error, far.error) < 0.3 * (near.excess - far.excess) && far.excess > -5)
+      if (slope_.value == 0 && std::max(near.error, far.error) < 0.3 * (near.excess - far.excess) &&
+          far.excess > -5)
         slope_ = {slope, std::hypot(near.error, far.error) / (near.excess - far.excess)};
       Estimate limit = narrow(near, far, slope);
-      if (limit.error > problem_.tolerance * scale(limit.value) || !problem_.has_teeth) return limit;
+      if (limit.error > problem_.tolerance * scale(limit.value) || !problem_.has_teeth)
+        return limit;
       const std::optional<Probe> island = scan_for_islands(limit, near, slope);
       if (!island) return limit;
       far = *island;
@@ -105,7 +107,9 @@ class EdgeSearch {
   /// The logarithm of the p-value over alpha.
   struct Probe {
     /// That the excess has the other sign. The error is itself an estimate, so it is widened.
-    [[nodiscard]] double wrong_sign_probability() const { return normal_cdf(-std::abs(excess) / (1.5 * error)); }
+    [[nodiscard]] double wrong_sign_probability() const {
+      return normal_cdf(-std::abs(excess) / (1.5 * error));
+    }
 
     double distance;
     double excess;
@@ -118,7 +122,8 @@ class EdgeSearch {
     const Estimate log_p = tally.log_ratio();
     const double excess = log_p.value - std::log(problem_.alpha);
     // The logarithm of a p-value falls by less than 6 as the signal doubles.
-    if (points >= 512 && std::abs(excess) < 0.3 && tally.lasting_error() > 6 * problem_.tolerance) refuse_failures();
+    if (points >= 512 && std::abs(excess) < 0.3 && tally.lasting_error() > 6 * problem_.tolerance)
+      refuse_failures();
     // What happens in fewer than one of the draws shows in no scatter.
     const double error = std::hypot(log_p.error, 1.0 / Sobol::scrambles / points);
     return excess > -5 ? Probe{distance, excess, error} : Probe{distance, -5, 1};
@@ -129,9 +134,11 @@ class EdgeSearch {
     if (problem_.has_teeth || slope_.value == 0) return std::nullopt;
     const Probe probe = at(guess);
     const double step = probe.excess / slope_.value;
-    if (probe.error > 0.3 || std::abs(step) > 0.1 * guess || guess + step > farthest_) return std::nullopt;
+    if (probe.error > 0.3 || std::abs(step) > 0.1 * guess || guess + step > farthest_)
+      return std::nullopt;
     // The slope here may differ from that over the bracket by a further fifth.
-    return Estimate{guess + step, std::hypot(probe.error / slope_.value, step * std::hypot(slope_.error, 0.2))};
+    return Estimate{guess + step,
+                    std::hypot(probe.error / slope_.value, step * std::hypot(slope_.error, 0.2))};
   }
 
   /// With as few points as tell the sign of the excess, but for a probability that is `allowed`.
@@ -152,7 +159,8 @@ class EdgeSearch {
       limit.error = std::max(limit.error, std::abs(distance - limit.value) * std::sqrt(chance));
     };
     const auto look = [&](double distance) {
-      return coarse_p_value(distance, 1e-3 * std::min(square(10 * least / (distance - limit.value)), 1.0));
+      return coarse_p_value(distance,
+                            1e-3 * std::min(square(10 * least / (distance - limit.value)), 1.0));
     };
     // No tooth is much steeper than the fall of the p-value from 1, so no step can skip one.
     const double steepest = std::max(slope, -1.5 * std::log(problem_.alpha) / limit.value);
@@ -233,7 +241,8 @@ struct Part {
   double barrier;
 };
 
-std::vector<Part> parts_of(const Sampler& sample, const NoisyProblem& problem, const Accepted& guess) {
+std::vector<Part> parts_of(const Sampler& sample, const NoisyProblem& problem,
+                           const Accepted& guess) {
   const Segment whole{guess.segments.front().low, guess.segments.back().high};
   if (guess.probes.empty()) return {{{problem.best, 0, 0}, whole, 0}};
   std::vector<Part> parts;
@@ -250,7 +259,8 @@ std::vector<Part> parts_of(const Sampler& sample, const NoisyProblem& problem, c
       parts.back().guess.high = std::max(whole.high, 1.1 * probe.x);
       barrier.value = -infinity;
     } else {
-      if (std::exchange(is_open, false)) parts.back().guess.high = 0.5 * (probe.x + (&probe - 1)->x);
+      if (std::exchange(is_open, false))
+        parts.back().guess.high = 0.5 * (probe.x + (&probe - 1)->x);
       if (probe.value > barrier.value) barrier = probe;
       rejected = probe.x;
     }
@@ -266,8 +276,11 @@ double sum(const std::array<double, Sobol::scrambles>& values) {
 }  // namespace
 
 double Tally::lasting_error() const {
-  const auto share = [](double part, double whole) { return part > 0 ? part / std::max(whole, part) : 0; };
-  return share(sum(failed_extreme), sum(extreme)) + share(sum(failed_total), sum(total)) + model_error;
+  const auto share = [](double part, double whole) {
+    return part > 0 ? part / std::max(whole, part) : 0;
+  };
+  return share(sum(failed_extreme), sum(extreme)) + share(sum(failed_total), sum(total)) +
+         model_error;
 }
 
 Estimate Tally::log_ratio() const {
@@ -297,8 +310,10 @@ Accepted noisy_search(const Sampler& sample, const NoisyProblem& problem, const 
   Accepted accepted{{}, {}, 0, upper.error};
   for (std::size_t i = 0; i < parts.size(); ++i) {
     const bool from_zero = i == 0 && (problem.from_zero || parts[i].peak.x == 0);
-    const Estimate low = from_zero ? Estimate{0, 0} : edge(parts[i], parts[i].guess.low, parts[i].barrier);
-    const Estimate high = i + 1 < parts.size() ? edge(parts[i], parts[i].guess.high, parts[i + 1].barrier) : upper;
+    const Estimate low =
+        from_zero ? Estimate{0, 0} : edge(parts[i], parts[i].guess.low, parts[i].barrier);
+    const Estimate high =
+        i + 1 < parts.size() ? edge(parts[i], parts[i].guess.high, parts[i + 1].barrier) : upper;
     if (i == 0) accepted.lower_error = low.error;
     accepted.add(low.value, high.value);
   }
@@ -318,7 +333,8 @@ Estimate noisy_p_value(const Sampler& sample, double signal, double tolerance,
   }
 }
 
-bool noisy_is_accepted(const Sampler& sample, double signal, double alpha, std::uint32_t most_points) {
+bool noisy_is_accepted(const Sampler& sample, double signal, double alpha,
+                       std::uint32_t most_points) {
   for (std::uint32_t points = 4;; points *= 4) {
     const Tally tally = sample(signal, points);
     const Estimate log_p = tally.log_ratio();

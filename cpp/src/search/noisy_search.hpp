@@ -46,8 +46,8 @@ struct NoisyProblem {
   std::uint32_t most_points = 1U << 24U;
 };
 
-/// The accepted signals, starting from those of an approximate p-value. The gaps between the teeth of
-/// a sawtooth are spanned but not reported; those between minima of the likelihood are.
+/// The accepted signals, starting from those of an approximate p-value. The gaps between the teeth
+/// of a sawtooth are spanned but not reported; those between minima of the likelihood are.
 Accepted noisy_search(const Sampler& sample, const NoisyProblem& problem, const Accepted& guess,
                       const Options& options);
 
@@ -57,6 +57,7 @@ Estimate noisy_p_value(const Sampler& sample, double signal, double tolerance,
 
 /// Whether the p-value at one signal exceeds alpha. Only a close call takes many draws, and then
 /// either answer is nearly as right. Throws `AccuracyError` if failed fits leave it open.
-bool noisy_is_accepted(const Sampler& sample, double signal, double alpha, std::uint32_t most_points = 256);
+bool noisy_is_accepted(const Sampler& sample, double signal, double alpha,
+                       std::uint32_t most_points = 256);
 
 }  // namespace polestat::detail

@@ -1,8 +1,9 @@
 // The accepted signals of a smooth p-value.
 //
-// The p-value is given as an excess, which is negative where a signal is accepted and about linear in
-// the signal. The search first finds a root on either side of the best signal. The accepted set can
-// only have further parts if the likelihood has further minima, and then it is scanned up to those.
+// The p-value is given as an excess, which is negative where a signal is accepted and about linear
+// in the signal. The search first finds a root on either side of the best signal. The accepted set
+// can only have further parts if the likelihood has further minima, and then it is scanned up to
+// those.
 #pragma once
 
 #include <algorithm>
@@ -40,7 +41,8 @@ class SmoothSearch {
 
   Accepted run() {
     const double lower = problem_.from_zero ? 0 : root_below();
-    double upper = problem_.is_unbounded ? infinity : root_above({problem_.best, problem_.excess_at_best, 0});
+    double upper =
+        problem_.is_unbounded ? infinity : root_above({problem_.best, problem_.excess_at_best, 0});
     Accepted accepted;
     accepted.add(lower, upper);
     // Minima nearer to each other than this are in one part of the accepted set.
@@ -48,9 +50,11 @@ class SmoothSearch {
     std::vector<double> minima{problem_.best};
     const auto look_from = [&](double limit) {
       const std::size_t known = minima.size();
-      for (const double signal : limit > 0 && limit < infinity ? other_minima_(limit) : std::vector<double>()) {
+      for (const double signal :
+           limit > 0 && limit < infinity ? other_minima_(limit) : std::vector<double>()) {
         const auto is_near = [&](double other) { return std::abs(signal - other) < spacing; };
-        if (std::none_of(minima.begin(), minima.end(), is_near) && (signal > problem_.best || !problem_.from_zero))
+        if (std::none_of(minima.begin(), minima.end(), is_near) &&
+            (signal > problem_.best || !problem_.from_zero))
           minima.push_back(signal);
       }
       return minima.size() > known;
@@ -125,16 +129,18 @@ class SmoothSearch {
     return accepted;
   }
 
-  /// From the last probe to `b`. The cell is split if the excess may cross zero and return within it.
+  /// From the last probe to `b`. The cell is split if the excess may cross zero and return within
+  /// it.
   void add_cell(Accepted& accepted, const Knot& b, int depth) {
     const Knot a = accepted.probes.back();
     const bool accepts_a = a.value <= 0;
     const bool accepts_b = b.value <= 0;
     const double towards_zero = accepts_a ? 1 : -1;
     const double span = b.x - a.x;
-    const bool turns = towards_zero * a.slope > 0 && towards_zero * b.slope < 0;
-    const bool may_cross = std::abs(a.value) < std::abs(a.slope) * span || std::abs(b.value) < std::abs(b.slope) * span;
-    if (accepts_a == accepts_b && turns && may_cross && depth < 16) {
+    // Whether the tangent at either end reaches zero within the cell.
+    const bool may_cross = std::abs(a.value) < towards_zero * a.slope * span ||
+                           std::abs(b.value) < -towards_zero * b.slope * span;
+    if (accepts_a == accepts_b && may_cross && depth < 16) {
       add_cell(accepted, knot(a.x + (0.5 * span)), depth + 1);
       add_cell(accepted, b, depth + 1);
       return;
@@ -150,7 +156,8 @@ class SmoothSearch {
 };
 
 template <class Excess, class OtherMinima>
-Accepted smooth_search(const Excess& excess, const OtherMinima& other_minima, const SmoothProblem& problem) {
+Accepted smooth_search(const Excess& excess, const OtherMinima& other_minima,
+                       const SmoothProblem& problem) {
   return SmoothSearch<Excess, OtherMinima>(excess, other_minima, problem).run();
 }
 

@@ -30,7 +30,8 @@ struct Auxiliary {
 
 /// Half the deviance of `n` events plus a penalty, with its slope in the mean.
 Sloped poisson_nll(double n, double mean, double penalty = 0);
-/// Its minimum over y for the mean offset + y, where the penalty is that of `count` for the mean t y.
+/// Its minimum over y for the mean offset + y, where the penalty is that of `count` for the mean t
+/// y.
 Sloped nll_with_sideband(double n, double offset, double count, double t);
 
 /// The defaults are those of a pull.

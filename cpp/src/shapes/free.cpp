@@ -13,7 +13,9 @@ class FreeConstraint final : public Constraint {
   [[nodiscard]] Response response() const override { return Response::line(0, 1); }
   [[nodiscard]] Range range() const override { return range_; }
   [[nodiscard]] bool has_stated_range() const override { return true; }
-  [[nodiscard]] Auxiliary auxiliary() const override { return {Auxiliary::Law::none, "free", start_}; }
+  [[nodiscard]] Auxiliary auxiliary() const override {
+    return {Auxiliary::Law::none, "free", start_};
+  }
   [[nodiscard]] double best() const override { return start_; }
   [[nodiscard]] const Constraint* by_pull() const override { return nullptr; }
 

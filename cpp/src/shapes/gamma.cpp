@@ -122,7 +122,8 @@ Shape prepare(const Sideband& sideband, std::string_view name) {
   require_non_negative(name, " count", count);
   require(tau > 0 && tau < infinity, name, " tau", "a finite number > 0", tau);
   return shape_of(count / tau, GammaPrior(count + 1, tau),
-                  CountConstraint({Auxiliary::Law::poisson, "sideband", count}, tau), SidebandMeasurement(tau));
+                  CountConstraint({Auxiliary::Law::poisson, "sideband", count}, tau),
+                  SidebandMeasurement(tau));
 }
 
 }  // namespace detail

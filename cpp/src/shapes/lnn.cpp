@@ -46,7 +46,8 @@ Shape prepare(const LnN& factor, std::string_view name) {
   }
   require(std::abs(factor.pull) <= 100, name, " pull", "between -100 and 100", factor.pull);
   const LnNMeasurement measurement(factor);
-  const Response response = Response::of(Modifier::Effect::lnn, factor.down, factor.up, factor.pull, 1);
+  const Response response =
+      Response::of(Modifier::Effect::lnn, factor.down, factor.up, factor.pull, 1);
   const ExponentialConstraint constraint(response, true);
   const double median = response.at(0).value;
   if (response.even != 0)

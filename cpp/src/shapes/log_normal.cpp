@@ -20,7 +20,9 @@ Shape log_normal_shape(const LogNormal& stated, double median, double log_varian
 
 }  // namespace
 
-double ExponentialPrior::at_score(double z) const { return median_ * std::exp(std::min(slope_ * z, largest_exponent)); }
+double ExponentialPrior::at_score(double z) const {
+  return median_ * std::exp(std::min(slope_ * z, largest_exponent));
+}
 
 Spread ExponentialPrior::spread() const {
   const double variance = square(slope_);

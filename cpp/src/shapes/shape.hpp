@@ -48,7 +48,8 @@ Shape prepare(const Modifier& modifier, std::string_view name);
 /// For a quantity that is no sum or product.
 Shape prepare(const Quantity& quantity, std::string_view name);
 
-/// Cuts the range to where a factor is not negative, unless it states how far below zero it reaches.
+/// Cuts the range to where a factor is not negative, unless it states how far below zero it
+/// reaches.
 Modifier within_domain(Modifier modifier);
 void check_effect(Modifier::Effect effect, double down, double up, std::string_view name);
 

@@ -60,26 +60,29 @@ class Evaluator {
       const Real expected = 1.0 / information[c];
       const Real observed = expected * expected / larger(counts[c], 1e-9 * expected);
       const Real inverse = near && model.means[c] > least_mean ? observed : expected;
-      inverse_weights[c] = has_wall(c) ? (counts[c] == 0.0 && wall_push(c) > 0.0
-                                              ? each<Real>(1 / wall_stiffness_)
-                                              : inverse)
-                                       : inverse;
+      inverse_weights[c] =
+          has_wall(c)
+              ? (counts[c] == 0.0 && wall_push(c) > 0.0 ? each<Real>(1 / wall_stiffness_) : inverse)
+              : inverse;
     }
     for (std::size_t i = 0; i < likelihood_.correlations.size(); ++i)
       inverse_weights[likelihood_.channels + i] = each<Real>(variance(likelihood_.correlations[i]));
   }
 
-  /// How far one step may lower a mean: to a tenth of itself or of its count if it has events, or else to just past its
-  /// wall.
+  /// How far one step may lower a mean: to a tenth of itself or of its count if it has events, or
+  /// else to just past its wall.
   [[nodiscard]] Real room_to_fall(std::size_t c) const {
     const Real unlimited = each<Real>(infinity);
     Real room = unlimited;
     if (has_wall(c)) room = wall_push(c) > 0.0 ? unlimited : (1.0 - wall_push(c)) / wall_stiffness_;
-    return counts[c] > 0.0 ? (model.means[c] > least_mean ? model.means[c] - (0.1 * smaller(model.means[c], counts[c])) : unlimited) : room;
+    return counts[c] > 0.0 ? (model.means[c] > least_mean
+                                  ? model.means[c] - (0.1 * smaller(model.means[c], counts[c]))
+                                  : unlimited)
+                           : room;
   }
 
-  /// Nothing in the likelihood keeps the mean of an empty channel from going negative. A wall at zero
-  /// does, by the augmented Lagrangian method (Nocedal and Wright, section 17.4).
+  /// Nothing in the likelihood keeps the mean of an empty channel from going negative. A wall at
+  /// zero does, by the augmented Lagrangian method (Nocedal and Wright, section 17.4).
   void reset_walls(bool signal_can_be_negative) {
     std::fill_n(wall_force, likelihood_.channels, Real{});
     wall_stiffness_ = 1e3;
@@ -110,7 +113,9 @@ class Evaluator {
   }
 
   /// At a correlation of 1 this leaves the pulls 1e-4 of play, and the NLL 1e-8 too low.
-  static double variance(const Correlation& pair) { return std::max(square(pair.copula.width), 1e-8); }
+  static double variance(const Correlation& pair) {
+    return std::max(square(pair.copula.width), 1e-8);
+  }
 
   Real add_constraints() {
     Real sum{};

@@ -96,14 +96,16 @@ class Means {
     Real half_curvature = slope;
     slope = (slope * x) + value;
     value = (value * x) + factor.polynomial[3];
-    for (const double coefficient : {factor.polynomial[2], factor.polynomial[1], factor.polynomial[0], 1.0}) {
+    for (const double coefficient :
+         {factor.polynomial[2], factor.polynomial[1], factor.polynomial[0], 1.0}) {
       half_curvature = (half_curvature * x) + slope;
       slope = (slope * x) + value;
       value = (value * x) + coefficient;
     }
     const double in_parameter = factor.link.pace;
     const Real inverse = in_parameter / value;
-    const Real outer = in_parameter * (argument.x > 0.0 ? each<Real>(factor.above) : each<Real>(factor.below));
+    const Real outer =
+        in_parameter * (argument.x > 0.0 ? each<Real>(factor.above) : each<Real>(factor.below));
     const Mask<Real> is_inner = x == argument.x;
     return {value, is_inner ? slope * inverse : outer,
             is_inner ? (2 * in_parameter) * half_curvature * inverse : outer * outer};
@@ -138,17 +140,20 @@ class Means {
   }
 
   /// The vector form of `rounded_magnitude`.
-  void set_argument(const Likelihood::Argument& stated, const Real* parameters, Argument& argument) const {
+  void set_argument(const Likelihood::Argument& stated, const Real* parameters,
+                    Argument& argument) const {
     const Real x = argument.x = stated.origin + (stated.pace * parameters[stated.parameter]);
     const Real one = each<Real>(1);
     const double inverse_width = stated.width > 0 ? 1 / stated.width : 0;
-    const Real u = stated.width > 0 ? smaller(larger(x * inverse_width, -one), one) : (x < 0.0 ? -one : one);
+    const Real u =
+        stated.width > 0 ? smaller(larger(x * inverse_width, -one), one) : (x < 0.0 ? -one : one);
     const Real u2 = u * u;
     const Real rest = 1.0 - u2;
     const Real h = u * (1.875 + (u2 * ((0.375 * u2) - 1.25)));
     argument.even = x * h;
     argument.even_slope = stated.pace * (h + (1.875 * u * rest * rest));
-    argument.even_curvature = (3.75 * square(stated.pace) * inverse_width) * rest * (1.0 - (3.0 * u2));
+    argument.even_curvature =
+        (3.75 * square(stated.pace) * inverse_width) * rest * (1.0 - (3.0 * u2));
     argument.even_force = Real{};
     if (likelihood_.normsys.empty()) return;
     argument.above = x >= 1.0 ? x : Real{};
@@ -177,7 +182,8 @@ class Means {
     return value;
   }
 
-  void set_multiplier(const Multiplier& factor, const Real* parameters, MultiplierValues& values) const {
+  void set_multiplier(const Multiplier& factor, const Real* parameters,
+                      MultiplierValues& values) const {
     if (factor.kind == Multiplier::Kind::sum) {
       values.value = sums_[factor.link.argument];
       return;
@@ -192,7 +198,8 @@ class Means {
       values.curvature = (-2 * factor.link.pace) * values.slope * values.value;
     } else {
       for (std::size_t lane = 0; lane < lanes_of<Real>; ++lane) {
-        const Curved curve = factor.constraint->value(lane_of(parameters[factor.link.parameter], lane));
+        const Curved curve =
+            factor.constraint->value(lane_of(parameters[factor.link.parameter], lane));
         set_lane(values.value, lane, curve.value);
         set_lane(values.slope, lane, curve.slope);
         set_lane(values.curvature, lane, curve.curvature);
@@ -204,7 +211,8 @@ class Means {
   void add_sample(const Likelihood::Sample& sample, Bins size, const Real* parameters) {
     std::array<Real, 1> one_bin;
     Real* shifted = std::is_integral_v<Bins> ? scratch_ : one_bin.data();
-    for (std::size_t b = 0; b < size; ++b) shifted[b] = each<Real>(likelihood_.yields[sample.bins.first + b]);
+    for (std::size_t b = 0; b < size; ++b)
+      shifted[b] = each<Real>(likelihood_.yields[sample.bins.first + b]);
     for (Index s = sample.shifts.first; s < sample.shifts.end; ++s) {
       const Likelihood::Shift& shift = likelihood_.shifts[s];
       const Real x = arguments[shift.link.argument].x;
@@ -239,7 +247,8 @@ class Means {
     }
     const auto add = [&](const Likelihood::Link& link, const Real slope, const Real curvature) {
       Real* column = jacobian + link.entry;
-      for (std::size_t b = 0; b < size; ++b) column[b] += std::is_integral_v<Bins> ? slope * scratch_[b] : slope;
+      for (std::size_t b = 0; b < size; ++b)
+        column[b] += std::is_integral_v<Bins> ? slope * scratch_[b] : slope;
       residual_curvature[link.parameter] += curvature;
     };
     sum_adjoints_[0] = is_histogram ? each<Real>(1) : bins[0].yield;
@@ -264,8 +273,10 @@ class Means {
           sum_adjoints_[factor.link.argument] = others;
           continue;
         }
-        add(factor.link, others * multipliers_[m].slope, force * others * multipliers_[m].curvature);
-        if (factor.even != 0) arguments[factor.link.argument].even_force += factor.even * force * others;
+        add(factor.link, others * multipliers_[m].slope,
+            force * others * multipliers_[m].curvature);
+        if (factor.even != 0)
+          arguments[factor.link.argument].even_force += factor.even * force * others;
       }
     }
   }

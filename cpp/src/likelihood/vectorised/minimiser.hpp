@@ -1,8 +1,8 @@
 // Finds a local minimum within bounds by Newton's method, with a line search.
 //
 // The evaluator's Hessian lacks the mixed second derivatives of the means. Near the minimum, the
-// last few steps supply them, as in L-BFGS (Nocedal and Wright, algorithm 7.4). Steps that had to be
-// shortened bring in Levenberg and Marquardt's damping.
+// last few steps supply them, as in L-BFGS (Nocedal and Wright, algorithm 7.4). Steps that had to
+// be shortened bring in Levenberg and Marquardt's damping.
 #pragma once
 
 #include "likelihood/vectorised/jump_scan.hpp"
@@ -26,7 +26,8 @@ class Minimiser final : public BatchFitter {
         mean_changes_(arena_.take<Real>(likelihood.jacobian.row_count)),
         jump_targets_(arena_.take<Real>(likelihood.scans.size())),
         jump_gains_(arena_.take<Real>(likelihood.scans.size())) {
-    for (Real** array : {&low_, &high_, &origin_, &origin_gradient_, &direction_, &step_, &pinned_step_})
+    for (Real** array :
+         {&low_, &high_, &origin_, &origin_gradient_, &direction_, &step_, &pinned_step_})
       *array = arena_.take<Real>(size_);
     for (std::size_t i = 0; i < history; ++i) {
       past_steps_[i] = arena_.take<Real>(size_);
@@ -69,7 +70,8 @@ class Minimiser final : public BatchFitter {
 
   void scan(bool at_any_signal) override {
     // A third is left off the discount, since an empty channel's NLL is straight.
-    const Real discount = (at_any_signal ? 0.0 : 1.0) / (6.0 * larger(state_->nll, each<Real>(1e-6)));
+    const Real discount =
+        (at_any_signal ? 0.0 : 1.0) / (6.0 * larger(state_->nll, each<Real>(1e-6)));
     for (std::size_t k = 0; k < likelihood_.scans.size(); ++k) {
       const Jump<Real> jump = best_jump(likelihood_, likelihood_.scans[k], evaluator_, discount);
       jump_targets_[k] = jump.target;
@@ -114,7 +116,8 @@ class Minimiser final : public BatchFitter {
       const double margin = std::min(1e-3, 0.5 * (range.high - range.low));
       x_[p] = x_[p] <= 0.0 && evaluator_.auxiliary[p] > 0.0 ? each<Real>(margin) : x_[p];
       if (parameter.auxiliary.law == Auxiliary::Law::binomial)
-        x_[p] = x_[p] >= range.high && evaluator_.auxiliary[p] < range.high ? high_[p] - margin : x_[p];
+        x_[p] =
+            x_[p] >= range.high && evaluator_.auxiliary[p] < range.high ? high_[p] - margin : x_[p];
     }
   }
 
@@ -145,14 +148,13 @@ class Minimiser final : public BatchFitter {
     /// Of the NLL along the direction, at the origin.
     Real slope;
     Real rejections;
-    /// The Newton steps that have followed a failed full step, and how far above the origin the last
-    /// one ended.
+    /// The Newton steps that have followed a failed full step, and how far above the origin the
+    /// last one ended.
     Real detours, excess;
   };
 
   void descend(double tolerance, int most_steps) {
     State& state = *state_;
-    ++n_desc; ++n_eval; //DBG
     state = {evaluator_.evaluate(), each<Real>(infinity), Real{}, {}};
     Real events = each<Real>(1);
     for (std::size_t c = 0; c < likelihood_.channels; ++c) events += evaluator_.counts[c];
@@ -167,7 +169,8 @@ class Minimiser final : public BatchFitter {
       Real longest{};
       if (any(at_origin || on_detour)) {
         const Real gain = newton_step(state.distance_to_minimum < 0.1 && !on_detour);
-        state.distance_to_minimum = at_origin ? magnitude(gain) * (1.0 + state.damping) : state.distance_to_minimum;
+        state.distance_to_minimum =
+            at_origin ? magnitude(gain) * (1.0 + state.damping) : state.distance_to_minimum;
         done = done || (at_origin && state.distance_to_minimum < tolerance);
         if (!any(!done)) return;
         keep_within_bounds((at_origin && !done) || on_detour);
@@ -177,11 +180,11 @@ class Minimiser final : public BatchFitter {
         search.slope = at_origin ? dot(gradient_, step_) : search.slope;
       }
       // The last evaluation is at the origins.
-      const Lanes stays = done || !(search.slope < 0.0) || search.rejections > (step < most_steps ? 3.0 : -1.0);
+      const Lanes stays =
+          done || !(search.slope < 0.0) || search.rejections > (step < most_steps ? 3.0 : -1.0);
       search.share = stays ? Real{} : search.share;
       move(search.share, on_detour, longest);
       const Real reached = evaluator_.evaluate();
-      ++n_eval; static const bool tr = knob("ITER",0)>0; if (tr && tolerance > 1e-5 && step>=8) { for (std::size_t l=0;l<lanes;++l) if (lane_of(state.distance_to_minimum,l)>=tolerance) { std::size_t big=0; for (std::size_t p=0;p<size_;++p) if (likelihood_.parameters[p].auxiliary.is_normal() && std::abs(lane_of(direction_[p],l))>std::abs(lane_of(direction_[big],l))) big=p; double mm=1e9; for (std::size_t c=0;c<likelihood_.channels;++c) mm=std::min(mm,means(c,l)); std::printf("%d l%zu %.4f>%.4g e%.0e s%.2g d%.2g p%zu %.3f%+.3f m%.2g\n", step,l,lane_of(state.nll,l),lane_of(reached,l), lane_of(state.distance_to_minimum,l), lane_of(search.share+10.0*search.detours,l), lane_of(state.damping,l),big,lane_of(origin_[big],l),lane_of(direction_[big],l),mm); break;} } //DBG
       if (step == most_steps) return;
       at_origin = judge_step(search, reached, 1e-15 * (noise + (3.0 * magnitude(state.nll))), done);
     }
@@ -189,10 +192,11 @@ class Minimiser final : public BatchFitter {
 
   /// Returns the lanes that take the point that they have reached as their new origin.
   ///
-  /// In a narrow valley that bends, a full step runs up its side, and the next Newton step leads back
-  /// to the floor far ahead. So a failed step is first followed by such a detour, for as long as that
-  /// falls quickly (the watchdog technique; Nocedal and Wright, section 15.6).
-  Lanes judge_step(LineSearch& search, const Real& reached, const Real& rounding, const Lanes& done) {
+  /// In a narrow valley that bends, a full step runs up its side, and the next Newton step leads
+  /// back to the floor far ahead. So a failed step is first followed by such a detour, for as long
+  /// as that falls quickly (the watchdog technique; Nocedal and Wright, section 15.6).
+  Lanes judge_step(LineSearch& search, const Real& reached, const Real& rounding,
+                   const Lanes& done) {
     State& state = *state_;
     const Real promised = -search.share * search.slope;
     // Where rounding hides the change of the NLL, the slopes at both ends of the step tell it.
@@ -202,21 +206,28 @@ class Minimiser final : public BatchFitter {
     const Lanes is_stuck = search.share == 0.0;
     const Lanes is_straight = search.detours == 0.0;
     const Lanes accepts = !done && (is_stuck || gained >= 0.05 * promised);
-    remember_step(accepts && is_straight && !is_stuck && state.distance_to_minimum < 0.1, promised + final_slope, promised);
+    remember_step(accepts && is_straight && !is_stuck && state.distance_to_minimum < 0.1,
+                  promised + final_slope, promised);
 
     // The minimum of the parabola through what is known.
     const Real shrink = 0.5 * promised / (promised - gained);
-    search.next_share = is_straight ? search.share * (shrink > 0.1 ? smaller(shrink, each<Real>(0.5)) : each<Real>(0.1)) : search.next_share;
-    const Lanes takes_detour = !done && !accepts && search.rejections == 0.0 && search.detours < 5.0 &&
-                               (is_straight ? -gained > promised && -gained < 1e30 : -gained < 0.3 * search.excess);
+    search.next_share =
+        is_straight
+            ? search.share * (shrink > 0.1 ? smaller(shrink, each<Real>(0.5)) : each<Real>(0.1))
+            : search.next_share;
+    const Lanes takes_detour =
+        !done && !accepts && search.rejections == 0.0 && search.detours < 5.0 &&
+        (is_straight ? -gained > promised && -gained < 1e30 : -gained < 0.3 * search.excess);
     search.excess = -gained;
     search.detours = takes_detour ? search.detours + 1.0 : Real{};
     search.share = takes_detour ? search.share : search.next_share;
-    for (Real& inverse : state.inverse_curvatures) inverse = is_stuck || takes_detour ? Real{} : inverse;
+    for (Real& inverse : state.inverse_curvatures)
+      inverse = is_stuck || takes_detour ? Real{} : inverse;
 
     const Real lower = state.damping > 1e-4 ? state.damping / 8 : Real{};
     const Real higher = larger(4.0 * state.damping, is_stuck ? each<Real>(0.3) : each<Real>(0.01));
-    state.damping = accepts ? (is_stuck || search.rejections > 1.0 ? higher : lower) : state.damping;
+    state.damping =
+        accepts ? (is_stuck || search.rejections > 1.0 ? higher : lower) : state.damping;
     state.nll = accepts ? reached : state.nll;
     search.rejections = accepts || takes_detour ? Real{} : search.rejections + 1.0;
     return accepts;
@@ -229,10 +240,13 @@ class Minimiser final : public BatchFitter {
     for (std::size_t p = 0; p < size_; ++p) {
       const Real stated = evaluator_.constraint_curvature[p];
       const Real fisher = evaluator_.fisher[p];
-      Real diagonal = larger(stated + evaluator_.model.residual_curvature[p], near ? 0.2 * stated : stated);
+      Real diagonal =
+          larger(stated + evaluator_.model.residual_curvature[p], near ? 0.2 * stated : stated);
       // The floor lets a parameter without a constraint through the solve.
-      diagonal = larger(diagonal, (1e-8 * fisher) + 1e-100) + (state_->damping * (diagonal + fisher));
-      const Lanes is_held = (x_[p] <= low_[p] && gradient_[p] >= 0.0) || (x_[p] >= high_[p] && gradient_[p] <= 0.0);
+      diagonal =
+          larger(diagonal, (1e-8 * fisher) + 1e-100) + (state_->damping * (diagonal + fisher));
+      const Lanes is_held =
+          (x_[p] <= low_[p] && gradient_[p] >= 0.0) || (x_[p] >= high_[p] && gradient_[p] <= 0.0);
       holds_others = holds_others || (is_held != (solver_.inverse_diagonal[p] == 0.0));
       solver_.diagonal[p] = diagonal;
       solver_.inverse_diagonal[p] = 1.0 / diagonal;
@@ -255,14 +269,16 @@ class Minimiser final : public BatchFitter {
     solver_.solve(step_);
     for (std::size_t i = history; i-- > 0;) {
       if (!is_used[i]) continue;
-      const Real share = shares[i] - (state_->inverse_curvatures[i] * dot(past_gradient_changes_[i], step_));
+      const Real share =
+          shares[i] - (state_->inverse_curvatures[i] * dot(past_gradient_changes_[i], step_));
       for (std::size_t p = 0; p < size_; ++p) step_[p] += share * past_steps_[i][p];
     }
     return -0.5 * dot(gradient_, step_);
   }
 
   void hold(std::size_t p, const Lanes& which) {
-    solver_.diagonal[p] = which ? 1e30 * (solver_.diagonal[p] + evaluator_.fisher[p]) : solver_.diagonal[p];
+    solver_.diagonal[p] =
+        which ? 1e30 * (solver_.diagonal[p] + evaluator_.fisher[p]) : solver_.diagonal[p];
     solver_.inverse_diagonal[p] = which ? Real{} : solver_.inverse_diagonal[p];
   }
 
@@ -317,7 +333,8 @@ class Minimiser final : public BatchFitter {
       for (std::size_t p = 0; p < size_; ++p) {
         const Real cut = allowed(p, step[p]);
         hold(p, crosses && cut != step[p] && magnitude(cut) <= 1.001 * first * magnitude(step[p]));
-        pinned_step_[p] = solver_.inverse_diagonal[p] == 0.0 ? cut : -solver_.inverse_diagonal[p] * gradient_[p];
+        pinned_step_[p] =
+            solver_.inverse_diagonal[p] == 0.0 ? cut : -solver_.inverse_diagonal[p] * gradient_[p];
       }
       solver_.factorise();
       solver_.solve(step = pinned_step_);
@@ -325,7 +342,8 @@ class Minimiser final : public BatchFitter {
     if (step == step_) return;
     for (std::size_t p = 0; p < size_; ++p) pinned_step_[p] = allowed(p, pinned_step_[p]);
     const Lanes descends = has_crossed && dot(gradient_, pinned_step_) < 0.0;
-    for (std::size_t p = 0; p < size_; ++p) step_[p] = descends ? pinned_step_[p] : allowed(p, step_[p]);
+    for (std::size_t p = 0; p < size_; ++p)
+      step_[p] = descends ? pinned_step_[p] : allowed(p, step_[p]);
   }
 
   /// The share of the step with which no pull leaps, and no mean falls too far.
@@ -355,7 +373,9 @@ class Minimiser final : public BatchFitter {
   void move(const Real& share, const Lanes& on_detour, const Real& detour_share) {
     for (std::size_t p = 0; p < size_; ++p) {
       const Real from = on_detour ? x_[p] : origin_[p];
-      const Real step = on_detour ? detour_share * step_[p] : share > 0.0 ? share * direction_[p] : Real{};
+      const Real step = on_detour     ? detour_share * step_[p]
+                        : share > 0.0 ? share * direction_[p]
+                                      : Real{};
       // A step to a bound ends exactly on it.
       x_[p] = step <= low_[p] - from ? low_[p] : step >= high_[p] - from ? high_[p] : from + step;
     }

@@ -28,7 +28,6 @@ class StepSolver {
         inverse_diagonal(arena.take<Real>(parameters_)) {}
 
   void factorise() {
-    ++n_fact; //DBG
     for (std::size_t r = 0; r < sparsity_.row_count; ++r) weights_[r] = inverse_weights[r];
     for (const Index p : sparsity_.local) {
       const Index i = sparsity_.column_starts[p];
@@ -66,7 +65,8 @@ class StepSolver {
   /// Adds `factor` times a column of the Jacobian.
   void add_column(std::size_t parameter, const Real factor, Real* rows) const {
     const Span column = sparsity_.column(parameter);
-    for (Index i = column.first; i < column.end; ++i) rows[sparsity_.rows[i]] += factor * jacobian_[i];
+    for (Index i = column.first; i < column.end; ++i)
+      rows[sparsity_.rows[i]] += factor * jacobian_[i];
   }
 
  private:
@@ -103,8 +103,8 @@ class StepSolver {
 
   /// Adds weight[k] v[k] v[k]' for K vectors of this size, whose element i belongs to `place(i)`.
   template <std::size_t K, class Place>
-  void add_outer_products(const std::array<const Real*, K> vectors, const std::array<Real, K> weights,
-                          std::size_t size, const Place& place) {
+  void add_outer_products(const std::array<const Real*, K> vectors,
+                          const std::array<Real, K> weights, std::size_t size, const Place& place) {
     for (std::size_t i = 0; i < size; ++i) {
       std::array<Real, K> scaled;
       for (std::size_t k = 0; k < K; ++k) scaled[k] = weights[k] * vectors[k][i];
@@ -123,10 +123,12 @@ class StepSolver {
     std::array<const Real*, K> vectors;
     std::array<Real, K> weights;
     for (std::size_t k = 0; k < K; ++k) {
-      vectors[k] = sparsity_.is_dual ? jacobian_ + sparsity_.column_starts[block.members[k]] : gathered_ + (k * size);
+      vectors[k] = sparsity_.is_dual ? jacobian_ + sparsity_.column_starts[block.members[k]]
+                                     : gathered_ + (k * size);
       weights[k] = (sparsity_.is_dual ? inverse_diagonal : weights_)[block.members[k]];
     }
-    for (std::size_t i = 0; !sparsity_.is_dual && i < K * size; ++i) gathered_[i] = jacobian_[block.entries[i]];
+    for (std::size_t i = 0; !sparsity_.is_dual && i < K * size; ++i)
+      gathered_[i] = jacobian_[block.entries[i]];
     if (size > 0 && block.places.back() + 1 == size) {
       add_outer_products(vectors, weights, size, Identity());
     } else {

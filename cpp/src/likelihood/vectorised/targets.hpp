@@ -1,6 +1,6 @@
 // The other headers of this folder are compiled once for each instruction set. They include nothing
-// themselves: what they need is here, ahead of the pragma that names the instruction set, so that no
-// library function is compiled for a processor that the user may not have.
+// themselves: what they need is here, ahead of the pragma that names the instruction set, so that
+// no library function is compiled for a processor that the user may not have.
 #pragma once
 
 #include <algorithm>
@@ -8,8 +8,6 @@
 #include <cmath>
 #include <cstdint>
 #include <cstring>
-#include <cstdio> //DBG
-namespace polestat::detail { double knob(const char*, double); inline long n_eval=0, n_fact=0, n_desc=0; struct Rep { ~Rep(){ if (knob("STAT",0)>0) std::printf("[evals/descent %.1f fact %.1f n %ld]\n", double(n_eval)/double(n_desc), double(n_fact)/double(n_desc), n_desc);} }; inline Rep rep; } //DBG
 #include <memory>
 #include <new>
 #include <type_traits>
@@ -24,7 +22,8 @@ namespace polestat::detail { double knob(const char*, double); inline long n_eva
   POLESTAT_PRAGMA(clang attribute push(__attribute__((target(name))), apply_to = function))
 #define POLESTAT_END_TARGET POLESTAT_PRAGMA(clang attribute pop)
 #else
-#define POLESTAT_BEGIN_TARGET(name) POLESTAT_PRAGMA(GCC push_options) POLESTAT_PRAGMA(GCC target(name))
+#define POLESTAT_BEGIN_TARGET(name) \
+  POLESTAT_PRAGMA(GCC push_options) POLESTAT_PRAGMA(GCC target(name))
 #define POLESTAT_END_TARGET POLESTAT_PRAGMA(GCC pop_options)
 #endif
 
