@@ -124,7 +124,7 @@ class FitReport:
 
 def fit(model: Combination, observed: list[float], /) -> FitReport: ...
 
-# For these values of the parameters: each on the scale on which it was written, and the slope of that.
+# Each of these values on the scale on which its parameter was written, and the slope of that.
 def estimates(model: Combination, values: list[float], /) -> list[tuple[float, float]]: ...
 
 class ScanPoint:
