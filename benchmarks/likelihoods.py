@@ -95,9 +95,7 @@ def large_histogram(folder: str) -> None:
     call = f"ps.interval(None, ps.read_model({str(path)!r}), method='cls-asymptotic', threads=1)"
     memory: list[str] = []
     (time,) = best_times([lambda: memory.append(peak_memory(f"import polestat as ps;{call}"))], 1)
-    print(
-        f"2000 bins and 500 histosys, read and fitted in a new process: {duration(time)}, {memory[0]}"
-    )
+    print(f"2000 bins and 500 histosys, in a new process: {duration(time)}, {memory[0]}")
 
 
 def main() -> None:
