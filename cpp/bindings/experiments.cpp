@@ -124,9 +124,12 @@ void bind_experiments(py::module_& module) {
       .def("check_range",
            [](const Experiments& experiment, double signal) {
              const detail::Setup setup(experiment.at(0));
-             detail::check_range(setup);
+             // An averaging method checks the mean background itself, and no other needs it.
+             detail::check_range(setup, false, false);
              detail::signal_events(setup, signal);
            })
+      .def("has_long_tail",
+           [](const Experiments& experiment) { return detail::Setup(experiment.at(0)).has_long_tail(); })
       .def("parameters",
            [](const Experiments& experiment) {
              return detail::Model(experiment.at(0)).parameters.size();

@@ -116,9 +116,9 @@ OneChannel& Solver::one_channel(const Route& route) {
   return made;
 }
 
-FitContext Solver::context(const Observed& observed, const MethodEntry& method, Engine engine) {
+FitContext Solver::context(Observed observed, const MethodEntry& method, Engine engine) {
   check_counts(*stated_, method, observed);
-  Observed counts = merging_ ? merging_->merged(observed) : observed;
+  Observed counts = merging_ ? merging_->merged(observed) : std::move(observed);
   if (setup_) check_count("observed", std::floor(counts.front()), purpose_.ensemble);
   return {prepared_, std::move(counts), options_, engine, purpose_.ensemble, purpose_.salt};
 }
@@ -134,9 +134,9 @@ Accepted Solver::accepted(FitContext& context, const Route& route, double ceilin
       .per(gain);
 }
 
-NotedInterval Solver::interval(const Observed& observed) {
+NotedInterval Solver::interval(Observed observed) {
   const Route picked = route(Task::interval);
-  FitContext fits = context(observed, method_, picked.engine);
+  FitContext fits = context(std::move(observed), method_, picked.engine);
   Accepted set = accepted(fits, picked, purpose_.ceiling);
   const Segment ends = set.segments.empty() ? Segment{not_a_number, not_a_number} : set.ends();
   NotedInterval result{

@@ -48,7 +48,7 @@ class Solver {
   Solver(const Solver&) = delete;
   Solver& operator=(const Solver&) = delete;
 
-  NotedInterval interval(const Observed& observed);
+  NotedInterval interval(Observed observed);
   /// Whether the interval contains the signal. The methods that can, tell that without finding it.
   bool covers(const Observed& observed, double signal);
   /// For one channel.
@@ -80,7 +80,7 @@ class Solver {
 
  private:
   /// For the counts of the merged channels, after their checks.
-  FitContext context(const Observed& observed, const MethodEntry& method, Engine engine);
+  FitContext context(Observed observed, const MethodEntry& method, Engine engine);
   /// In the user's signal.
   Accepted accepted(FitContext& context, const Route& route, double ceiling);
   OneChannel& one_channel(const Route& route);

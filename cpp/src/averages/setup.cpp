@@ -120,6 +120,10 @@ Setup::Setup(std::shared_ptr<const Model> one_channel)
   }
 }
 
+bool Setup::has_long_tail() const {
+  return background.mean > 3 * most_events && model.nominal.front().background <= most_events;
+}
+
 Setup Setup::with_background(double known_value) const {
   return Setup(
       std::make_shared<Model>(model.with_channels({{channel().efficiency, {Term{known_value}}}})));
@@ -155,7 +159,11 @@ void check_range(const Setup& setup, bool in_ensemble, bool averages) {
           "between 1e-280 and 1e280, the supported range", mean_efficiency);
   // The mean may exceed the nominal value a little, or by far if the width is absurd.
   check_events("background", nominal(setup.channel().background), in_ensemble);
-  if (averages) check_events("the mean background", setup.background.mean, true);
+  if (averages && setup.background.mean > 3 * most_events) {
+    throw std::invalid_argument(
+        "the mean background must be at most 1e7 events, the supported range, got " + show(setup.background.mean) +
+        "; a likelihood method, such as cls-profile, does not average over the tails of the uncertainties");
+  }
 }
 
 void check_count(std::string_view name, double count, bool in_ensemble) {

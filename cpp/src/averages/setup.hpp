@@ -24,6 +24,8 @@ struct Setup {
   [[nodiscard]] bool has_plateau() const {
     return background.flat && square(background.deviation()) > background.mean;
   }
+  /// Whether a far tail of the priors takes the mean background beyond the supported range.
+  [[nodiscard]] bool has_long_tail() const;
   /// The same setup, but with this known background.
   [[nodiscard]] Setup with_background(double level) const;
   /// The values of a yield of this model, but for about 1e-9 of the probability on either side.

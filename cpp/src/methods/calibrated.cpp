@@ -75,9 +75,12 @@ class Calibration {
             context_.options.poll};
   }
 
-  /// CLs for the outcome that this share of those without a signal is at least as extreme as.
-  Tally expected(double signal, std::uint32_t points, double share) {
-    const Toys toys = toys_from({context_.profile().at(signal), null()});
+  /// CLs for the outcome without a signal that lies `score` standard deviations above the median.
+  Tally expected(double signal, std::uint32_t points, double score) {
+    const double share = normal_cdf(score);
+    std::vector<Fit> sources{context_.profile().at(signal), null()};
+    if (std::abs(score) > 0.5) sources.push_back(like_the_quantile(sources.front(), score));
+    const Toys toys = toys_from(sources);
     std::array<std::vector<Toys::Toy>, Sobol::scrambles> drawn;
     Tally tally;
     tally.model_error = taming_error_;
@@ -171,6 +174,21 @@ class Calibration {
       source.means[c] += 0.9 * (data.counts[c] - source.means[c]);
     for (std::size_t p = 0; p < data.auxiliary.size(); ++p)
       source.parameters[p] += 0.9 * (data.auxiliary[p] - source.parameters[p]);
+    return source;
+  }
+
+  /// Means that lie `score` standard deviations from those without a signal, towards the tested ones.
+  Fit like_the_quantile(const Fit& tested, double score) {
+    Fit source = null();
+    const double distance = std::sqrt(squared_length(data_direction(context_.likelihood(), tested, source)));
+    const double share = std::clamp(score / (distance + 1e-9), -2.0, 1.0);
+    for (std::size_t c = 0; c < source.means.size(); ++c)
+      source.means[c] = std::max(source.means[c] + (share * (tested.means[c] - source.means[c])), 0.1 * source.means[c]);
+    for (std::size_t p = 0; p < context_.likelihood().signal(); ++p) {
+      // The mean of an auxiliary count could leave its range.
+      if (share > 0 || context_.likelihood().parameters[p].auxiliary.is_normal())
+        source.parameters[p] += share * (tested.parameters[p] - source.parameters[p]);
+    }
     return source;
   }
 
@@ -289,7 +307,7 @@ Estimate calibrated_log_p_value(FitContext& context) {
 Estimate calibrated_expected_limit(FitContext& context, double score) {
   Calibration calibration(context, true);
   const auto sample = [&](double signal, std::uint32_t points) {
-    return calibration.expected(signal, points, normal_cdf(score));
+    return calibration.expected(signal, points, score);
   };
   // Every toy is kept, so their number is bounded.
   const Accepted accepted =

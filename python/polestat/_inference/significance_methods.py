@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._arguments import Numbers, as_choice
-from .._model.combination import Combination, Model, has_fractional_sideband, has_free_parameter
+from .._model.combination import (
+    Combination,
+    Model,
+    has_fractional_sideband,
+    has_free_parameter,
+    single_of,
+)
 
 TESTS = ("fc", "profile", "fc-profile")
 
@@ -29,4 +35,9 @@ def _obstacle_to_fc(model: Model, counts: Numbers | None) -> str | None:
             return "a count that is not whole"
     if has_fractional_sideband(model):
         return "a sideband count that is not whole"
-    return "a free parameter" if has_free_parameter(model) else None
+    if has_free_parameter(model):
+        return "a free parameter"
+    single = single_of(model)
+    if single and not single.shape and single._bound.has_long_tail():
+        return "an uncertainty so wide that the mean background is beyond its range"
+    return None
