@@ -129,7 +129,9 @@ void bind_experiments(py::module_& module) {
              detail::signal_events(setup, signal);
            })
       .def("has_long_tail",
-           [](const Experiments& experiment) { return detail::Setup(experiment.at(0)).has_long_tail(); })
+           [](const Experiments& experiment) {
+             return detail::Setup(experiment.at(0)).has_long_tail();
+           })
       .def("parameters",
            [](const Experiments& experiment) {
              return detail::Model(experiment.at(0)).parameters.size();

@@ -141,6 +141,35 @@ def test_a_likelihood_method_needs_no_mean_of_a_prior():
     assert found.upper == pytest.approx(1.7815, rel=2e-4)
 
 
+def test_the_default_significance_needs_no_mean_of_a_prior():
+    model = read("wide-normsys.json")
+    found = ps.significance(None, model)
+    assert found.z == ps.significance(None, model, method="profile").z
+    assert "The significance is by profile" in found.notes[0]
+    with pytest.raises(ValueError, match=r"mean background.*a likelihood method"):
+        ps.interval(None, model, method="fc")
+
+
+def test_a_sample_that_no_fit_can_resolve_is_left_its_mild_factors(tmp_path):
+    def limit(steep_factors):
+        content = workspace(
+            [9], ([4], []), ([8], [modifier("a", "normsys", {"lo": 0.9, "hi": 1.1})])
+        )
+        steep = [
+            modifier(f"p{i}", "normsys", {"lo": 24 if i else 0.01, "hi": 23})
+            for i in range(steep_factors)
+        ]
+        other = workspace([5], ([0.1], []), ([5], []), ([0.0004], steep))
+        for key in ("channels", "observations"):
+            content[key].append(other[key][0] | {"name": "other"})
+        return ps.interval(None, written(tmp_path, content), method="cls-profile")
+
+    steep, mild = limit(20), limit(0)
+    assert 0 < steep.upper_error <= 0.01 * steep.upper
+    error = np.hypot(steep.upper_error, mild.upper_error)
+    assert steep.upper == pytest.approx(mild.upper, abs=3.5 * error)
+
+
 def test_wild_factors_on_a_small_sample_leave_a_calibrated_limit(tmp_path):
     def scale(name, low, high):
         return modifier(name, "normsys", {"lo": low, "hi": high})

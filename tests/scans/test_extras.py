@@ -135,3 +135,18 @@ def test_a_drawn_limit_has_both_errors_and_an_exact_one_zeros():
     ]
     assert table["lower_error"].tolist() == [0, 0]
     assert table["upper_error"][0] == 0 < table["upper_error"][1]
+
+
+def test_a_count_that_is_almost_whole_is_taken_as_that(tmp_path):
+    path = tmp_path / "searches.csv"
+    path.write_text("n,off,alpha\n9.99999974738e-05,4.0004,0.5\n0,4,0.5\n")
+    table = ps.batch(path)
+    assert table["upper"][0] == table["upper"][1]
+    assert "observed taken as a whole number" in table["row_notes"][0]
+    assert "whole number" not in str(table["row_notes"][1])
+
+
+@pytest.mark.parametrize("command", ["significance -n 6 -b 2", "discovery -b 2"])
+def test_csv_names_the_method_of_a_significance(cli, command):
+    header, row = cli(f"{command} --format csv")[1].splitlines()
+    assert dict(zip(header.split(","), row.split(","), strict=True))["method"] == "fc"

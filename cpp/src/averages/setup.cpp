@@ -161,8 +161,10 @@ void check_range(const Setup& setup, bool in_ensemble, bool averages) {
   check_events("background", nominal(setup.channel().background), in_ensemble);
   if (averages && setup.background.mean > 3 * most_events) {
     throw std::invalid_argument(
-        "the mean background must be at most 1e7 events, the supported range, got " + show(setup.background.mean) +
-        "; a likelihood method, such as cls-profile, does not average over the tails of the uncertainties");
+        "the mean background must be at most 1e7 events, the supported range, got " +
+        show(setup.background.mean) +
+        "; a likelihood method, such as cls-profile, does not average over the tails of the "
+        "uncertainties");
   }
 }
 

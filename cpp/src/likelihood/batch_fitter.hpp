@@ -36,7 +36,8 @@ class LaneArray {
 /// It refers to the likelihood. One thread at a time.
 class BatchFitter {
  public:
-  /// What a mean of zero with events adds to the NLL.
+  /// A mean of zero with n events adds this times 1 + n to the NLL, which is more than any other
+  /// can.
   static constexpr double impossible = 1e6;
 
   virtual ~BatchFitter() = default;

@@ -289,6 +289,11 @@ Likelihood::Likelihood(const Model& model)
   work = static_cast<double>(evaluation) + jacobian.work;
 }
 
+bool Likelihood::is_steep() const {
+  return std::any_of(parameters.begin(), parameters.end(),
+                     [](const Parameter& parameter) { return parameter.safe_share < 1; });
+}
+
 Data Likelihood::data(std::vector<double> counts) const {
   Data stated{std::move(counts), {}};
   for (std::size_t p = 0; p < signal(); ++p)

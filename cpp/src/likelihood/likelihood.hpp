@@ -24,6 +24,8 @@ struct Likelihood {
   explicit Likelihood(const Model& model);
 
   [[nodiscard]] std::size_t signal() const { return parameters.size() - 1; }
+  /// Whether some factors are so steep that fits often stall, or end in the wrong valley.
+  [[nodiscard]] bool is_steep() const;
   /// With the stated auxiliary measurements.
   [[nodiscard]] Data data(std::vector<double> counts) const;
 

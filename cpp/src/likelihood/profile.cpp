@@ -94,7 +94,9 @@ double Profile::fitted_near(double signal) const {
 }
 
 Fit Profile::best_below_zero() {
-  return converged(search_.minima(data_, {-infinity, 0}, {at(0).parameters}, effort_).front());
+  return converged(
+      search_.minima(data_, {-infinity, 0}, {search_.favoured(data_, 0), at(0).parameters}, effort_)
+          .front());
 }
 
 Estimate Profile::reached_statistic(double signal, bool one_sided) {

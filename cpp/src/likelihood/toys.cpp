@@ -14,7 +14,6 @@ namespace {
 constexpr double loose = 1e-3;
 constexpr double close = 0.03;
 constexpr double tight = 1e-11;
-constexpr int most_quick_steps = 20;
 /// Only a likelihood of up to this work has outcomes that are likely enough for their ties to
 /// matter.
 constexpr double tying_work = 5e3;
@@ -24,6 +23,15 @@ const Auxiliary& law_of(const Likelihood& likelihood, std::size_t datum) {
   static constexpr Auxiliary count{Auxiliary::Law::poisson};
   return datum < likelihood.channels ? count
                                      : likelihood.parameters[datum - likelihood.channels].auxiliary;
+}
+
+RefitRecord::Kind kind_of(const QuickStatistic& quick, std::optional<double> threshold) {
+  const auto [low, high] = quick.range;
+  if (!threshold) return high - low > 0.5 ? RefitRecord::in_doubt : RefitRecord::near_threshold;
+  if (low < *threshold && *threshold <= high) return RefitRecord::in_doubt;
+  const bool is_near =
+      std::abs(std::sqrt(quick.value) - std::sqrt(std::max(*threshold, 0.0))) < 0.5;
+  return is_near ? RefitRecord::near_threshold : RefitRecord::far_from_threshold;
 }
 
 }  // namespace
@@ -45,14 +53,6 @@ double RefitRecord::probability(Kind kind, bool is_steep) const {
   const double rate = (overturned[kind] + (assumed_rates[kind] * assumed_refits[kind])) /
                       (refitted[kind] + assumed_refits[kind]);
   return std::clamp(std::sqrt(rate / 0.1 / 40), 1.0 / 1024, 1.0);
-}
-
-RefitRecord::Kind Toys::QuickFit::kind(std::optional<double> threshold) const {
-  if (!threshold)
-    return range.high - range.low > 0.5 ? RefitRecord::in_doubt : RefitRecord::near_threshold;
-  if (range.low < *threshold && *threshold <= range.high) return RefitRecord::in_doubt;
-  const bool is_near = std::abs(std::sqrt(statistic) - std::sqrt(std::max(*threshold, 0.0))) < 0.5;
-  return is_near ? RefitRecord::near_threshold : RefitRecord::far_from_threshold;
 }
 
 std::vector<double> data_direction(const Likelihood& likelihood, const Fit& one, const Fit& other) {
@@ -100,8 +100,6 @@ Toys::Toys(const Model& model, const Likelihood& likelihood, const ToyScores& sc
       tested_(sources.front().parameters),
       signal_(sources.front().signal()),
       one_sided_(one_sided),
-      is_steep_(std::any_of(likelihood.parameters.begin(), likelihood.parameters.end(),
-                            [](const auto& parameter) { return parameter.safe_share < 1; })),
       record_(record) {
   for (const Fit& fit : sources) {
     Source& source = sources_.emplace_back(Source{fit.means, {}});
@@ -142,53 +140,6 @@ void Toys::draw(BatchFitter& fitter, std::size_t lane, const Source& source,
     }
     fitter.parameters(p, lane) = start;
   }
-}
-
-Toys::QuickFits Toys::fit(BatchFitter& fitter, double tolerance) const {
-  struct QuickMinimum {
-    /// The NLL, and how much lower another minimum may be.
-    double value;
-    double error;
-    double signal;
-  };
-  const auto minimise = [&](Range signal) {
-    fitter.minimise(signal, tolerance, (is_steep_ ? 2 : 1) * most_quick_steps);
-    fitter.scan(false);
-    std::array<QuickMinimum, std::tuple_size_v<QuickFits>> minima{};
-    for (std::size_t lane = 0; lane < fitter.lanes; ++lane) {
-      const double distance = fitter.distance_to_minimum(0, lane);
-      minima[lane] = {distance < 1 ? fitter.nll(0, lane) : not_a_number,
-                      distance < tolerance ? 0 : stalled_error(distance),
-                      fitter.parameters(likelihood_.signal(), lane)};
-      // The scan's grid can miss the bottom of a valley by this much.
-      for (std::size_t k = 0; k < likelihood_.scans.size(); ++k)
-        minima[lane].error += std::max(fitter.jump_gain(k, lane) + 0.03, 0.0);
-    }
-    return minima;
-  };
-  auto tested = minimise({signal_, signal_});
-  auto best = minimise({0, infinity});
-  // The second fit may have found a better valley, or gone on where the first had stalled.
-  if (is_steep_) {
-    const auto again = minimise({signal_, signal_});
-    const auto best_again = minimise({0, infinity});
-    for (std::size_t lane = 0; lane < fitter.lanes; ++lane) {
-      if (!(tested[lane].value < again[lane].value - tolerance) && !is_nan(again[lane].value))
-        tested[lane] = again[lane];
-      if (!(best[lane].value < best_again[lane].value - tolerance) &&
-          !is_nan(best_again[lane].value))
-        best[lane] = best_again[lane];
-    }
-  }
-  QuickFits fits{};
-  for (std::size_t lane = 0; lane < fitter.lanes; ++lane) {
-    const double rise = 2 * (tested[lane].value - best[lane].value);
-    const double statistic = test_statistic(signal_, tested[lane].value, best[lane].signal,
-                                            best[lane].value, one_sided_);
-    fits[lane] = {is_nan(rise) ? rise : statistic,
-                  {statistic - (2 * tested[lane].error), statistic + (2 * best[lane].error)}};
-  }
-  return fits;
 }
 
 Estimate Toys::refit(GlobalSearch& search, const BatchFitter& fitter, std::size_t lane) const {
@@ -235,64 +186,113 @@ std::array<double, 2> Toys::weights(const BatchFitter& fitter, std::size_t lane)
           std::exp(logs[1] - total.log_scale) / total.values[0]};
 }
 
+/// The toys of one scramble. A toy's number has its source in the upper half and its point in the
+/// lower.
+class Toys::Scramble {
+ public:
+  Scramble(const Toys& toys, unsigned scramble, std::optional<double> threshold,
+           const std::function<void(const Toy&)>& visit)
+      : toys_(toys),
+        scramble_(scramble),
+        threshold_(threshold),
+        visit_(visit),
+        fitter_(make_fitter(toys.likelihood_, &toys.poll_)),
+        quick_fits_(toys.likelihood_, *fitter_, toys.signal_, toys.one_sided_),
+        may_tie_(toys.likelihood_.work < tying_work),
+        is_steep_(toys.likelihood_.is_steep()) {}
+
+  RefitRecord run(std::uint32_t points) {
+    // Without a threshold, any statistic may turn out to tie with it.
+    std::vector<std::uint64_t>& first_queue = may_tie_ && !threshold_ ? careful_ : waiting_;
+    for (std::uint64_t source = 0; source < toys_.sources_.size(); ++source) {
+      for (std::uint32_t point = 0; point < points; ++point) {
+        first_queue.push_back((source << 32U) + point);
+        if (waiting_.size() == fitter_->lanes) fit_batch(waiting_, false);
+        if (careful_.size() >= fitter_->lanes) fit_batch(careful_, true);
+      }
+    }
+    if (!waiting_.empty()) fit_batch(waiting_, false);
+    while (!careful_.empty()) fit_batch(careful_, true);
+    return record_;
+  }
+
+ private:
+  /// Takes as many toys from the queue as there are lanes.
+  void fit_batch(std::vector<std::uint64_t>& queue, bool is_careful) {
+    check_in(&toys_.poll_);
+    const std::size_t size = std::min(fitter_->lanes, queue.size());
+    for (std::size_t lane = 0; lane < fitter_->lanes; ++lane) {
+      const std::uint64_t number = queue[std::min(lane, size - 1)];
+      toys_.scores_.draw(scramble_, static_cast<std::uint32_t>(number), scores_);
+      toys_.draw(*fitter_, lane, toys_.sources_[number >> 32U], scores_);
+    }
+    const double tolerance = is_careful && may_tie_ ? tight : loose;
+    const QuickFits::Statistics statistics = quick_fits_.fit(tolerance, is_careful);
+    for (std::size_t lane = 0; lane < size; ++lane) {
+      const QuickStatistic& quick = statistics[lane];
+      const bool is_close = may_tie_ && threshold_ && std::abs(quick.value - *threshold_) < close;
+      if (!is_careful &&
+          (quick.has_stalled || is_close || kind_of(quick, threshold_) == RefitRecord::in_doubt)) {
+        careful_.push_back(queue[lane]);
+      } else {
+        finish(lane, queue[lane], quick, tolerance);
+      }
+    }
+    queue.erase(queue.begin(), queue.begin() + static_cast<std::ptrdiff_t>(size));
+  }
+
+  void report(std::size_t lane, double statistic, double share) const {
+    if (share == 0 || (threshold_ && statistic < *threshold_)) return;
+    const auto [tested, second] = toys_.weights(*fitter_, lane);
+    visit_({statistic, {share * tested, share * second}});
+  }
+
+  void finish(std::size_t lane, std::uint64_t number, const QuickStatistic& quick,
+              double tolerance) {
+    const RefitRecord::Kind kind = kind_of(quick, threshold_);
+    const double probability = is_nan(quick.value) ? 1 : toys_.record_.probability(kind, is_steep_);
+    if (toys_.scores_.uniform(scramble_, number) >= probability)
+      return report(lane, quick.value, 1);
+
+    if (!search_) search_.emplace(toys_.likelihood_, &toys_.poll_, may_tie_ ? tight : loose);
+    const auto [reached, error] = toys_.refit(*search_, *fitter_, lane);
+    const bool is_decided =
+        error == 0 || (threshold_ ? std::abs(reached - *threshold_) > error : error < 1);
+    const double statistic = is_decided ? reached : not_a_number;
+    const double change = std::abs(statistic - quick.value);
+    // A difference that is only the tolerance of the fits needs no correction.
+    const double share = change < 10 * tolerance ? 1 : 1 / probability;
+    report(lane, statistic, share);
+    report(lane, quick.value, 1 - share);
+    if (is_nan(quick.value)) return;
+
+    // Crossings are rare, so the size of a change also counts, by the chance that it gives one.
+    constexpr std::array crossings_per_change{0.02, 0.2, 0.0};
+    const bool has_crossed = threshold_ && (quick.value < *threshold_) != (statistic < *threshold_);
+    record_.refitted[kind] += 1;
+    record_.overturned[kind] +=
+        has_crossed ? 1 : std::min(0.5, (threshold_ ? crossings_per_change[kind] : 0.1) * change);
+  }
+
+  const Toys& toys_;
+  unsigned scramble_;
+  std::optional<double> threshold_;
+  const std::function<void(const Toy&)>& visit_;
+  std::unique_ptr<BatchFitter> fitter_;
+  QuickFits quick_fits_;
+  bool may_tie_;
+  bool is_steep_;
+  std::optional<GlobalSearch> search_;
+  /// The numbers of the toys that wait for their first fits, and for careful ones.
+  std::vector<std::uint64_t> waiting_;
+  std::vector<std::uint64_t> careful_;
+  std::vector<double> scores_;
+  RefitRecord record_;
+};
+
 RefitRecord Toys::run(unsigned scramble, std::uint32_t points, std::optional<double> threshold,
                       const std::function<void(const Toy&)>& visit) const {
-  const std::unique_ptr<BatchFitter> fitter = make_fitter(likelihood_, &poll_);
-  std::optional<GlobalSearch> search;
-  std::vector<double> scores;
-  const auto is_close = [&](const QuickFit& quick) {
-    return std::abs(quick.statistic - *threshold) < close;
-  };
-  RefitRecord record;
-  const bool may_tie = likelihood_.work < tying_work;
-  const std::size_t total = points * sources_.size();
-  for (std::size_t first = 0; first < total; first += fitter->lanes) {
-    check_in(&poll_);
-    const std::size_t size = std::min(fitter->lanes, total - first);
-    for (std::size_t lane = 0; lane < fitter->lanes; ++lane) {
-      const std::size_t toy = first + std::min(lane, size - 1);
-      scores_.draw(scramble, static_cast<std::uint32_t>(toy % points), scores);
-      draw(*fitter, lane, sources_[toy / points], scores);
-    }
-    double tolerance = !threshold && may_tie ? tight : loose;
-    QuickFits fits = fit(*fitter, tolerance);
-    if (threshold && may_tie &&
-        std::any_of(fits.begin(), fits.begin() + static_cast<std::ptrdiff_t>(size), is_close))
-      fits = fit(*fitter, tolerance = tight);
-    for (std::size_t lane = 0; lane < size; ++lane) {
-      const auto report = [&](double statistic, double share) {
-        if (share == 0 || (threshold && statistic < *threshold)) return;
-        const auto [tested, second] = weights(*fitter, lane);
-        visit({statistic, {share * tested, share * second}});
-      };
-      const double quick = fits[lane].statistic;
-      const RefitRecord::Kind kind = fits[lane].kind(threshold);
-      const double probability = is_nan(quick) ? 1 : record_.probability(kind, is_steep_);
-      if (scores_.uniform(scramble, ((first + lane) / points << 32U) + ((first + lane) % points)) >=
-          probability) {
-        report(quick, 1);
-        continue;
-      }
-      if (!search) search.emplace(likelihood_, &poll_, may_tie ? tight : loose);
-      const auto [reached, error] = refit(*search, *fitter, lane);
-      const bool is_decided =
-          error == 0 || (threshold ? std::abs(reached - *threshold) > error : error < 1);
-      const double statistic = is_decided ? reached : not_a_number;
-      // A difference that is only the tolerance of the fits needs no correction.
-      const double share = std::abs(statistic - quick) < 10 * tolerance ? 1 : 1 / probability;
-      report(statistic, share);
-      report(quick, 1 - share);
-      if (is_nan(quick)) continue;
-      record.refitted[kind] += 1;
-      // Crossings are rare, so the size of a change also counts, by the chance that it gives one.
-      constexpr std::array crossings_per_change{0.02, 0.2, 0.0};
-      const bool has_crossed = threshold && (quick < *threshold) != (statistic < *threshold);
-      const double chance =
-          (threshold ? crossings_per_change[kind] : 0.1) * std::abs(statistic - quick);
-      record.overturned[kind] += has_crossed ? 1 : std::min(0.5, chance);
-    }
-  }
-  return record;
+  return Scramble(*this, scramble, threshold, visit).run(points);
 }
 
 }  // namespace polestat::detail

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "likelihood/profile.hpp"
+#include "likelihood/quick_fits.hpp"
 #include "numerics/sobol.hpp"
 
 namespace polestat::detail {
@@ -51,10 +52,11 @@ struct RefitRecord {
 /// They are drawn from several fits of the real data in equal shares, and weighted back to each. So
 /// a tail of one is filled by the others, and CLs takes both of its p-values from the same draws.
 ///
-/// Each gets one quick local fit at either signal. Some are then fitted again as real data are:
-/// with a high probability if another minimum could change their side of the threshold, and
-/// otherwise with a low one. The difference is weighted by one over that probability, which removes
-/// the bias of the quick fits and adds its own scatter to the error.
+/// Each gets quick local fits, and those that leave its side of the threshold open get careful
+/// ones. Some are then fitted again as real data are: with a high probability if another minimum
+/// could still change their side, and otherwise with a low one. The difference is weighted by one
+/// over that probability, which removes the bias of the local fits and adds its own scatter to the
+/// error.
 class Toys {
  public:
   struct Toy {
@@ -76,6 +78,8 @@ class Toys {
                   const std::function<void(const Toy&)>& visit) const;
 
  private:
+  class Scramble;
+
   struct Source {
     /// For each channel and then each parameter: the mean of its datum, and the distribution of
     /// that if it is a small count or a binomial one.
@@ -83,18 +87,8 @@ class Toys {
     std::vector<Counts> counts;
   };
 
-  /// The statistic of a quick fit, and the range in which that of the lowest minima probably lies.
-  struct QuickFit {
-    [[nodiscard]] RefitRecord::Kind kind(std::optional<double> threshold) const;
-
-    double statistic;
-    Range range;
-  };
-  using QuickFits = std::array<QuickFit, 8>;
-
   void draw(BatchFitter& fitter, std::size_t lane, const Source& source,
             std::vector<double>& scores) const;
-  [[nodiscard]] QuickFits fit(BatchFitter& fitter, double tolerance) const;
   [[nodiscard]] Estimate refit(GlobalSearch& search, const BatchFitter& fitter,
                                std::size_t lane) const;
   [[nodiscard]] double log_likelihood(const BatchFitter& fitter, std::size_t lane,
@@ -108,8 +102,6 @@ class Toys {
   std::vector<Source> sources_;
   double signal_;
   bool one_sided_;
-  /// Whether some factors are so steep that fits often stall or end in the wrong valley.
-  bool is_steep_;
   RefitRecord record_;
 };
 

@@ -23,13 +23,14 @@ Sloped excess_of(const Sloped& statistic, double z) {
 /// For a limit that lies `sigmas` standard errors above a fit.
 SmoothProblem problem_around(const Model& model, const Fit& fit, double excess, double sigmas) {
   // Without the nuisance parameters, which the first step of the search then allows for.
+  const double gain = model.gain();
   double information = 1e-16;
   for (std::size_t c = 0; c < fit.means.size(); ++c) {
-    const double share = model.nominal[c].efficiency;
-    if (share > 0) information += square(share) / (fit.means[c] + 1);
+    const double share = model.nominal[c].efficiency / gain;
+    information += square(share) / (fit.means[c] + 1);
   }
   const double events = 1 + std::accumulate(fit.means.begin(), fit.means.end(), 0.0);
-  const double error = std::min(model.gain() / std::sqrt(information), 10 * std::sqrt(events));
+  const double error = std::min(1 / std::sqrt(information), 10 * std::sqrt(events));
   return {fit.signal(), excess, sigmas * error, 1e5 * (events + fit.signal())};
 }
 
@@ -134,8 +135,9 @@ double asymptotic_z(FitContext& context) {
   Profile& profile = context.profile();
   profile.best();
   const Fit null = profile.at(0);
-  const Fit best =
-      null.slope > 0 && profile.best().signal() == 0 ? profile.best_below_zero() : profile.best();
+  // An efficiency of zero fits a deficit as well as no signal does, and hides the slope of the NLL.
+  const bool is_excess = profile.best().signal() > 0 && profile.best().nll < null.nll - 1e-12;
+  const Fit best = is_excess ? profile.best() : profile.best_below_zero();
   return std::copysign(std::sqrt(2 * std::max(null.nll - best.nll, 0.0)), best.signal());
 }
 

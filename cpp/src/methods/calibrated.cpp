@@ -177,13 +177,16 @@ class Calibration {
     return source;
   }
 
-  /// Means that lie `score` standard deviations from those without a signal, towards the tested ones.
+  /// Means that lie `score` standard deviations from those without a signal, towards the tested
+  /// ones.
   Fit like_the_quantile(const Fit& tested, double score) {
     Fit source = null();
-    const double distance = std::sqrt(squared_length(data_direction(context_.likelihood(), tested, source)));
+    const double distance =
+        std::sqrt(squared_length(data_direction(context_.likelihood(), tested, source)));
     const double share = std::clamp(score / (distance + 1e-9), -2.0, 1.0);
     for (std::size_t c = 0; c < source.means.size(); ++c)
-      source.means[c] = std::max(source.means[c] + (share * (tested.means[c] - source.means[c])), 0.1 * source.means[c]);
+      source.means[c] = std::max(source.means[c] + (share * (tested.means[c] - source.means[c])),
+                                 0.1 * source.means[c]);
     for (std::size_t p = 0; p < context_.likelihood().signal(); ++p) {
       // The mean of an auxiliary count could leave its range.
       if (share > 0 || context_.likelihood().parameters[p].auxiliary.is_normal())

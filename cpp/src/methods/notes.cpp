@@ -138,20 +138,26 @@ void add_cut_notes(Interval& result, const Model& model, double alpha) {
   if (in_background > 0.05) result.notes.push_back(Note::background_cut);
 }
 
-/// Whether the method accepts a larger signal if the parameters are known to be as they are fitted.
+/// Whether the method accepts a larger signal if the parameters are known, both at their fitted
+/// values and at their nominal ones.
 bool is_lowered(FitContext& context, const MethodEntry& method, const Interval& result) {
   if (context.model.parameters.empty() ||
       !has_few_events(context, result.upper * context.model.gain()))
     return false;
-  std::vector<Channel> channels;
-  for (const NominalChannel& fitted : fitted_yields(context, context.profile().best()))
-    channels.push_back({{Term{fitted.efficiency}}, {Term{fitted.background}}});
-  const Model known = context.model.with_channels(std::move(channels));
-  PreparedModel prepared(known, context.options.poll);
-  FitContext other(prepared, context.counts, context.options,
-                   pick_engine(known, nullptr, method, Task::p_value).engine, true);
-  return method.is_accepted(other, method,
-                            ((1.01 * result.upper) + (3 * result.upper_error)) * known.gain());
+  const auto accepts_more = [&](const std::vector<NominalChannel>& yields) {
+    std::vector<Channel> channels;
+    channels.reserve(yields.size());
+    for (const NominalChannel& channel : yields)
+      channels.push_back({{Term{channel.efficiency}}, {Term{channel.background}}});
+    const Model known = context.model.with_channels(std::move(channels));
+    PreparedModel prepared(known, context.options.poll);
+    FitContext other(prepared, context.counts, context.options,
+                     pick_engine(known, nullptr, method, Task::p_value).engine, true);
+    return method.is_accepted(other, method,
+                              ((1.01 * result.upper) + (3 * result.upper_error)) * known.gain());
+  };
+  return accepts_more(fitted_yields(context, context.profile().best())) &&
+         accepts_more(context.model.nominal);
 }
 
 }  // namespace
@@ -189,8 +195,8 @@ const std::vector<NoteEntry>& notes() {
        "With such a background this method can undercover by more than two points at 90 %. "
        "berger-boos always covers, and fc-profile and cls-profile come close."},
       {Note::at_bound, "parameter at a bound",
-       "A fit ends with a parameter at a bound of its stated range, so the result depends on that "
-       "bound. Check whether the range is wide enough."},
+       "A fit ends with a parameter at a bound of its range, so the result depends on that "
+       "bound. Check that it is meant."},
       {Note::large_pull, "parameter pulled by over five sigma",
        "A fit pulls a parameter by more than five sigma, so the model does not describe the counts "
        "there. Check its uncertainty."},

@@ -101,7 +101,7 @@ class SmoothSearch {
       }
       low = high;
       const double newton = -1.3 * low.value / low.slope;
-      const double most = 4 * (low.x - start);
+      const double most = std::max(4 * (low.x - start), 1e-6 * low.x);
       high = knot(low.x + (newton > 0 && newton < most ? std::max(newton, 0.005 * most) : most));
     }
     return root(low, high);

@@ -64,8 +64,10 @@ Response Response::of(Modifier::Effect effect, double down, double up, double or
     response = {Form::linear, 0, 0.5 * (up - down), 0.5 * (up + down), 1, origin, pace};
   if (effect == Modifier::Effect::lnn || effect == Modifier::Effect::normsys) {
     // The margin is the rounding of 1 / kappa.
-    const double even = std::abs((up * down) - 1) > 1e-15 ? 0.5 * (std::log(up) + std::log(down)) : 0;
-    response = {Form::exponential, 1, 0.5 * (std::log(up) - std::log(down)), even, 0.5, origin, pace};
+    const double even =
+        std::abs((up * down) - 1) > 1e-15 ? 0.5 * (std::log(up) + std::log(down)) : 0;
+    response = {
+        Form::exponential, 1, 0.5 * (std::log(up) - std::log(down)), even, 0.5, origin, pace};
   }
   if (effect == Modifier::Effect::normsys) {
     response.form = Form::normsys;

@@ -86,7 +86,7 @@ class Fit(Result):
         The `signal` and the `deviance` of each further local minimum that the search came across,
         the lowest first.
     at_bound
-        The names of the parameters that end at a bound of their stated range.
+        The names of the parameters that end at a bound of their range.
     observed, experiment
         The inputs.
     """

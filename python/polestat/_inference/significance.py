@@ -80,7 +80,7 @@ class Significance(Result):
             "p_value": cells(self.p_value, shape, rows),
             "z": cells(self.z, shape, rows),
             **{name: cells(error, shape, rows) for name, error in self._errors().items()},
-            **({"method": cells(self.method, shape, rows)} if self._method_note else {}),
+            "method": cells(self.method, shape, rows),
         }
 
     def _values(self) -> dict[str, Any]:

@@ -117,7 +117,7 @@ class Discovery(Result):
         return {
             **experiment_columns(self.experiment, shape, rows),
             **{k: cells(x, shape, rows) for k, x in self._figures().items() if x is not None},
-            **({"method": cells(self.method, shape, rows)} if self._method_note else {}),
+            "method": cells(self.method, shape, rows),
         }
 
     def _values(self) -> dict[str, Any]:
@@ -163,7 +163,7 @@ class ExpectedSignificance(Result):
             **experiment_columns(self.experiment, shape, rows),
             "signal": given(self.signal, shape, rows),
             **{k: cells(x, shape, rows) for k, x in self._figures().items() if x is not None},
-            **({"method": cells(self.method, shape, rows)} if self._method_note else {}),
+            "method": cells(self.method, shape, rows),
         }
 
     def _values(self) -> dict[str, Any]:

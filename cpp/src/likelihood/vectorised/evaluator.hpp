@@ -161,9 +161,9 @@ class Evaluator {
     Real nll = is_empty ? mean : half_deviance(n, floored, ratio);
     if (const Mask<Real> is_impossible = !is_empty && mean <= least_mean; any(is_impossible)) {
       // A steep ramp, on which a Newton step leads back to a mean of n.
-      constexpr double slope = BatchFitter::impossible;
+      const Real slope = BatchFitter::impossible * (1.0 + n);
       nll = is_impossible ? slope * (1.0 - mean) : nll;
-      residuals[c] = is_impossible ? each<Real>(-slope) : residuals[c];
+      residuals[c] = is_impossible ? -slope : residuals[c];
       information[c] = is_impossible ? slope / (n - mean) : information[c];
     }
     if (has_wall(c)) {

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arguments import Floats
-from .draft import COUNT_TOLERANCE, MOST_CHANNELS, at, check_most, first_few
+from ..counts import COUNT_TOLERANCE
+from .draft import MOST_CHANNELS, at, check_most, first_few
 
 # The second word of a line of the body.
 CONSTRAINED = ("lnN", "lnU", "gmN", "gmM", "trG", "unif", "param")

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from ..._model.combination import Combination
 from ..._model.experiment import Experiment
 from ..._model.tables import Tables
+from ..counts import ROUNDING_NOTE, nearest_count
 
 MOST_BYTES = 32_000_000
 # This holds four million numbers with all their digits.
@@ -17,8 +18,6 @@ MOST_CHANNELS = 2000
 MOST_PARAMETERS = 5000
 # An effect is what one parameter does to one process in one channel.
 MOST_EFFECTS = 5_000_000
-# Published workspaces write an empty bin as 1e-8 or 1e-4.
-COUNT_TOLERANCE = 1e-3
 
 
 def check_most(count: int, most: int, what: str) -> None:
@@ -60,11 +59,9 @@ class Draft:
 
     def count(self, value: float, where: str) -> float:
         """The whole number that `value` is close to, or else itself. A note tells of a change."""
-        # In binary, 5.001 is a little more than 0.001 away from 5.
-        if value % 1 == 0 or round(abs(value - round(value)), 9) > COUNT_TOLERANCE:
-            return value
-        self._rounded.append(f"{value!r} as {round(value)} ({where})")
-        return float(round(value))
+        if (count := nearest_count(value)) != value:
+            self._rounded.append(f"{value!r} as {count:.0f} ({where})")
+        return count
 
     def compare_names(self, what: str, names: Iterable[str]) -> None:
         """Notes those that differ only in case, since they may have been meant as one."""
@@ -87,10 +84,7 @@ class Draft:
             for name, value in zip(names, self.observed, strict=True)
         ]
         if self._rounded:
-            self.notes.append(
-                f"Counts within {COUNT_TOLERANCE:g} of a whole number are taken as that: "
-                f"{first_few(self._rounded, 3)}."
-            )
+            self.notes.append(f"{ROUNDING_NOTE}: {first_few(self._rounded, 3)}.")
         model = Combination(self.channels, observed)
         check_most(len(model.parameters), MOST_PARAMETERS, "parameters")
         vars(model).update(_source=source, _notes=(*self.notes, *model._notes))

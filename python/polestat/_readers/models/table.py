@@ -7,10 +7,11 @@ from collections.abc import Collection
 from ..._model.experiment import QUANTITIES, Experiment
 from ..._model.quantities import leaves
 from ..._model.shapes import Sideband
+from ..counts import COUNT_TOLERANCE
 from ..tables.header import find_inputs
 from ..tables.searches import Searches
 from ..tables.sheet import Sheet, quoted
-from .draft import COUNT_TOLERANCE, MOST_CHANNELS, Draft, at, check_most, first_few
+from .draft import MOST_CHANNELS, Draft, at, check_most, first_few
 from .table_checks import NAMING_COLUMNS, check_named_totals, check_sums, check_unused
 
 
@@ -32,7 +33,8 @@ def read_channels(sheet: Sheet, keep: Collection[str]) -> Draft:
     suspects = {row: name for row, name in enumerate(names) if name not in keep}
     check_named_totals(sheet, suspects, unread if naming is None else [naming])
 
-    searches = Searches(sheet, inputs, ("fc", 0.9, False), None)
+    # The draft rounds the counts, and names their channels in its note.
+    searches = Searches(sheet, inputs, ("fc", 0.9, False), None, rounds_counts=False)
     if searches.errors:
         row = min(searches.errors)
         channel = f" (channel {names[row]})" if str(labels[row]).strip() else ""

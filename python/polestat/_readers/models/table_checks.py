@@ -10,9 +10,10 @@ import numpy as np
 
 from ..._model.experiment import Experiment
 from ..._model.quantities import nominal
+from ..counts import COUNT_TOLERANCE
 from ..tables.header import earlier_results, in_percent, is_numeric
 from ..tables.sheet import Sheet, quoted
-from .draft import COUNT_TOLERANCE, first_few
+from .draft import first_few
 
 NAMING_COLUMNS = ("channel", "bin", "region", "name", "label")
 _TOTAL = re.compile(

@@ -36,6 +36,7 @@ from ..._model.quantities import (
     to_core,
 )
 from ..._model.shapes import Sideband
+from ..counts import ROUNDING_NOTE, nearest_count
 from .decimals import Decimals
 from .header import in_percent, is_error_value, is_numeric, width_roles
 from .sheet import Sheet, quoted
@@ -99,9 +100,15 @@ class Searches:
     """The rows of a sheet as experiments and options, with the first error in each bad row."""
 
     def __init__(
-        self, sheet: Sheet, inputs: dict[str, int], defaults: Options, mark: str | None
+        self,
+        sheet: Sheet,
+        inputs: dict[str, int],
+        defaults: Options,
+        mark: str | None,
+        *,
+        rounds_counts: bool = True,
     ) -> None:
-        self._sheet, self._inputs = sheet, inputs
+        self._sheet, self._inputs, self._rounds_counts = sheet, inputs, rounds_counts
         self._rows = len(sheet.numbers)
         self.errors = {row: f"{sheet.place(row)}: {fault}" for row, fault in sheet.faults.items()}
         # For each remark on how cells were read, the rows that it holds for, and its explanation.
@@ -111,7 +118,7 @@ class Searches:
         texts = {cell for cells in columns for cell in cells if isinstance(cell, str)}
         self._decimals = Decimals(texts, sheet.separator, mark)
 
-        self.observed = self._numbers("observed", np.nan, required=True)
+        self.observed = self._counts("observed")
         self.quantities = {role: self._quantity(role) for role in QUANTITIES}
         self.correlation = self._numbers("correlation", 0.0)
         self._check_objects()
@@ -229,9 +236,19 @@ class Searches:
                     self.fail(row, str(error), role)
         return values
 
+    def _counts(self, role: str) -> Floats:
+        counts = np.array(self._numbers(role, np.nan, required=True))
+        is_fractional = np.isfinite(counts) & (counts != np.round(counts))
+        for row in np.flatnonzero(is_fractional).tolist() if self._rounds_counts else ():
+            if (count := nearest_count(float(counts[row]))) != counts[row]:
+                counts[row], label = count, f"{role} taken as a whole number"
+                self.remarks.setdefault(label, []).append(row)
+                self.explanations[label] = f"{ROUNDING_NOTE}."
+        return counts
+
     def _sidebands(self) -> Column:
         column = Column([0.0], np.zeros(self._rows, np.int64))
-        given = (self._numbers(role, np.nan, required=True).tolist() for role in ("off", "alpha"))
+        given = self._counts("off").tolist(), self._numbers("alpha", np.nan, required=True).tolist()
         for row, (count, alpha) in enumerate(zip(*given, strict=True)):
             try:
                 column.distinct.append(Sideband(count, alpha=alpha))
