@@ -29,7 +29,7 @@ def test_many_events_over_a_background_that_can_be_zero(n):
     # Equation 17 of Li and Ma without any off events.
     assert found.z == pytest.approx(np.sqrt(2 * n * np.log(3)), rel=1e-6)
     both = ps.Combination([ps.Experiment(0, 1), ps.Experiment(3, 2)])
-    assert ps.fit([n, 5], both).signal == pytest.approx((n + 5) / 3, rel=1e-5)
+    assert ps.fit([n, 2 * n + 3], both).signal == pytest.approx(n, rel=1e-5)
 
 
 def test_an_efficiency_that_vanishes_for_nothing_leaves_no_limit():

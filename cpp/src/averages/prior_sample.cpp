@@ -11,7 +11,7 @@ namespace polestat::detail {
 namespace {
 
 /// A grid ends where the normal density has fallen by 1e-14.
-constexpr double reach = 8;
+constexpr double outer_radius = 8;
 
 struct Node {
   double score;
@@ -33,7 +33,7 @@ std::vector<Node> rule_for(const ChannelYields& model, std::size_t parameter, do
   std::sort(kinks.begin(), kinks.end());
   kinks.erase(std::unique(kinks.begin(), kinks.end()), kinks.end());
   std::vector<Node> rule;
-  const Count last = floor_count(reach / step);
+  const Count last = floor_count(outer_radius / step);
   for (const Range& piece : pieces(kinks)) {
     for (Count i = -last; i <= last; ++i) {
       const double z = real(i) * step;
@@ -67,9 +67,9 @@ std::optional<PriorSample> PriorSample::of_grid(const ChannelYields& model, doub
       weight *= knot.weight;
       distance += knot.distance;
     }
-    if (distance > square(reach)) continue;
+    if (distance > square(outer_radius)) continue;
     priors.add(model, scores, weight);
-    priors.outermost_.push_back(distance > square(reach - 0.6));
+    priors.outermost_.push_back(distance > square(outer_radius - 0.6));
   }
   return priors;
 }

@@ -27,7 +27,7 @@ struct Setup {
   /// Whether a far tail of the priors takes the mean background beyond the supported range.
   [[nodiscard]] bool has_long_tail() const;
   /// The same setup, but with this known background.
-  [[nodiscard]] Setup with_background(double level) const;
+  [[nodiscard]] Setup with_background(double known_value) const;
   /// The values of a yield of this model, but for about 1e-9 of the probability on either side.
   [[nodiscard]] Range likely_values(const Yield& yield) const;
 

@@ -28,7 +28,11 @@ Sloped root_of(const Sloped& x) {
   return {root, root > 0 ? 0.5 * x.slope / root : 0};
 }
 
-Sloped Asymptotic::separation(double signal) { return root_of(asimov_.statistic(signal, true)); }
+Sloped Asymptotic::separation(double signal) {
+  const Sloped q = asimov_.statistic(signal, true);
+  // Where the efficiency can vanish at no cost, the value and the slope are only rounding errors.
+  return q.value > 1e-10 ? root_of(q) : Sloped{0, 0};
+}
 
 Sloped Asymptotic::deficit(double signal, const Sloped& separation) {
   const Sloped q = observed_.statistic(signal, true);

@@ -17,9 +17,8 @@ constexpr double far_above = 2.5;
 
 }  // namespace
 
-const Fit& converged(const Fit& fit) {
+void require_convergence(const Fit& fit) {
   if (!fit.has_converged) refuse_fit();
-  return fit;
 }
 
 Data asimov_data(const Fit& fit) {
@@ -69,7 +68,10 @@ const std::vector<Fit>& Profile::minima() {
   return minima_;
 }
 
-const Fit& Profile::best() { return converged(minima().front()); }
+const Fit& Profile::best() {
+  require_convergence(minima().front());
+  return minima_.front();
+}
 
 const Fit& Profile::fit_at(double signal) {
   if (signal == 0 && without_signal_) return *without_signal_;
@@ -85,7 +87,11 @@ const Fit& Profile::fit_at(double signal) {
   return fit;
 }
 
-Fit Profile::at(double signal) { return converged(fit_at(signal)); }
+Fit Profile::at(double signal) {
+  const Fit& fit = fit_at(signal);
+  require_convergence(fit);
+  return fit;
+}
 
 double Profile::fitted_near(double signal) const {
   const bool is_near =
@@ -94,9 +100,10 @@ double Profile::fitted_near(double signal) const {
 }
 
 Fit Profile::best_below_zero() {
-  return converged(
-      search_.minima(data_, {-infinity, 0}, {search_.favoured(data_, 0), at(0).parameters}, effort_)
-          .front());
+  const std::vector<Fit> fits = search_.minima(
+      data_, {-infinity, 0}, {search_.favoured(data_, 0), at(0).parameters}, effort_);
+  require_convergence(fits.front());
+  return fits.front();
 }
 
 Estimate Profile::reached_statistic(double signal, bool one_sided) {

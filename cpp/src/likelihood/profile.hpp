@@ -28,7 +28,7 @@ constexpr double stalled_error(double distance_to_minimum) {
 }
 
 /// Throws `AccuracyError` unless it has converged.
-const Fit& converged(const Fit& fit);
+void require_convergence(const Fit& fit);
 
 /// The data that a fit expects: its means, and the mean of each auxiliary measurement.
 Data asimov_data(const Fit& fit);

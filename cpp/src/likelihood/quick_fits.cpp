@@ -15,9 +15,11 @@ constexpr double grid_error = 0.03;
 
 }  // namespace
 
-QuickFits::Minima QuickFits::descend(Range signal, double tolerance, int most_steps) {
-  fitter_.minimise(signal, tolerance, most_steps);
-  fitter_.scan(false);
+QuickFits::Minima QuickFits::descend(Range signal, double tolerance, bool is_careful) {
+  fitter_.minimise(signal, tolerance, is_careful ? careful_steps : first_steps);
+  // A mild likelihood has a second valley only for data far from the model, which toys rarely are.
+  const bool is_scanned = is_careful || !likelihood_.is_mild;
+  if (is_scanned) fitter_.scan(false);
   Minima minima{};
   for (std::size_t lane = 0; lane < fitter_.lanes; ++lane) {
     const double distance = fitter_.distance_to_minimum(0, lane);
@@ -25,7 +27,7 @@ QuickFits::Minima QuickFits::descend(Range signal, double tolerance, int most_st
     minima[lane] = {distance < 1 ? fitter_.nll(0, lane) : not_a_number,
                     fitter_.parameters(likelihood_.signal(), lane),
                     has_stalled ? stalled_error(distance) : 0, has_stalled};
-    for (std::size_t k = 0; k < likelihood_.scans.size(); ++k)
+    for (std::size_t k = 0; is_scanned && k < likelihood_.scans.size(); ++k)
       minima[lane].possible_gain += std::max(fitter_.jump_gain(k, lane) + grid_error, 0.0);
   }
   return minima;
@@ -33,7 +35,7 @@ QuickFits::Minima QuickFits::descend(Range signal, double tolerance, int most_st
 
 /// Each lane takes its best jump, and goes on for as long as that leads lower.
 QuickFits::Minima QuickFits::descend_and_jump(Range signal, double tolerance) {
-  Minima minima = descend(signal, tolerance, careful_steps);
+  Minima minima = descend(signal, tolerance, true);
   std::array<bool, most_lanes> is_settled{};
   for (int round = 0; round < 3; ++round) {
     std::array<Point, most_lanes> before;
@@ -51,7 +53,7 @@ QuickFits::Minima QuickFits::descend_and_jump(Range signal, double tolerance) {
             fitter_.jump_target(best, lane);
     }
     if (*std::max_element(promises.begin(), promises.end()) == 0) break;
-    const Minima reached = descend(signal, tolerance, careful_steps);
+    const Minima reached = descend(signal, tolerance, true);
     for (std::size_t lane = 0; lane < fitter_.lanes; ++lane) {
       const bool is_lower =
           !is_nan(reached[lane].nll) && !(minima[lane].nll < reached[lane].nll + (3 * tolerance));
@@ -69,8 +71,7 @@ QuickFits::Minima QuickFits::descend_and_jump(Range signal, double tolerance) {
 
 QuickFits::Statistics QuickFits::fit(double tolerance, bool is_careful) {
   const auto minimise = [&](Range signal) {
-    return is_careful ? descend_and_jump(signal, tolerance)
-                      : descend(signal, tolerance, first_steps);
+    return is_careful ? descend_and_jump(signal, tolerance) : descend(signal, tolerance, false);
   };
   Minima tested = minimise({signal_, signal_});
   Minima best = minimise({0, infinity});
@@ -82,8 +83,8 @@ QuickFits::Statistics QuickFits::fit(double tolerance, bool is_careful) {
           minima[lane] = again[lane];
       }
     };
-    keep_lower(tested, descend({signal_, signal_}, tolerance, careful_steps));
-    keep_lower(best, descend({0, infinity}, tolerance, careful_steps));
+    keep_lower(tested, descend({signal_, signal_}, tolerance, true));
+    keep_lower(best, descend({0, infinity}, tolerance, true));
   }
   Statistics statistics{};
   for (std::size_t lane = 0; lane < fitter_.lanes; ++lane) {

@@ -39,7 +39,7 @@ class QuickFits {
   };
   using Minima = std::array<Minimum, most_lanes>;
 
-  Minima descend(Range signal, double tolerance, int most_steps);
+  Minima descend(Range signal, double tolerance, bool is_careful);
   Minima descend_and_jump(Range signal, double tolerance);
 
   const Likelihood& likelihood_;

@@ -143,7 +143,8 @@ double TailRegion::profiled_nll(double n, const Pair& data, double signal) {
   const Fit& fit = fits.front();
   start = {fit.parameters};
   const Pair best = favoured(data);
-  double nll = converged(fit).nll;
+  require_convergence(fit);
+  double nll = fit.nll;
   for (std::size_t p = 0; p < search_.likelihood.signal(); ++p)
     nll -= search_.likelihood.parameters[p].auxiliary.penalty(best[p], data[p]).value;
   return nll;

@@ -75,7 +75,7 @@ class FitContext {
   }
   Asymptotic& asymptotic() {
     if (!asymptotic_ || asymptotic_revision_ != profile().revision()) {
-      asymptotic_.emplace(search(), profile());
+      asymptotic_ = std::make_unique<Asymptotic>(search(), profile());
       asymptotic_revision_ = profile().revision();
     }
     return *asymptotic_;
@@ -95,7 +95,7 @@ class FitContext {
  private:
   PreparedModel& prepared_;
   std::optional<Profile> profile_;
-  std::optional<Asymptotic> asymptotic_;
+  std::unique_ptr<Asymptotic> asymptotic_;
   int asymptotic_revision_ = 0;
 };
 

@@ -245,7 +245,7 @@ void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& me
   const Setup* setup = analysis != nullptr ? &analysis->setup() : nullptr;
   // A closed form has no stated ranges, and no pull of five sigma without a deficit to match.
   const bool has_fits =
-      !method.traits.integrates && (context.engine != Engine::closed_form ||
+      !method.traits.integrates && (context.engine != Engine::closed_form || setup == nullptr ||
                                     context.counts.front() + 12 < setup->background.mean);
   if (has_fits) {
     std::vector<Fit> fits{context.profile().best()};

@@ -18,7 +18,8 @@ Merging::Merging(const Model& model) {
     if (channel.is_known && channel.efficiency == 0) {
       places.emplace_back();
     } else if (alike != known.end()) {
-      places.push_back(std::optional(places[*alike]));
+      const auto shared = places[*alike];
+      places.push_back(shared);
     } else {
       if (channel.is_known) known.push_back(places.size());
       places.emplace_back(size++);

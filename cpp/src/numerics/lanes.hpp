@@ -18,6 +18,8 @@ using Vec8 = double __attribute__((vector_size(64)));
 
 template <class Real>
 inline constexpr std::size_t lanes_of = sizeof(Real) / sizeof(double);
+template <>
+inline constexpr std::size_t lanes_of<double> = 1;
 
 /// The result of a comparison: a bool, or all ones in the lanes where it holds.
 template <class Real>
@@ -25,9 +27,8 @@ using Mask = decltype(Real{} < Real{});
 
 template <class Real>
 struct BitsOf {
-  // An alias would lose the attribute.
-  typedef std::uint64_t Type
-      __attribute__((vector_size(sizeof(Real))));  // NOLINT(modernize-use-using)
+  // NOLINTNEXTLINE(modernize-use-using): an alias would lose the attribute.
+  typedef std::uint64_t Type __attribute__((vector_size(sizeof(Real))));
 };
 
 template <class Real>
@@ -59,8 +60,9 @@ POLESTAT_INLINE void set_lane(Real& x, std::size_t lane, double value) {
 POLESTAT_INLINE bool any(bool holds) { return holds; }
 template <class Lanes>
 POLESTAT_INLINE bool any(const Lanes& mask) {
-  auto bits = mask[0];
-  for (std::size_t lane = 1; lane < lanes_of<Lanes>; ++lane) bits |= mask[lane];
+  std::uint64_t bits = 0;
+  for (std::size_t lane = 0; lane < lanes_of<Lanes>; ++lane)
+    bits |= static_cast<std::uint64_t>(mask[lane]);
   return bits != 0;
 }
 
