@@ -185,15 +185,12 @@ def each_model(
         raise ValueError("--plot is for one model; for many, use polestat interval --plot")
     from .._scans.models import tabulate
 
-    is_limit = "cl" in arguments
-
     def row(model: Combination, threads: int) -> dict[str, Any]:
         found = work(model, threads)
         cells = {k: x[0] for k, x in found._columns(slice(None)).items() if k != "observed"}
-        # The default method of a significance depends on the model.
-        method = {} if is_limit else {"method": found._values()["method"]}
-        return cells | method | {"row_notes": found._remarks()}
+        return cells | {"row_notes": found._remarks()}
 
+    is_limit = "cl" in arguments
     cl = options.cl_from(arguments) if is_limit else math.nan
     asked = as_method(arguments.method or ("fc-profile" if is_limit else "fc"))
     reading = {"measurement": arguments.measurement, "keep": arguments.keep}
