@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import multiprocessing
 import signal
 import tempfile
 from collections.abc import Callable
@@ -50,18 +51,29 @@ def patiently(call: Callable[[], Any], seconds: int) -> tuple[Any, str]:
     return results[0], duration(time)
 
 
-def by_nextstat(path: Path, upper: float) -> str:
-    """The time of its observed limit, which is only comparable if the limit is the same."""
+def nextstat_limit(path: Path, near: float) -> tuple[float, float]:
+    """Its observed limit and the time. It is told the limit within a factor of two."""
     import nextstat
 
     nextstat.set_threads(1)
     model = nextstat.from_pyhf(path.read_text())
+    search = partial(nextstat.upper_limit, model, lo=near / 2, hi=2 * near, rtol=1e-3)
     limits: list[float] = []
-    try:
-        (time,) = best_times([lambda: limits.append(nextstat.upper_limit(model, hi=2 * upper))], 1)
-    except ValueError:
-        return "fails"
-    return duration(time) + (f", but gives {limits[0]:.4g}" * (abs(limits[0] / upper - 1) > 0.01))
+    (time,) = best_times([lambda: limits.append(search())], 1)
+    return limits[0], time
+
+
+def by_nextstat(path: Path, upper: float, patience: int) -> str:
+    """The time, which is only comparable if the limit is the same."""
+    # No signal interrupts it, so it gets a process of its own.
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            limit, time = pool.apply_async(nextstat_limit, (path, upper)).get(patience + 1)
+        except multiprocessing.TimeoutError:
+            return f"over {patience} s"
+        except ValueError:
+            return "fails"
+    return duration(time) + (f", but gives {limit:.4g}" * (abs(limit / upper - 1) > 0.01))
 
 
 def measure(path: Path, patience: int) -> tuple[list[str], list[str]]:
@@ -80,7 +92,7 @@ def measure(path: Path, patience: int) -> tuple[list[str], list[str]]:
     times = [duration(reading) + "".join(f" ({reading / x:.1f})" for x in parsing)]
     times += [duration(formulae), cls_time]
     times += [patiently(call, patience)[1] if limit else "" for call in others]
-    times.append(by_nextstat(path, upper) if is_workspace else "")
+    times.append(by_nextstat(path, upper, patience) if is_workspace else "")
     return [path.stem, *limits], [path.stem, *times]
 
 
