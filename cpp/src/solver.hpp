@@ -74,11 +74,9 @@ class Solver {
 
   /// The counts that this signal gives if the nuisance parameters are as their measurements favour.
   Observed asimov_counts(double signal);
-  /// After any channels have been merged.
-  [[nodiscard]] const Model& model() const { return *model_; }
-  [[nodiscard]] Route route(Task task) const;
 
  private:
+  [[nodiscard]] Route route(Task task) const;
   /// For the counts of the merged channels, after their checks.
   FitContext context(Observed observed, const MethodEntry& method, Engine engine);
   /// In the user's signal.

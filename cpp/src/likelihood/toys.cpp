@@ -46,13 +46,17 @@ void RefitRecord::add(const RefitRecord& other) {
 /// Neyman's allocation: the root of the variance that the refits remove over their cost, each
 /// relative to the quick fits. These have a variance of about 0.1, and a refit costs about 40 of
 /// them.
-double RefitRecord::probability(Kind kind, bool is_steep) const {
+RefitRecord::ByKind RefitRecord::probabilities(bool is_steep) const {
   // What is assumed before there is any record, and how many refits that counts for.
-  const std::array assumed_rates{is_steep ? 2e-4 : 2e-5, is_steep ? 5e-3 : 3e-4, 0.2};
-  constexpr std::array assumed_refits{200.0, 100.0, 3.0};
-  const double rate = (overturned[kind] + (assumed_rates[kind] * assumed_refits[kind])) /
-                      (refitted[kind] + assumed_refits[kind]);
-  return std::clamp(std::sqrt(rate / 0.1 / 40), 1.0 / 1024, 1.0);
+  const ByKind assumed_rates{is_steep ? 2e-4 : 2e-5, is_steep ? 5e-3 : 3e-4, 0.2};
+  constexpr ByKind assumed_refits{200, 100, 3};
+  ByKind result{};
+  for (std::size_t kind = 0; kind < result.size(); ++kind) {
+    const double rate = (overturned[kind] + (assumed_rates[kind] * assumed_refits[kind])) /
+                        (refitted[kind] + assumed_refits[kind]);
+    result[kind] = std::clamp(std::sqrt(rate / 0.1 / 40), 1.0 / 1024, 1.0);
+  }
+  return result;
 }
 
 std::vector<double> data_direction(const Likelihood& likelihood, const Fit& one, const Fit& other) {
@@ -100,7 +104,7 @@ Toys::Toys(const Model& model, const Likelihood& likelihood, const ToyScores& sc
       tested_(sources.front().parameters),
       signal_(sources.front().signal()),
       one_sided_(one_sided),
-      record_(record) {
+      refit_probabilities_(record.probabilities(likelihood.is_steep())) {
   for (const Fit& fit : sources) {
     Source& source = sources_.emplace_back(Source{fit.means, {}});
     source.means.insert(source.means.end(), fit.parameters.begin(), fit.parameters.end() - 1);
@@ -198,8 +202,7 @@ class Toys::Scramble {
         visit_(visit),
         fitter_(make_fitter(toys.likelihood_, &toys.poll_)),
         quick_fits_(toys.likelihood_, *fitter_, toys.signal_, toys.one_sided_),
-        may_tie_(toys.likelihood_.work < tying_work),
-        is_steep_(toys.likelihood_.is_steep()) {}
+        may_tie_(toys.likelihood_.work < tying_work) {}
 
   RefitRecord run(std::uint32_t points) {
     // Without a threshold, any statistic may turn out to tie with it.
@@ -250,7 +253,7 @@ class Toys::Scramble {
   void finish(std::size_t lane, std::uint64_t number, const QuickStatistic& quick,
               double tolerance) {
     const RefitRecord::Kind kind = kind_of(quick, threshold_);
-    const double probability = is_nan(quick.value) ? 1 : toys_.record_.probability(kind, is_steep_);
+    const double probability = is_nan(quick.value) ? 1 : toys_.refit_probabilities_[kind];
     if (toys_.scores_.uniform(scramble_, number) >= probability)
       return report(lane, quick.value, 1);
 
@@ -281,7 +284,6 @@ class Toys::Scramble {
   std::unique_ptr<BatchFitter> fitter_;
   QuickFits quick_fits_;
   bool may_tie_;
-  bool is_steep_;
   std::optional<GlobalSearch> search_;
   /// The numbers of the toys that wait for their first fits, and for careful ones.
   std::vector<std::uint64_t> waiting_;

@@ -40,13 +40,14 @@ class ToyScores {
 /// How often refits have overturned quick fits, for each kind of toy.
 struct RefitRecord {
   enum Kind : std::uint8_t { far_from_threshold, near_threshold, in_doubt, kinds };
+  using ByKind = std::array<double, kinds>;
 
   void add(const RefitRecord& other);
-  /// The probability of a refit that gives the least error for the time.
-  [[nodiscard]] double probability(Kind kind, bool is_steep) const;
+  /// The probabilities of a refit that give the least error for the time.
+  [[nodiscard]] ByKind probabilities(bool is_steep) const;
 
-  std::array<double, kinds> refitted{};
-  std::array<double, kinds> overturned{};
+  ByKind refitted{};
+  ByKind overturned{};
 };
 
 /// They are drawn from several fits of the real data in equal shares, and weighted back to each. So
@@ -102,7 +103,7 @@ class Toys {
   std::vector<Source> sources_;
   double signal_;
   bool one_sided_;
-  RefitRecord record_;
+  RefitRecord::ByKind refit_probabilities_;
 };
 
 }  // namespace polestat::detail

@@ -22,10 +22,6 @@ Accepted plain_interval(Analysis& analysis, const MethodEntry& method, const Que
   return ranked_interval(ordering_of(analysis, method, query), query);
 }
 
-double upper_of(const Accepted& accepted) {
-  return accepted.segments.empty() ? 0 : accepted.segments.back().high;
-}
-
 }  // namespace
 
 Accepted ratio_interval(Analysis& analysis, const MethodEntry& method, const Query& query) {
@@ -35,9 +31,9 @@ Accepted ratio_interval(Analysis& analysis, const MethodEntry& method, const Que
   const auto upper_at = [&](double background) {
     const Setup other = setup.with_background(background);
     Analysis moved(analysis.integrator().for_setup(other));
-    return upper_of(plain_interval(moved, method, {query.observed, query.alpha}));
+    return plain_interval(moved, method, {query.observed, query.alpha}).ends().high;
   };
-  const double plain = upper_of(accepted);
+  const double plain = accepted.ends().high;
   const double background = setup.background.mean;
   accepted.add(plain, setup.known() ? monotone_upper_limit(background, query, plain)
                                     : highest_upper_limit(upper_at, background));

@@ -83,16 +83,11 @@ void Model::check(const Quantity& quantity, std::string_view name) {
 
 /// Each term of a plain sum is a sample of the last channel.
 void Model::add_term(Term term, bool is_signal) {
-  if (term.coefficient == 0) return;
-  if (term.factors.empty() && term.sums.size() == 1) {
-    for (Term& inner : term.sums.front()) {
-      inner.coefficient *= term.coefficient;
-      add_term(std::move(inner), is_signal);
-    }
-    return;
-  }
+  Yield terms;
+  detail::add_term(terms, std::move(term));
   if (samples.empty()) samples.reserve(2);
-  add_to_nominal(samples.emplace_back(Sample{is_signal, size() - 1, std::move(term)}));
+  for (Term& part : terms)
+    add_to_nominal(samples.emplace_back(Sample{is_signal, size() - 1, std::move(part)}));
 }
 
 void Model::add_channel(const Experiment& experiment, bool among_several) {

@@ -243,7 +243,7 @@ struct Part {
 
 std::vector<Part> parts_of(const Sampler& sample, const NoisyProblem& problem,
                            const Accepted& guess) {
-  const Segment whole{guess.segments.front().low, guess.segments.back().high};
+  const Segment whole = guess.ends();
   if (guess.probes.empty()) return {{{problem.best, 0, 0}, whole, 0}};
   std::vector<Part> parts;
   Knot barrier{0, -infinity, 0};
