@@ -4,15 +4,19 @@ import json
 
 import numpy as np
 import uproot
-from uproot.writing.identify import to_TAxis, to_TH1x
+from uproot.writing.identify import to_TAxis, to_TH1x, to_THashList, to_TObjString
 
 from conftest import DATA
 
 
-def histogram(contents, errors=None, edges=None, title="", dtype=float):
+def histogram(contents, errors=None, edges=None, title="", dtype=float, labels=()):
     """Its underflow and overflow are filled, so that a reader which takes them is found out."""
     edges = np.arange(len(contents) + 1.0) if edges is None else np.array(edges, float)
-    axis = to_TAxis("xaxis", title, edges.size - 1, edges[0], edges[-1], edges)
+    texts = {i: to_TObjString(label) for i, label in enumerate(labels, 1) if label}
+    listed = to_THashList(list(texts.values())) if texts else None
+    for i, text in texts.items():
+        text._bases[0]._members["@fUniqueID"] = i
+    axis = to_TAxis("xaxis", title, edges.size - 1, edges[0], edges[-1], edges, fLabels=listed)
     squares = np.empty(0) if errors is None else np.square([5.0, *errors, 7])
     return to_TH1x(None, "", np.array([50, *contents, 70], dtype), 0, 0, 0, 0, 0, squares, axis)
 

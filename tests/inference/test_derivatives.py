@@ -215,12 +215,13 @@ def histograms(kind, has_statistics, ranges):
                 down, up = np.log(np.where((sides > 0) & (nominal > 0), sides / nominal, 1))
             shifts += width * histosys(scale * x[name] / width, 0, down, up)
             sizes += scale**2 * (down**2 + up**2) / 2
-        floor = 1e-9 * (1 if has_statistics else nominal.sum())
+        is_rescaled = kind == "shapeN" or not has_statistics
+        floor = 1e-9 * (nominal.sum() if is_rescaled else 1)
         if kind == "shape":
             bins = floored(nominal + shifts, floor, np.sqrt(sizes))
         else:
             bins = np.maximum(nominal, floor) * np.exp(shifts)
-        return factor, bins * (1 if has_statistics else nominal.sum() / bins.sum())
+        return factor, bins * (nominal.sum() / bins.sum() if is_rescaled else 1)
 
     def plain(x):
         (_, s), (_, u), (scale, v) = (morphed(process, x) for process in "suv")

@@ -6,12 +6,14 @@ import os
 import pickle
 import random
 import re
+import struct
 import tarfile
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+import uproot
+from scipy import optimize, special, stats
 from uproot import to_writable
 
 import polestat as ps
@@ -188,6 +190,140 @@ def test_negative_and_empty_bins(read):
 
 
 @pytest.mark.parametrize(
+    ("lines", "histograms", "moved"),
+    [
+        ("", {"c": [6, -1.5, -1.2]}, "background of a[2] from 0.8 to 2 (c)"),
+        ("a autoMCStats 0", {"c": [6, -1.5, 0]}, "background of a[1] from 4.5 to 6 (c)"),
+        # The other bins pay for it: the third one falls by 12 * 2 / 12.
+        ("", {"b": [10, 900, 2], "c": [0, -2, 12]}, "background of a[2] from 14 to 12 (c)"),
+        ("k rateParam a c 100", {"c": [0.06, 0, -0.01]}, "background of a[2] from 1 to 2 (c)"),
+        ("", {"s": [-1, 1, 9], "c": [6, 1, 1]}, "signal of a[0] from -1 to 8.1e-09 (s)"),
+        ("", {"c": [6, 1, -0.01]}, None),
+        ("", {"s": [-0.001, 1, 2], "c": [6, 0, 0]}, None),
+    ],
+)
+def test_a_note_tells_how_far_negative_bins_move_a_yield(read, lines, histograms, moved):
+    head = "observation -1\nbin a a a\nprocess s b c\nprocess 0 1 2\nrate -1 -1 -1\n"
+    notes = read(f"shapes * * h.root $PROCESS\n{head}{lines}", **histograms)._notes
+    assert [x.partition("That moves ")[2] for x in notes] == ([f"the {moved}."] if moved else [])
+
+
+@pytest.mark.parametrize("statistics", ["", "a autoMCStats 0"])
+@pytest.mark.parametrize("pull", [0, 0.5, 3])
+def test_shapen_is_rescaled_to_the_sum_with_its_negative_bins(read, statistics, pull):
+    varied = {"b": [12, 6, -2], "b_xUp": [8, 9, -1], "b_xDown": [18, 4, -6]}
+    model = read(CARD.replace("shape -", "shapeN -") + statistics, **varied).fix(x=pull)
+    bins = np.array([12 / 1.5**pull, 6 * 1.5**pull, 0])
+    assert model._yields[1] == pytest.approx(16 * bins / bins.sum(), abs=1e-7)
+
+
+def test_shapen_with_automcstats_against_combine(read):
+    model = read(
+        CARD.replace("shape -", "shapeN -") + "* autoMCStats 0",
+        data_obs=[720, 380, 210, 120],
+        s=([1, 3, 10, 20], [0.01] * 4),
+        b=([1000, 300, 100, 30], [1, 1, 0.5, 0.2]),
+        b_xUp=[900, 340, 135, 55],
+        b_xDown=[1090, 255, 70, 15],
+    )
+    median = ps.sensitivity(model, observed=model.observed, **ASYMPTOTIC).quantile(0.5)
+    assert [upper(model), median] == pytest.approx([1.692, 1.647], abs=5e-4)
+
+
+@pytest.mark.parametrize(("kind", "bound"), [("shape", 4), ("shape2", 7), ("shape?", 7)])
+def test_the_range_of_a_pull(read, kind, bound):
+    """The counts pull by almost six sigma."""
+    counts, slopes = np.array([8800, 11200]), np.array([-200, 200])
+    varied = {"b_xUp": list(10_000 + slopes), "b_xDown": list(10_000 - slopes)}
+    text = CARD.replace("shape -", f"{kind} -")
+    model = read(text, data_obs=list(counts), s=[0, 50], b=[10_000] * 2, **varied)
+    best = optimize.minimize_scalar(
+        lambda x: 2 * special.kl_div(counts, 10_000 + x * slopes).sum() + x**2,
+        bounds=(-bound, bound),
+        options={"xatol": 1e-9},
+    )
+    assert ps.fit(None, model, signal=0).deviance == pytest.approx(best.fun, rel=1e-6)
+
+
+def labelled(name, *labels):
+    return {name: histogram(HISTOGRAMS["b_xUp" if name == "b_xUp" else "data_obs"], labels=labels)}
+
+
+@pytest.mark.parametrize("name", ["data_obs", "b_xUp"])
+@pytest.mark.parametrize("labels", [("mm", "ee", "em"), ("mm", "", ""), ("mm", "tt", "")])
+def test_a_label_in_another_bin_is_refused(read, name, labels):
+    """The first histogram, that of the signal, has no labels."""
+    message = f"h.root: {name}: its bin 1 has the label 'mm', but in h.root: b that is bin 2"
+    with pytest.raises(ValueError, match=message):
+        read(**labelled("b", "ee", "mm", "em"), **labelled(name, *labels))
+
+
+@pytest.mark.parametrize("labels", [(), ("0j", "1j", "0j"), ("", "1j", ""), ("", "", "0j")])
+def test_labels_that_agree_change_nothing(read, labels):
+    model = read(**labelled("s", "0j", "1j", "0j"), **labelled("b", *labels))
+    assert model == read(**labelled("s"), **labelled("b"))
+    assert not model._notes
+
+
+def test_other_labels_get_a_note(read):
+    (note,) = read(**labelled("s", "ee", "tt", ""), **labelled("b", "ee", "mm", "em"))._notes
+    assert "bin 2 is 'tt' in h.root: s and 'mm' in h.root: b." in note
+
+
+@pytest.mark.parametrize("name", ["s", "b_xUp", "folder/s"])
+def test_a_histogram_that_was_written_twice(read, tmp_path, name):
+    text = ("shapes s * h.root folder/s\n" if "/" in name else "") + CARD
+    once = read(text, **{name: [12, 6, 3]})
+    read(text, **{name: [9, 6, 1]})
+    with uproot.update(tmp_path / "h.root") as file:
+        file[name] = histogram([12, 6, 3])
+        file["unused"] = file["unused"] = histogram([1])
+    twice = ps.read_model(tmp_path / "card.txt")
+    (note,) = twice._notes
+    assert twice == once
+    assert note.endswith(f"Combine would take an older one: h.root: {name}.")
+
+
+def test_the_newest_cycle_listed_first_needs_no_note(read, tmp_path):
+    """That is how ROOT writes them."""
+    once = read()
+    with uproot.update(tmp_path / "h.root") as file:
+        file["s"] = histogram([9, 9, 9])
+    with uproot.open(tmp_path / "h.root") as file:
+        listing, length = file.fSeekKeys, file.key("s;1").fKeylen
+    content = bytearray((tmp_path / "h.root").read_bytes())
+    first = content.index(b"\x04TH1D\x01s", listing)
+    # A key has its length and its cycle before its class and name. The first cycle becomes 3.
+    content[content.rindex(struct.pack(">hh", length, 1), listing, first) + 3] = 3
+    (tmp_path / "h.root").write_bytes(content)
+    twice = ps.read_model(tmp_path / "card.txt")
+    assert (twice, twice._notes) == (once, ())
+
+
+def test_a_file_from_the_working_folder(read, tmp_path, monkeypatch):
+    model = read()
+    (tmp_path / "cards").mkdir()
+    (tmp_path / "card.txt").rename(tmp_path / "cards/card.txt")
+    monkeypatch.chdir(tmp_path)
+    found = ps.read_model("cards/card.txt")
+    assert (found, found._notes) == (model, ())
+    assert ps.batch_models("cards/*.txt", **ASYMPTOTIC).upper.tolist() == [upper(model)]
+
+    (tmp_path / "cards/h.root").write_bytes((tmp_path / "h.root").read_bytes())
+    assert not ps.read_model("cards/card.txt")._notes
+
+    write_histograms(tmp_path / "h.root", HISTOGRAMS | {"s": [5, 5, 5]})
+    found = ps.read_model("cards/card.txt")
+    assert found == model
+    assert found._notes[0].endswith("that it finds from the working folder: h.root.")
+
+    with tarfile.open("cards.tar", "w") as archive:
+        archive.add("cards/card.txt")
+    with pytest.raises(ValueError, match=r"the archive has no file 'cards/h\.root'"):
+        ps.read_model("cards.tar")
+
+
+@pytest.mark.parametrize(
     ("line", "laws"),
     [
         ("a autoMCStats 0", "0:normal 1:normal 2:normal"),
@@ -282,7 +418,7 @@ def test_what_takes_such_a_model(read, bins):
 @pytest.mark.parametrize(
     ("text", "histograms", "message"),
     [
-        (CARD.replace("h.root", "g.root"), {}, r"line 1: g.root: s: .*g.root cannot be read \(No"),
+        (CARD.replace("h.root", "g.root"), {}, "line 1: g.root: s: .* no such file beside the"),
         (CARD.replace("h.root", "."), {}, "line 1: .: s: .* is no regular file"),
         (CARD.replace("h.root", "card.txt"), {}, "line 1: card.txt: s: this is no ROOT file"),
         (CARD.replace("h.root", "root://host.invalid//h.root"), {}, "line 1: root:.* is a URL"),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,6 @@ from ..._model.tables import (
     BIN,
     EFFECT,
     EFFECTS,
-    FLOOR,
     PARAMETER,
     Axis,
     BinErrors,
@@ -29,6 +29,11 @@ from .draft import MOST_BIN_PARAMETERS, at, check_most, first_few
 
 # A variation that differs from the nominal shape by less is its rounding to single precision.
 _ROUNDING = 3e-7
+# Raising negative bins gets a note if it moves the backgrounds of a histogram by this many sigma
+# of their counts. That can move a limit by 5 %, since one lies about two sigma from the best fit.
+_NOTED_SIGMAS = 0.1
+# The signals have no scale of their own, so they get it if this share of their events moves.
+_NOTED_SHARE = 0.01
 
 
 class _Variation(NamedTuple):
@@ -50,6 +55,18 @@ class _Template:
     @property
     def contents(self) -> Floats:
         return self.nominal.histogram.contents
+
+
+def _most_moved_bin(stated: Floats, raised: Floats, is_signal: bool) -> int | None:
+    """None if all bins together move too little for a note."""
+    moves = abs(raised - stated)
+    if is_signal:
+        is_noted = moves.sum() > _NOTED_SHARE * abs(stated).sum()
+    else:
+        # The terms of a chi-square.
+        moves = moves**2 / np.maximum(abs(stated), abs(raised))
+        is_noted = moves.sum() > _NOTED_SIGMAS**2
+    return int(moves.argmax()) if is_noted else None
 
 
 class Histograms:
@@ -190,10 +207,7 @@ class Histograms:
             place = column.process, column.is_signal, firsts[column.bin]
             if template := self._templates.get(i):
                 yields = template.contents * (rate / template.contents.sum())
-                is_normalised = column.bin not in self.statistics
-                morph = Morph(
-                    "logarithmic" if template.is_logarithmic else "floored", is_normalised
-                )
+                morph = self._morph(i)
                 yields = morph.floored(yields) if template.is_logarithmic else yields
                 processes.append(Process(*place, yields, morph))
             elif rate and column.bin in self.axes:
@@ -203,6 +217,41 @@ class Histograms:
             else:
                 processes.append(Process(*place, [rate]))
         return processes
+
+    def _morph(self, i: int) -> Morph:
+        if self._templates[i].is_logarithmic:
+            return Morph("logarithmic", is_normalised=True)
+        return Morph("floored", is_normalised=self._head.columns[i].bin not in self.statistics)
+
+    def _raised(self, i: int) -> Floats:
+        """The nominal histogram of a column, with no bin below the floor."""
+        return self._morph(i).floored(self._templates[i].contents)
+
+    def negative_bin_notes(self, events: Floats) -> Iterator[str]:
+        """`events` are those of each column, with its factors at their starts."""
+        moved = []
+        for name, is_signal in product(self.axes, (False, True)):
+            contents = {
+                i: self._templates[i].contents
+                for i in self._columns[name]
+                if self.has(i) and self._head.columns[i].is_signal == is_signal
+            }
+            negative = [self._head.columns[i].process for i in contents if contents[i].min() < 0]
+            if not negative:
+                continue
+            weights = np.array([events[i] / contents[i].sum() for i in contents])
+            stated = weights @ np.array(list(contents.values()))
+            raised = weights @ np.array([self._raised(i) for i in contents])
+            if (worst := _most_moved_bin(stated, raised, is_signal)) is not None:
+                moved.append(
+                    f"the {'signal' if is_signal else 'background'} of {name}[{worst}] from "
+                    f"{stated[worst]:.4g} to {raised[worst]:.4g} ({first_few(negative, 3)})"
+                )
+        if moved:
+            yield (
+                "Negative bins of a process are raised to zero, as in Combine, and not subtracted "
+                f"from the other processes. That moves {first_few(moved, 3)}."
+            )
 
     def shifts(self, rates: Floats, indices: dict[str, int]) -> Shifts:
         """`indices` are those of the parameters."""
@@ -274,6 +323,6 @@ class Histograms:
             [column.process for column in listed],
             np.array([column.is_signal for column in listed]),
             scales,
-            np.maximum([histogram.contents for _, histogram in nominals], FLOOR),
+            np.array([self._raised(i) for i in columns]),
             np.array([histogram.errors for _, histogram in nominals]),
         )

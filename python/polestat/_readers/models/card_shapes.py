@@ -2,14 +2,26 @@
 
 from __future__ import annotations
 
+import filecmp
+import os
 import re
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .card_head import Line
-from .draft import MOST_BIN_EFFECTS, MOST_BINS, MOST_HISTOGRAMS, MOST_ROOT_BYTES, at, check_most
-from .files import beside
+from .draft import (
+    MOST_BIN_EFFECTS,
+    MOST_BINS,
+    MOST_HISTOGRAMS,
+    MOST_ROOT_BYTES,
+    at,
+    check_most,
+    first_few,
+)
+from .files import beside, split_member
 from .root_files import Histogram, RootFile, RootFiles
 
 DATA = "data_obs"
@@ -45,6 +57,41 @@ def _check(words: list[str]) -> None:
         )
 
 
+class _Labels:
+    """Those of the histograms of one bin of the card. Combine ignores them."""
+
+    def __init__(self) -> None:
+        self._checked: set[tuple[str, ...]] = set()
+        # For each label, the first histogram that has it and its bins there.
+        self._by_label: dict[str, tuple[str, list[int]]] = {}
+        # For each bin, the first histogram that labels it and that label.
+        self._by_bin: dict[int, tuple[str, str]] = {}
+        # The first bin that has two labels, in words.
+        self.mismatch = ""
+
+    def add(self, where: str, labels: tuple[str, ...]) -> None:
+        """Refuses a label that another histogram has in another bin."""
+        if labels in self._checked:
+            return
+        self._checked.add(labels)
+        for i, label in enumerate(labels, 1):
+            if not label:
+                continue
+            first, bins = self._by_label.setdefault(label, (where, []))
+            if first == where:
+                bins.append(i)
+            elif i not in bins:
+                raise ValueError(
+                    f"its bin {i} has the label {label[:40]!r}, but in {first} that is bin "
+                    f"{bins[0]}; give all histograms their labels in one order before filling them"
+                )
+            first, known = self._by_bin.setdefault(i, (where, label))
+            if known != label and not self.mismatch:
+                self.mismatch = (
+                    f"bin {i} is {known[:40]!r} in {first} and {label[:40]!r} in {where}"
+                )
+
+
 class ShapeLines:
     def __init__(self, lines: list[Line], surroundings: Surroundings) -> None:
         self._surroundings = surroundings
@@ -60,6 +107,28 @@ class ShapeLines:
         self._count, self._bins, self._effects = 0, 0, 0.0
         # For each bin of the card, its first histogram.
         self.firsts: dict[str, Located] = {}
+        self._labels: dict[str, _Labels] = defaultdict(_Labels)
+        self._written_twice: dict[str, None] = {}
+        # The files beside the card that differ from one of their name in the working folder.
+        self._ambiguous_files: list[str] = []
+
+    def notes(self) -> Iterator[str]:
+        """On the histograms that have been read."""
+        if self._ambiguous_files:
+            yield (
+                "These files were read from beside the card, but Combine would take the different "
+                f"ones that it finds from the working folder: {first_few(self._ambiguous_files)}."
+            )
+        if self._written_twice:
+            yield (
+                "These histograms were written more than once. The newest was read, but Combine "
+                f"would take an older one: {first_few(list(self._written_twice))}."
+            )
+        if mismatches := [x.mismatch for x in self._labels.values() if x.mismatch]:
+            yield (
+                "Bins are matched by their position, though their labels differ: "
+                f"{first_few(mismatches, 3)}."
+            )
 
     def line_of(self, bin_: str, process: str) -> Line | None:
         keys = (bin_, process), (bin_, "*"), ("*", process), ("*", "*")
@@ -101,6 +170,9 @@ class ShapeLines:
                 raise ValueError(
                     f"it has an edge at {edges[i]:g}, but {first.where} has it at {expected[i]:g}"
                 )
+            self._labels[bin_].add(where, located.histogram.labels)
+        if located.histogram.follows_older_cycle:
+            self._written_twice[where] = None
         return located
 
     def _names(self, line: Line, bin_: str, process: str, variation: str) -> tuple[str, str]:
@@ -122,8 +194,31 @@ class ShapeLines:
 
     def _file(self, name: str) -> RootFile:
         if name not in self._files:
-            card, _, root_files = self._surroundings
-            self._files[name] = root_files.open(beside(card, name))
+            self._files[name] = self._surroundings.root_files.open(self._path(name))
             size = sum(file.size for file in self._files.values())
             check_most(size, MOST_ROOT_BYTES, "bytes in its ROOT files")
         return self._files[name]
+
+    def _path(self, name: str) -> str:
+        """Beside the card, or else from the working folder. A card in an archive stays within."""
+        card = self._surroundings.path
+        path = beside(card, name)
+        if split_member(card)[1] is not None or os.path.abspath(path) == os.path.abspath(name):
+            return path
+        (by_card, _), (by_working_folder, _) = split_member(path), split_member(name)
+        if not os.path.lexists(by_card):
+            if not os.path.lexists(by_working_folder):
+                raise ValueError(
+                    f"there is no such file beside the card, as {path}, or from the working folder"
+                )
+            return name
+        if _are_different_files(by_card, by_working_folder):
+            self._ambiguous_files.append(name)
+        return path
+
+
+def _are_different_files(one: str, other: str) -> bool:
+    """False unless both can be read."""
+    if not all(os.path.isfile(path) and os.access(path, os.R_OK) for path in (one, other)):
+        return False
+    return not (os.path.samefile(one, other) or filecmp.cmp(one, other, shallow=False))

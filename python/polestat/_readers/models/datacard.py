@@ -91,7 +91,8 @@ def read_datacard(text: str, surroundings: Surroundings) -> Draft:
     effects = (len(line.words) - 2 - line.words.count("-") for line in listed)
     check_most(sum(effects), MOST_EFFECTS, "effects")
     statistics = [line for line in listed if line.kind == "autoMCStats"]
-    histograms = Histograms(head, ShapeLines(head.shapes, surroundings), statistics)
+    shapes = ShapeLines(head.shapes, surroundings)
+    histograms = Histograms(head, shapes, statistics)
     body = _Body(head, histograms, _empty_columns(head, listed))
     for line in listed:
         with at(line.place):
@@ -100,6 +101,7 @@ def read_datacard(text: str, surroundings: Surroundings) -> Draft:
         constrained = sum(line.kind in CONSTRAINED for line in listed)
         head.check_stated("kmax", constrained, "constrained nuisance lines")
     draft = body.finish(edited.frozen, _groups(listed))
+    draft.notes += shapes.notes()
     draft.notes += _idle_lines(listed, names, histograms)
     draft.compare_names("parameters", names)
     draft.compare_names("bins", head.bins)
@@ -302,7 +304,7 @@ class _Body:
         sides = [self._histograms.vary(i, line, entries[i]) for i in columns]
         for i in columns:
             entries[i] = "-"
-        bound = SHAPE_BOUND if line.kind in ("shape", "shape2") else PULL_BOUND
+        bound = SHAPE_BOUND if line.kind == "shape" else PULL_BOUND
         parameter = Parameter(line.words[0], low=-bound, high=bound)
         for factor in (np.min(sides), np.max(sides)):
             parameter.distribution("lnn", factor, factor)
@@ -414,8 +416,10 @@ class _Body:
         for i, polynomials in self._polynomials.items():
             processes[i] = processes[i]._replace(polynomials=tuple(polynomials))
         factors, groups = _joined(self._factors), {}
-        if histograms.statistics:
+        if histograms.axes:
             scales = _scales(processes, factors, parameters, np.array(starts))
+            self._draft.notes += histograms.negative_bin_notes(self._yields * scales)
+        if histograms.statistics:
             added, more = histograms.add_statistics(processes, self._yields, scales, len(starts))
             parameters, factors = parameters + added, _joined([factors, *more])
             check_unique([parameter.name for parameter in parameters], "parameters")

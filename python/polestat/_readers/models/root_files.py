@@ -30,6 +30,10 @@ class Histogram(NamedTuple):
     errors: Floats
     edges: Floats
     title: str
+    # One for each bin, which may be empty; or none at all.
+    labels: tuple[str, ...]
+    # Whether the file lists an older cycle first. ROOT then takes that, and uproot the newest.
+    follows_older_cycle: bool
 
 
 @contextmanager
@@ -58,7 +62,7 @@ class RootFile:
             top = uproot.open(
                 io.BytesIO(content), object_cache=None, array_cache=None, use_threads=False
             )
-            self._folders = {"": (top, top.classnames(recursive=False, cycle=False))}
+            self._folders = {"": (top, _first_cycles(top))}
         if self.size < top.file.fEND:
             raise ValueError(f"the file is cut short, at {self.size:,} of {top.file.fEND:,} bytes")
         self._histograms: dict[str, Histogram] = {}
@@ -107,7 +111,7 @@ class RootFile:
                 return None
             with _damage():
                 folder = key.get()
-                self._folders[parent] = folder, folder.classnames(recursive=False, cycle=False)
+                self._folders[parent] = folder, _first_cycles(folder)
         folder, names = self._folders[parent]
         with _damage():
             return folder.key(name) if name in names else None
@@ -129,9 +133,18 @@ class RootFile:
             if not 0 < contents.size == errors.size == len(axis):
                 raise ValueError("the histogram and its axis have different sizes")
             edges, title = np.array(axis.edges(), float), str(axis.member("fTitle"))
+            labels = tuple(_labels(axis) or ())
         for i in np.flatnonzero(~np.isfinite(contents)):
             raise ValueError(f"bin {i + 1} holds {contents[i]}")
-        return Histogram(contents, errors, edges, title)
+        parent, _, name = path.rstrip("/").rpartition("/")
+        _, first_cycles = self._folders[parent]
+        return Histogram(contents, errors, edges, title, labels, first_cycles[name] != key.fCycle)
+
+
+def _first_cycles(folder: Any) -> dict[str, int]:
+    """For each name in a folder, the cycle that is listed first."""
+    keys = (key.rpartition(";") for key in reversed(folder.keys(recursive=False)))
+    return {name: int(cycle) for name, _, cycle in keys}
 
 
 def _labels(axis: Any) -> list[str] | None:
