@@ -271,7 +271,7 @@ def _notes_by_exposure(exposures: list[float], results: list[Result]) -> list[st
     """Each note once, with its exposures unless it holds for all."""
     where: dict[str, list[str]] = {}
     for factor, found in zip(exposures, results, strict=True):
-        for note in found._remarks():
+        for note in found._all_remarks():
             where.setdefault(note, []).append(f"{factor:.4g}")
     return [
         note + f" This holds for the exposure {', '.join(own)}." * (len(own) < len(results))
@@ -299,7 +299,7 @@ def each_model(
         columns = found._columns(slice(None)).items()
         cells = {name: x[0] for name, x in columns if name not in ("observed", "changes")}
         cells |= {name: Shown(x, rounded(x)) for name, x in cells.items() if type(x) is float}
-        return cells | {"row_notes": found._row_notes()}
+        return cells | {"row_notes": [*found._row_notes(), *found._count_notes()]}
 
     is_limit = "cl" in arguments
     cl = options.cl_from(arguments) if is_limit else math.nan
@@ -322,7 +322,7 @@ def each_model(
             | {"row_notes": ""}
             for factor, found in zip(exposures.tolist(), results, strict=True)
         ]
-        notes = (*model._notes, *_notes_by_exposure(exposures.tolist(), results))
+        notes = tuple(_notes_by_exposure(exposures.tolist(), results))
         table = replace(table_of(rows, (asked, cl, False)), notes=notes)
     methods = " or ".join(sorted(set(table._cells.get("method", ())) - {""})) or asked
     table = replace(table, _defaults=(methods, cl, False), _title=f"{title} ({methods})")

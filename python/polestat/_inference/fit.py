@@ -338,6 +338,9 @@ class CorrelationTable(Result):
     def experiment(self) -> Model:
         return self.fit.experiment
 
+    def _counts(self) -> Floats:
+        return self.fit.observed
+
     def _names(self) -> list[str]:
         return with_signal(tuple(self.fit.parameters))[: len(self.fit.correlation)]
 

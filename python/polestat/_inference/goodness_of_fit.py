@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from .. import _core
-from .._arguments import as_seed, as_threads, as_whole, raise_first
+from .._arguments import Floats, as_seed, as_threads, as_whole, raise_first
 from .._model.combination import Model
 from .._output.formats import Shown, Table, rounded
 from .._output.progress import Progress
@@ -53,6 +53,9 @@ class GoodnessOfFit(Result):
     def notes(self) -> tuple[str, ...]:
         """Sentences on what could mislead a reader."""
         return tuple(self._all_remarks())
+
+    def _counts(self) -> Floats:
+        return self._fit.observed
 
     def _remarks(self) -> Sequence[str]:
         remarks = {

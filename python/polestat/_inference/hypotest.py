@@ -240,7 +240,7 @@ def hypotest(
         return shaped(values[:, column], shape), shaped(errors[:, column], shape)
 
     result = HypoTest(*number(0), signals, count, model, method, as_level(cl), as_seed(seed), notes)
-    result._note_labels = labels
+    result.notes, result._note_labels = tuple(result._all_remarks()), labels
     if not np.isnan(values[:, 1]).all():
         (result.clsb, result.clsb_error), (result.clb, result.clb_error) = number(1), number(2)
     if not np.isnan(values[:, 3]).all():

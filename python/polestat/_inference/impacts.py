@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 
 from .. import _core
-from .._arguments import as_threads, raise_first, wrong_type
+from .._arguments import Floats, as_threads, raise_first, wrong_type
 from .._changes.names import matching
 from .._model.combination import Combination, Model, as_combination
 from .._output.formats import rounded
@@ -72,6 +72,9 @@ class _ByName(Result, Mapping[str, _Row]):
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    def _counts(self) -> Floats:
+        return self._best.observed
 
     def _remarks(self) -> Sequence[str]:
         return self._own_notes

@@ -35,6 +35,7 @@ from .._model.quantities import nominal
 from .._output.formats import Shown, Table, limit_digits, percent, rounded
 from .._output.progress import Progress
 from .._output.result import Result, cells, count_text, experiment_columns, observed_column, whole
+from .._output.unpredicted import unpredicted_notes
 
 # With an uncertain efficiency, the limit up to which monotone is quick enough to try for a note.
 _MONOTONE_EVENTS = 30
@@ -174,6 +175,9 @@ class Interval(Result):
         for row, remarks in by_row(self._named_notes).items():
             bits = int(np.ravel(self._note_bits)[row])
             notes[row] = (*self._reading_notes(), *notes_of(bits, remarks))
+        if self._count_notes():
+            for row, counts in enumerate(rows_of(self.observed, self.experiment)[1]):
+                notes[row] += tuple(unpredicted_notes(self.experiment, counts))
         return notes.reshape(self._shape) if self._shape else notes[0]
 
     @property

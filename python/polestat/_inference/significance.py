@@ -56,14 +56,14 @@ class Significance(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """Sentences on what could mislead a reader."""
+        return tuple(self._all_remarks())
+
+    def _remarks(self) -> Sequence[str]:
         z = np.asarray(self.z)
         # Without any event the p-value of fc is 1, however small the background.
         is_deficit = np.any((z < _LARGE_DEFICIT) & np.isfinite(z))
         notes = (self._method_note, _DEFICIT_NOTE if is_deficit else "", *self._parameter_notes)
         return tuple(filter(None, notes))
-
-    def _remarks(self) -> Sequence[str]:
-        return self.notes
 
     def _errors(self) -> dict[str, Any]:
         names = () if self.z_error is None else ("p_value_error", "z_error")

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._arguments import ArrayShape, as_choice
+from .._arguments import ArrayShape, Numbers, as_choice
 from .._model.combination import Combination, Model
 from .._model.quantities import number_text, shape_of
 from .formats import FORMATS, Shown, Table, json_text, jsonable, percent
+from .unpredicted import unpredicted_notes
 
 # The version of the dictionaries and JSON that results convert to. Keys are only ever added.
 FORMAT_VERSION = 1
@@ -52,8 +53,15 @@ class Result(ABC):
         experiments = (getattr(self, name, None) for name in ("experiment", "truth"))
         return [note for each in experiments if each for note in each._notes]
 
+    def _counts(self) -> Numbers | None:
+        """Those that the result rests on."""
+        return getattr(self, "observed", None)
+
+    def _count_notes(self) -> list[str]:
+        return unpredicted_notes(getattr(self, "experiment", None), self._counts())
+
     def _all_remarks(self) -> list[str]:
-        return [*self._reading_notes(), *self._remarks()]
+        return list(dict.fromkeys((*self._reading_notes(), *self._count_notes(), *self._remarks())))
 
     def _table(self, rows: slice = slice(None)) -> Table:
         columns = self._columns(rows)

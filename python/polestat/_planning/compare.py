@@ -174,6 +174,7 @@ class Comparison(Result):
             "signal": self.signal,
             "searched": self._is_searched,
             "left_out": self.left_out,
+            "notes": self._all_remarks(),
         }
 
 

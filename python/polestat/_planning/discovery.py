@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from .._arguments import (
     ArrayShape,
+    Floats,
     Numbers,
     as_number,
     as_numbers,
@@ -25,7 +26,7 @@ from .._arguments import (
 )
 from .._inference.significance import significance
 from .._inference.significance_methods import choose_test
-from .._model.combination import Model, as_combination, as_model, single_of
+from .._model.combination import Combination, Model, as_combination, as_model, single_of
 from .._model.experiment import Experiment
 from .._model.notation import parse_number
 from .._model.options import options_of
@@ -99,6 +100,9 @@ class Discovery(Result):
             for one, *own in zip(single._broadcast(shape), *figures, strict=True)
         ]
 
+    def _counts(self) -> Floats | None:
+        return _expected_counts(self)
+
     def _remarks(self) -> Sequence[str]:
         notes = (self._method_note, self._power_note, *exposure_notes(self.experiment))
         return [*filter(None, notes), *_parameter_notes(self)]
@@ -122,7 +126,12 @@ class Discovery(Result):
 
     def _values(self) -> dict[str, Any]:
         inputs = {name: getattr(self, name) for name in ("z", "p_value", "power", "method")}
-        return {**self._figures(), **inputs, **self.experiment.to_dict()}
+        return {
+            **self._figures(),
+            **inputs,
+            **self.experiment.to_dict(),
+            "notes": self._all_remarks(),
+        }
 
 
 @dataclass(repr=False, eq=False)
@@ -147,6 +156,9 @@ class ExpectedSignificance(Result):
     experiment: Model
     _method_note: str = ""
 
+    def _counts(self) -> Floats | None:
+        return _expected_counts(self)
+
     def _remarks(self) -> Sequence[str]:
         notes = (self._method_note, *exposure_notes(self.experiment))
         return [*filter(None, notes), *_parameter_notes(self)]
@@ -168,7 +180,15 @@ class ExpectedSignificance(Result):
 
     def _values(self) -> dict[str, Any]:
         inputs = {"signal": self.signal, "method": self.method, **self.experiment.to_dict()}
-        return {**self._figures(), **inputs}
+        return {**self._figures(), **inputs, "notes": self._all_remarks()}
+
+
+def _expected_counts(result: Discovery | ExpectedSignificance) -> Floats | None:
+    """Of several channels, at the largest signal."""
+    if not isinstance(result.experiment, Combination):
+        return None
+    efficiency, background = result.experiment._yields
+    return background + float(np.max(result.signal, initial=0)) * efficiency
 
 
 def _parameter_notes(result: Discovery | ExpectedSignificance) -> tuple[str, ...]:

@@ -177,6 +177,7 @@ class Sensitivity(Result):
             "cl": self.cl,
             "monotone": self.monotone,
             **({} if self.observed is None else {"observed": whole(self.observed)}),
+            "notes": self._all_remarks(),
         }
 
 

@@ -19,6 +19,7 @@ from .._model.combination import Combination, Model, nominal_counts
 from .._model.options import as_level, options_of, traits_of
 from .._output.files import PathLike
 from .._output.progress import Progress, Watch
+from .._output.unpredicted import unpredicted_notes
 from .._readers.models.sources import Source, sources_of
 from .._readers.tables.header import ERRORS
 from .coordinates import coordinates_of
@@ -124,6 +125,7 @@ def limit_row(
         names = ("lower", "upper", *ERRORS * found._has_errors)
         row = {name: getattr(found, name) for name in names}
         notes = labels_of(found._note_bits, found._named_notes)
+    notes += unpredicted_notes(model, counts)
     fitted = None if blind else observed
     extras, more = extra_columns(fitted, model, expected, test, options, draws)
     return row | extras | {"row_notes": notes + more}

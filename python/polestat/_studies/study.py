@@ -19,6 +19,7 @@ from .._model.experiment import QUANTITIES, Experiment
 from .._model.notation import parse_number, percent_note
 from .._model.options import options_of, traits_of
 from .._output.progress import Progress
+from .._output.unpredicted import unpredicted_notes
 from . import models
 from .plots import Plot, Scan, axis_of, parse_plot, plot_files, scan_of
 from .tasks import Task, digest
@@ -268,8 +269,9 @@ def _model_tasks(
         labels.append({"at": at, "inputs": values | ({"changes": history} if history else {})})
         if place := places[values["model"], values.get("patch")]:
             labels[-1]["place"] = place
+        unpredicted = [] if "signal" in scan else unpredicted_notes(model, model.observed)
         notes |= dict.fromkeys(
-            f"{model._source or values['model']}: {note}" for note in model._notes
+            f"{model._source or values['model']}: {note}" for note in (*unpredicted, *model._notes)
         )
     return tasks, labels, list(notes)[:20]
 

@@ -1,0 +1,50 @@
+"""The note on events in channels that have next to no background."""
+
+from __future__ import annotations
+
+from itertools import compress
+
+import numpy as np
+
+from .._arguments import Floats, Numbers
+from .._model.combination import Combination, Model
+from .._model.tables import FLOOR
+
+# Files write an empty bin as up to 1e-4 events for each of its processes.
+_EMPTY_EVENTS = 1e-3
+# A card raises it to the floor's share of each process. Twice that leaves room for its uncertainty.
+_EMPTY_SHARE = 2 * FLOOR
+_MOST_NAMED = 10
+
+
+def _histogram_sums(model: Combination) -> Floats:
+    """For each channel, the background of all bins of its histogram."""
+    names = [name.rpartition("[")[0] or name for name in model.channels]
+    _, histograms = np.unique(names, return_inverse=True)
+    sums: Floats = np.bincount(histograms, model._yields[1])[histograms].astype(float)
+    return sums
+
+
+def unpredicted_notes(model: Model | None, counts: Numbers | None) -> list[str]:
+    """One note or none, for any number of rows of counts."""
+    if not isinstance(model, Combination) or counts is None:
+        return []
+    _, background = model._yields
+    # The sum of all bounds that of each histogram. Most models end here, at no cost.
+    if background.min() > max(_EMPTY_EVENTS, _EMPTY_SHARE * background.sum()):
+        return []
+    empty = np.maximum(_EMPTY_EVENTS, _EMPTY_SHARE * _histogram_sums(model))
+    highest = np.reshape(counts, (-1, background.size)).max(axis=0, initial=0)
+    is_unpredicted = (background <= empty) & (highest > background + empty)
+    if is_unpredicted.any():
+        # A background of 0 +- 1, or from an empty sideband, can account for events.
+        is_unpredicted &= model._uncertainties.background <= empty
+    if not is_unpredicted.any():
+        return []
+    names = list(compress(model.channels, is_unpredicted))
+    more = f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else ""
+    return [
+        f"Events fall where next to no background is predicted: {', '.join(names[:_MOST_NAMED])}"
+        f"{more}. If that is an empty bin of a simulation, the result rests on an arbitrary floor. "
+        "Merge such a bin with another, or give it a background."
+    ]
