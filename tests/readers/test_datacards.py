@@ -412,7 +412,7 @@ def test_as_people_save_it(read, save):
         (ABCD.replace("(@0*@1/@2)", "(1+@0+@1+@2)*" * 30 + "1"), "line 7: .* up to 256 terms"),
         (ABCD.replace("b,c,d", "b,c,e"), "line 7: a formula takes rateParam and param lines only"),
         (ABCD.replace("b,c,d", "b,c,a"), "line 7: the formula of a refers to itself"),
-        ("shapes * * x.root $PROCESS\n" + HEAD, "line 1: x.root: sig: .* cannot be read"),
+        ("shapes * * x.root $PROCESS\n" + HEAD, "line 1: x.root: sig: .* no such file"),
         ("Shapes * * x.root $PROCESS\n" + HEAD, "line 1: 'Shapes' is no keyword"),
         ("nuisance edit drop sig a x\n" + HEAD, "line 1: a nuisance edit must come after"),
         (HEAD + "----- x lnN 1.1 - - -", "line 10: a rule of dashes runs into a lnN"),
