@@ -84,10 +84,11 @@ def test_the_shell_names_the_bin(read, cli, command):
     assert (status, named(output + errors)) == (0, [])
 
 
-def test_tables_and_studies_name_the_bin(read):
+def test_tables_and_studies_name_the_bin(read, tmp_path):
     read()
     assert named(ps.batch_models("card.txt", **ASYMPTOTIC).format("csv")) == ["sr[2]"]
     assert named(ps.run_study({"model": "card.txt", **ASYMPTOTIC}, "out")) == ["sr[2]"]
+    assert named((tmp_path / "out/results.csv").read_text()) == ["sr[2]"]
 
 
 @pytest.mark.parametrize(

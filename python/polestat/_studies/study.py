@@ -19,7 +19,6 @@ from .._model.experiment import QUANTITIES, Experiment
 from .._model.notation import parse_number, percent_note
 from .._model.options import options_of, traits_of
 from .._output.progress import Progress
-from .._output.unpredicted import unpredicted_notes
 from . import models
 from .plots import Plot, Scan, axis_of, parse_plot, plot_files, scan_of
 from .tasks import Task, digest
@@ -269,9 +268,8 @@ def _model_tasks(
         labels.append({"at": at, "inputs": values | ({"changes": history} if history else {})})
         if place := places[values["model"], values.get("patch")]:
             labels[-1]["place"] = place
-        unpredicted = [] if "signal" in scan else unpredicted_notes(model, model.observed)
         notes |= dict.fromkeys(
-            f"{model._source or values['model']}: {note}" for note in (*unpredicted, *model._notes)
+            f"{model._source or values['model']}: {note}" for note in model._notes
         )
     return tasks, labels, list(notes)[:20]
 

@@ -23,6 +23,7 @@ from .._model.experiment import Experiment
 from .._model.options import options_of
 from .._output.formats import jsonable
 from .._output.progress import Progress, Watch
+from .._output.unpredicted import unpredicted_notes
 from .._readers.tables.header import EXPECTED
 from .._scans.extras import expected_columns
 
@@ -101,6 +102,7 @@ def _intervals(task: Task, threads: int, progress: Progress) -> Outcome:
         except ValueError as error:
             problems[0] = f"no expected limit: {error}"
     remarks = by_row(found.remarks)
+    unpredicted = unpredicted_notes(model, getattr(model, "observed", None))
     points = {
         "lower": found.lower,
         "upper": found.upper,
@@ -108,7 +110,10 @@ def _intervals(task: Task, threads: int, progress: Progress) -> Outcome:
         **{name: [value] for name, value in extras.items()},
         "is_empty": is_empty,
         "gaps": gaps_of(found.gaps, size),
-        "notes": [notes_of(x, remarks.get(row, ())) for row, x in enumerate(found.notes.tolist())],
+        "notes": [
+            (*notes_of(x, remarks.get(row, ())), *unpredicted)
+            for row, x in enumerate(found.notes.tolist())
+        ],
         "problem": [problems.get(i, "") for i in range(size)],
     }
     return {"points": points}
