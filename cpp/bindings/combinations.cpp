@@ -40,6 +40,14 @@ Experiments first_channels(const Combinations& all) {
   return {[all](std::size_t row) { return all.channels(row).front(); }, all.repeats, all.salt};
 }
 
+std::vector<std::optional<std::size_t>> first_uses(const Combinations& combination) {
+  const auto model = combination.at(0);
+  std::vector<std::optional<std::size_t>> firsts;
+  for (const detail::Parameter& parameter : model->parameters)
+    firsts.push_back(parameter.first_use);
+  return firsts;
+}
+
 Yields nominal_yields(const Combinations& combination) {
   const auto model = combination.at(0);
   Yields yields{Output(model->size()), Output(model->size())};
@@ -214,6 +222,9 @@ void bind_combinations(py::module_& module) {
       .def_static("from_tables", from_tables, "names"_a, "parameters"_a, "samples"_a)
       .def("parameters",
            [](const Combinations& combination) { return combination.at(0)->labels(); })
+      .def("has_signal", [](const Combinations& own) { return own.at(0)->has_signal(); })
+      .def("uses", [](const Combinations& own) { return own.at(0)->uses; })
+      .def("first_uses", first_uses)
       .def("nominal_yields", nominal_yields)
       .def("first_channels", first_channels)
       .def("merged_rates", merged_rates)

@@ -1,43 +1,23 @@
 // The values that distributions have where their parameter is held.
-#include <algorithm>
 #include <cmath>
 
 #include "columns.hpp"
-#include "shapes/shape.hpp"
 
 namespace polestat::python {
 namespace {
 
-/// The parameter whose estimate is `goal`. Every estimate rises with its parameter.
-double parameter_where(const detail::Constraint& constraint, double goal, const std::string& name) {
-  const auto excess = [&](double parameter) { return constraint.estimate(parameter).value - goal; };
-  const detail::Range range = constraint.range();
-  double near = constraint.best();
-  const double side = excess(near) < 0 ? 1 : -1;
-  const auto is_short = [&](double parameter) { return side * excess(parameter) < 0; };
-  double far = near;
-  for (int doublings = 0; doublings < 1000 && is_short(far); ++doublings)
-    far = std::clamp(near + std::ldexp(side, doublings), range.low, range.high);
-  // The margin is the rounding of an estimate at the end of its range.
-  if (side * excess(far) < -1e-14 * std::abs(excess(near))) {
-    throw std::invalid_argument(name + " cannot be " + detail::show(goal) + ": its range ends at " +
-                                detail::show(constraint.estimate(far).value));
-  }
-  while (true) {
-    const double middle = near + (0.5 * (far - near));
-    if (middle == near || middle == far) return far;
-    (is_short(middle) ? near : far) = middle;
-  }
+detail::Shape movable(const Quantities& distribution, const std::string& name) {
+  detail::Shape shape = detail::prepare(distribution.at(0), name);
+  if (shape.constraint == nullptr) throw std::invalid_argument(name + " cannot move");
+  return shape;
 }
 
 /// That of `own` where `first`, which shares its parameter, has this estimate.
 double value_where(const Quantities& own, const Quantities& first, double estimate,
                    const std::string& name) {
-  const detail::Shape reference = detail::prepare(first.at(0), name);
-  const detail::Shape shape = detail::prepare(own.at(0), name);
-  if (reference.constraint == nullptr || shape.constraint == nullptr)
-    throw std::invalid_argument(name + " cannot move");
-  const double parameter = parameter_where(*reference.constraint, estimate, name);
+  const detail::Shape shape = movable(own, name);
+  const double parameter =
+      detail::parameter_with_estimate(*movable(first, name).constraint, estimate, name);
   const detail::Range range = shape.constraint->range();
   if (parameter < range.low || parameter > range.high) {
     throw std::invalid_argument(name + " cannot be " + detail::show(estimate) +
@@ -48,13 +28,29 @@ double value_where(const Quantities& own, const Quantities& first, double estima
   return std::abs(value - estimate) <= 1e-14 * std::abs(estimate) ? estimate : value;
 }
 
+/// Its estimate where it has its nominal value.
+double start_of(const Quantities& distribution) {
+  const detail::Shape shape = movable(distribution, "it");
+  const detail::Curved at_best = shape.constraint->estimate(shape.constraint->best());
+  const bool is_its_value =
+      at_best.value == shape.constraint->value(shape.constraint->best()).value;
+  return is_its_value ? shape.nominal : at_best.value;
+}
+
+/// Free parameters may start anywhere.
+bool can_share(const Quantities& one, const Quantities& other) {
+  const detail::Auxiliary first = movable(one, "it").constraint->auxiliary();
+  const detail::Auxiliary second = movable(other, "it").constraint->auxiliary();
+  return detail::is_same_measurement(first, second) ||
+         (first.kind == "free" && second.kind == "free");
+}
+
 }  // namespace
 
 void bind_fixing(py::module_& module) {
-  module.def("can_move", [](const Quantities& own) {
-    return detail::prepare(own.at(0), "it").constraint != nullptr;
-  });
   module.def("value_where", value_where);
+  module.def("start_of", start_of);
+  module.def("can_share", can_share);
 }
 
 }  // namespace polestat::python

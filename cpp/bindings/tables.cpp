@@ -1,13 +1,14 @@
-// A model from a file's table of parameters and its samples.
+// A model from its tables, whose fields are those of _model/tables.py.
 #include <cmath>
 #include <tuple>
 
 #include "columns.hpp"
+#include "model/description.hpp"
 
 namespace polestat::python {
 namespace {
 
-detail::TableRow parameter_of(py::handle row) {
+detail::StatedRow parameter_of(py::handle row) {
   const auto [name, law, datum, scale, low, high, lower_width] =
       row.cast<std::tuple<std::string, std::string, double, double, double, double, double>>();
   if (law == "sideband") return {Sideband{datum, 1}.named(name), lower_width};
@@ -50,13 +51,13 @@ std::size_t position(double number, std::size_t size) {
   return static_cast<std::size_t>(number);
 }
 
-detail::Polynomial polynomial_of(const py::tuple& row, std::size_t parameters) {
+detail::Polynomial polynomial_of(py::handle stated, std::size_t parameters) {
   // As many as a formula may have, for the case of a damaged pickle or saved model.
   constexpr std::size_t most_factors = 101;
-  detail::Polynomial polynomial{row[0].cast<bool>(), {}};
-  const Rows used(row[1], 1);
-  const Rows coefficients(row[2], 1);
-  const Rows powers(row[3], 1);
+  detail::Polynomial polynomial{stated.attr("is_divisor").cast<bool>(), {}};
+  const Rows used(stated.attr("parameters"), 1);
+  const Rows coefficients(stated.attr("coefficients"), 1);
+  const Rows powers(stated.attr("powers"), 1);
   for (std::size_t t = 0; t < coefficients.size(); ++t) {
     auto& term = polynomial.terms.emplace_back();
     term.coefficient = *coefficients[t];
@@ -70,74 +71,111 @@ detail::Polynomial polynomial_of(const py::tuple& row, std::size_t parameters) {
   return polynomial;
 }
 
-/// The fields that only a datacard's samples have.
-void add_card_fields(detail::Sample& sample, const py::tuple& row, std::size_t parameters) {
-  if (!row[9].is_none()) {
-    const auto [kind, is_normalised] = row[9].cast<std::pair<std::string, bool>>();
-    if (kind != "floored" && kind != "logarithmic")
-      throw std::invalid_argument("sample " + sample.name + " has the unknown morph " + kind);
-    sample.morph = kind == "floored" ? detail::Morph::floored : detail::Morph::logarithmic;
-    sample.is_normalised = is_normalised;
+/// Makes each name of a field once, since a workspace has hundreds of samples.
+class SampleReader {
+ public:
+  explicit SampleReader(std::size_t parameters) : parameters_(parameters) {}
+
+  [[nodiscard]] detail::StatedSample read(py::handle stated) const {
+    detail::StatedSample sample{
+        {stated.attr(is_signal_).cast<bool>(), stated.attr(first_channel_).cast<std::size_t>()}};
+    sample.times = quantity_of(stated.attr(times_));
+    const py::object name = stated.attr(name_);
+    if (name.is_none()) {
+      sample.background_efficiency = quantity_of(stated.attr("background_efficiency"));
+      sample.correlation = stated.attr("correlation").cast<double>();
+      return sample;
+    }
+    sample.name = name.cast<std::string>();
+    const auto yields = py::cast<Array>(stated.attr(yields_));
+    sample.yields.assign(yields.data(), yields.data() + yields.size());
+    add_factors(sample, Rows(stated.attr(factors_), 5));
+    add_shifts(sample, stated);
+    add_errors(sample, stated.attr(errors_));
+    if (const py::object morph = stated.attr(morph_); !morph.is_none()) {
+      const auto [kind, is_normalised] = morph.cast<std::pair<std::string, bool>>();
+      if (kind != "floored" && kind != "logarithmic")
+        throw std::invalid_argument("sample " + sample.name + " has the unknown morph " + kind);
+      sample.morph = kind == "floored" ? detail::Morph::floored : detail::Morph::logarithmic;
+      sample.is_normalised = is_normalised;
+    }
+    for (const py::handle polynomial : stated.attr(polynomials_))
+      sample.polynomials.push_back(polynomial_of(polynomial, parameters_));
+    return sample;
   }
-  // Converting an array takes a microsecond, and most samples have no errors.
-  if (const auto errors = row[10].cast<py::tuple>(); py::len(errors[0]) > 0) {
-    const Rows bins(errors[0], 1);
-    const Rows pulls(errors[1], 1);
-    const Rows sizes(errors[2], 1);
+
+ private:
+  static Quantity quantity_of(const py::object& stated) {
+    if (PyFloat_Check(stated.ptr())) return PyFloat_AS_DOUBLE(stated.ptr());
+    return to_quantities(stated.attr("_to_core")(py::tuple())).at(0);
+  }
+
+  void add_factors(detail::Sample& sample, const Rows& factors) const {
+    constexpr auto kinds = static_cast<std::size_t>(Modifier::Effect::histosys);
+    enum Column : std::uint8_t { parameter, effect, down, up, bin };
+    for (std::size_t i = 0; i < factors.size(); ++i) {
+      const double* factor = factors[i];
+      const std::size_t row = position(factor[parameter], parameters_);
+      if (factor[bin] != -1) {
+        sample.bin_factors.push_back({position(factor[bin], sample.yields.size()), row});
+        continue;
+      }
+      sample.effects.push_back({row, static_cast<Modifier::Effect>(position(factor[effect], kinds)),
+                                factor[down], factor[up]});
+    }
+  }
+
+  void add_shifts(detail::Sample& sample, py::handle stated) const {
+    const std::size_t bins = sample.yields.size();
+    const Rows shifted(stated.attr(shift_parameters_), 1);
+    const Rows down(stated.attr(shift_down_), bins);
+    const Rows up(stated.attr(shift_up_), bins);
+    const Rows widths(stated.attr(shift_widths_), 1);
+    for (std::size_t i = 0; i < shifted.size(); ++i) {
+      sample.shifts.push_back({position(*shifted[i], parameters_),
+                               {down[i], down[i] + bins},
+                               {up[i], up[i] + bins},
+                               *widths[i]});
+    }
+  }
+
+  void add_errors(detail::Sample& sample, const py::object& errors) const {
+    // Converting an array takes a microsecond, and most samples have no errors.
+    if (py::len(errors.attr(bins_)) == 0) return;
+    const Rows bins(errors.attr(bins_), 1);
+    const Rows pulls(errors.attr("parameters"), 1);
+    const Rows sizes(errors.attr("sizes"), 1);
     for (std::size_t i = 0; i < bins.size(); ++i) {
       sample.errors.push_back(
-          {position(*bins[i], sample.bins()), position(*pulls[i], parameters), *sizes[i]});
+          {position(*bins[i], sample.bins()), position(*pulls[i], parameters_), *sizes[i]});
     }
   }
-  for (const py::handle polynomial : row[11])
-    sample.polynomials.push_back(polynomial_of(polynomial.cast<py::tuple>(), parameters));
-}
 
-detail::Sample sample_of(const py::tuple& row, std::size_t parameters) {
-  const auto yields = py::cast<Array>(row[3]);
-  detail::Sample sample{row[1].cast<bool>(),
-                        row[2].cast<std::size_t>(),
-                        {},
-                        row[0].cast<std::string>(),
-                        {yields.data(), yields.data() + yields.size()}};
-  const std::size_t bins = sample.yields.size();
-  const Rows factors(row[4], 5);
-  constexpr auto kinds = static_cast<std::size_t>(Modifier::Effect::histosys);
-  for (std::size_t i = 0; i < factors.size(); ++i) {
-    // The parameter, the effect, its two numbers, and the bin or -1 for all.
-    const double* factor = factors[i];
-    const std::size_t parameter = position(factor[0], parameters);
-    if (factor[4] != -1) {
-      sample.bin_factors.push_back({position(factor[4], bins), parameter});
-      continue;
-    }
-    sample.effects.push_back({parameter, static_cast<Modifier::Effect>(position(factor[1], kinds)),
-                              factor[2], factor[3]});
+  /// Python looks up an interned name in a cache.
+  static py::object field(const char* name) {
+    return py::reinterpret_steal<py::object>(PyUnicode_InternFromString(name));
   }
-  const Rows shifted(row[5], 1);
-  const Rows down(row[6], bins);
-  const Rows up(row[7], bins);
-  const Rows widths(row[8], 1);
-  for (std::size_t i = 0; i < shifted.size(); ++i) {
-    sample.shifts.push_back({position(*shifted[i], parameters),
-                             {down[i], down[i] + bins},
-                             {up[i], up[i] + bins},
-                             *widths[i]});
-  }
-  add_card_fields(sample, row, parameters);
-  return sample;
-}
+
+  std::size_t parameters_;
+  py::object name_ = field("name"), is_signal_ = field("is_signal"),
+             first_channel_ = field("first_channel"), yields_ = field("yields"),
+             times_ = field("times"), factors_ = field("factors"),
+             shift_parameters_ = field("shift_parameters"), shift_down_ = field("shift_down"),
+             shift_up_ = field("shift_up"), shift_widths_ = field("shift_widths"),
+             morph_ = field("morph"), errors_ = field("errors"), bins_ = field("bins"),
+             polynomials_ = field("polynomials");
+};
 
 }  // namespace
 
 Combinations from_tables(std::vector<std::string> names, const py::list& parameters,
                          const py::list& samples) {
-  std::vector<detail::TableRow> table;
-  for (const py::handle row : parameters) table.push_back(parameter_of(row));
-  std::vector<detail::Sample> all;
-  for (const py::handle row : samples)
-    all.push_back(sample_of(row.cast<py::tuple>(), table.size()));
-  auto model = std::make_shared<const detail::Model>(std::move(names), table, std::move(all));
+  detail::Description description{std::move(names), {}, {}};
+  for (const py::handle row : parameters) description.rows.push_back(parameter_of(row));
+  const SampleReader reader(description.rows.size());
+  description.samples.reserve(samples.size());
+  for (const py::handle sample : samples) description.samples.push_back(reader.read(sample));
+  auto model = std::make_shared<const detail::Model>(std::move(description));
   return {[model](std::size_t) { return model; }, [](std::size_t) { return true; }};
 }
 

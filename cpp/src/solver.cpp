@@ -50,6 +50,11 @@ void check_counts(const Model& model, const MethodEntry& method,
   }
 }
 
+std::shared_ptr<const Model> with_signal(std::shared_ptr<const Model> model) {
+  model->require_signal();
+  return model;
+}
+
 /// The likelihood methods need no merging unless it leaves one channel, or nothing uncertain.
 std::optional<Merging> merging_for(const Model& model, const MethodEntry& method) {
   if (model.size() == 1) return std::nullopt;
@@ -85,7 +90,7 @@ Solver::Solver(std::shared_ptr<const Model> model, const Options& options, Purpo
     : options_(options),
       method_(entry(options.method)),
       purpose_(purpose),
-      stated_(std::move(model)),
+      stated_(with_signal(std::move(model))),
       merging_(merging_for(*stated_, method_)),
       model_(merging_ ? std::make_shared<const Model>(merging_->merged(*stated_)) : stated_),
       prepared_(*model_, options.poll) {

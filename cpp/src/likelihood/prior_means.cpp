@@ -24,9 +24,7 @@ double parameter_at_score(const Parameter& parameter, double score) {
   const Shape& shape = parameter.shape;
   if (shape.prior == nullptr) return shape.constraint->best();
   if (parameter.lower_width != 1) return two_sided_pull(parameter, score);
-  // The value of a row of a table is a straight line in its parameter.
-  const Curved line = shape.constraint->value(0);
-  return (shape.prior->at_score(score) - line.value) / line.slope;
+  return parameter_with_value(*shape.constraint, shape.prior->at_score(score), score);
 }
 
 }  // namespace

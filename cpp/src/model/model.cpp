@@ -21,14 +21,13 @@ void check_efficiency(const Quantity& quantity, const Term& term, std::string_vi
 }
 
 void check_sharing(const std::string& name, const Auxiliary& first, const Auxiliary& other) {
-  const auto same = [](double a, double b) { return std::abs(a - b) <= 1e-9 * std::abs(a); };
   if (first.kind != other.kind) {
     throw std::invalid_argument(
         "the name '" + name +
         "' is on shapes that cannot share an uncertainty: it can join Gaussian, asymmetric, "
         "log-normal and lnN ones, and any other shape only with its own kind");
   }
-  if (!same(first.datum, other.datum) || !same(first.size, other.size)) {
+  if (!is_same_measurement(first, other)) {
     throw std::invalid_argument("the name '" + name + "' is on two different " +
                                 std::string(first.kind) +
                                 " measurements; give them the same one, or a name each");
@@ -38,14 +37,15 @@ void check_sharing(const std::string& name, const Auxiliary& first, const Auxili
 }  // namespace
 
 std::size_t Model::parameter_for(const Quantity& distribution, const Shape& shape,
-                                 std::string_view quantity) {
+                                 const Place& place) {
   const std::string& name = distribution.name;
-  const std::size_t place = places_.place(name, distribution.element, parameters.size());
-  if (place == parameters.size()) {
+  const std::size_t p = places_.place(name, distribution.element, parameters.size());
+  if (p == parameters.size()) {
     if (parameters.empty()) parameters.reserve(4);
-    parameters.push_back({name, shape, shape.constraint->range(), size(), quantity});
+    parameters.push_back({name, shape, shape.constraint->range(), place.channel,
+                          std::string(name.empty() ? place.quantity : "")});
   } else {
-    Parameter& known = parameters[place];
+    Parameter& known = parameters[p];
     check_sharing(name, known.auxiliary(), shape.constraint->auxiliary());
     known.range = overlap(known.range, shape.constraint->range());
     if (known.name.empty()) known.name = name;
@@ -53,28 +53,32 @@ std::size_t Model::parameter_for(const Quantity& distribution, const Shape& shap
   if (distribution.element.matrix) {
     if (!shape.constraint->auxiliary().is_normal())
       throw std::invalid_argument("an element of a Correlated must stay a Gaussian");
-    parameters[place].element = distribution.element;
+    parameters[p].element = distribution.element;
   }
-  return place;
+  return p;
 }
 
-void Model::multiply(Term& term, const Quantity& quantity, std::string_view name) {
+void Model::multiply(Term& term, const Quantity& quantity, const Place& place) {
   const auto* parts = parts_of(quantity);
   if (parts == nullptr) {
-    Shape shape = prepare(quantity, name);
+    Shape shape = prepare(quantity, place.quantity);
     if (shape.constraint == nullptr) {
       term.coefficient *= shape.nominal;
-    } else {
-      const std::size_t parameter = parameter_for(quantity, shape, name);
-      term.factors.push_back({parameter, std::move(shape)});
+      if (!std::holds_alternative<double>(quantity.distribution)) uses.emplace_back();
+      return;
     }
+    const std::size_t known = parameters.size();
+    const std::size_t parameter = parameter_for(quantity, shape, place);
+    if (parameter == known) parameters.back().first_use = uses.size();
+    uses.emplace_back(parameter);
+    term.factors.push_back({parameter, std::move(shape)});
   } else if (std::holds_alternative<Product>(quantity.distribution)) {
-    for (const Quantity& factor : *parts) multiply(term, factor, name);
+    for (const Quantity& factor : *parts) multiply(term, factor, place);
   } else {
     Yield sum;
     for (const Quantity& part : *parts) {
       Term addend;
-      multiply(addend, part, name);
+      multiply(addend, part, place);
       detail::add_term(sum, std::move(addend));
     }
     term.multiply(std::move(sum));
@@ -83,39 +87,52 @@ void Model::multiply(Term& term, const Quantity& quantity, std::string_view name
 
 void Model::check(const Quantity& quantity, std::string_view name) {
   Term term;
-  multiply(term, quantity, name);
+  multiply(term, quantity, {0, name});
   require(detail::nominal(term) < infinity, name, "", "finite", detail::nominal(term));
 }
 
-/// Each term of a plain sum is a sample of the last channel.
-void Model::add_term(Term term, bool is_signal) {
+/// Each term of a plain sum is a sample.
+void Model::add_term(Term term, bool is_signal, std::size_t channel) {
   Yield terms;
   detail::add_term(terms, std::move(term));
   if (samples.empty()) samples.reserve(2);
-  for (Term& part : terms)
-    add_to_nominal(samples.emplace_back(Sample{is_signal, size() - 1, std::move(part)}));
+  for (Term& part : terms) samples.push_back({is_signal, channel, std::move(part)});
+}
+
+Term Model::signal_term(const Quantity& efficiency, std::size_t channel) {
+  Term signal;
+  multiply(signal, efficiency, {channel, "efficiency"});
+  return signal;
+}
+
+Term Model::background_term(const Quantity& background, const Quantity& efficiency,
+                            double correlation, const Term& signal, std::size_t channel) {
+  Term noise;
+  multiply(noise, efficiency, {channel, "background_efficiency"});
+  check_efficiency(efficiency, noise, "background_efficiency");
+  if (correlation != 0) add_correlation(correlation, signal, noise);
+  multiply(noise, background, {channel, "background"});
+  // Without a background there is nothing for the correlation to act on.
+  if (correlation != 0 && noise.coefficient == 0) correlations.pop_back();
+  return noise;
 }
 
 void Model::add_channel(const Experiment& experiment, bool among_several) {
-  Term signal;
-  Term noise;
-  multiply(signal, experiment.efficiency, "efficiency");
+  const std::size_t channel = size();
+  Term signal = signal_term(experiment.efficiency, channel);
   if (!among_several) check_efficiency(experiment.efficiency, signal, "efficiency");
-  multiply(noise, experiment.background_efficiency, "background_efficiency");
-  check_efficiency(experiment.background_efficiency, noise, "background_efficiency");
-  if (experiment.correlation != 0) add_correlation(experiment, signal, noise);
-  multiply(noise, experiment.background, "background");
+  Term noise = background_term(experiment.background, experiment.background_efficiency,
+                               experiment.correlation, signal, channel);
   require_non_negative("efficiency", "", detail::nominal(signal));
   require_non_negative("background", "", detail::nominal(noise));
-  // Without a background there is nothing for the correlation to act on.
-  if (experiment.correlation != 0 && noise.coefficient == 0) correlations.pop_back();
   nominal.emplace_back();
-  add_term(std::move(signal), true);
-  add_term(std::move(noise), false);
+  const std::size_t first = samples.size();
+  add_term(std::move(signal), true, channel);
+  add_term(std::move(noise), false, channel);
+  for (std::size_t i = first; i < samples.size(); ++i) add_to_nominal(samples[i]);
 }
 
-void Model::add_correlation(const Experiment& experiment, const Term& signal, const Term& factor) {
-  const double rho = experiment.correlation;
+void Model::add_correlation(double rho, const Term& signal, const Term& factor) {
   require(std::abs(rho) <= 1, "correlation", "", "between -1 and 1", rho);
   if (signal.is_number() || factor.is_number()) {
     throw std::invalid_argument(
@@ -179,16 +196,20 @@ Model Model::with_channels(std::vector<Channel> channels) const {
   }
   other.places_.add_correlations(other.correlations);
   for (Channel& channel : channels) {
+    for (Term& term : channel.efficiency) other.add_term(std::move(term), true, other.size());
+    for (Term& term : channel.background) other.add_term(std::move(term), false, other.size());
     other.nominal.emplace_back();
-    for (Term& term : channel.efficiency) other.add_term(std::move(term), true);
-    for (Term& term : channel.background) other.add_term(std::move(term), false);
   }
+  for (const Sample& sample : other.samples) other.add_to_nominal(sample);
   return other;
 }
 
+bool Model::has_signal() const {
+  return std::any_of(nominal.begin(), nominal.end(), std::mem_fn(&NominalChannel::has_signal));
+}
+
 void Model::require_signal() const {
-  if (std::none_of(nominal.begin(), nominal.end(), std::mem_fn(&NominalChannel::has_signal)))
-    throw std::invalid_argument("no channel has any signal");
+  if (!has_signal()) throw std::invalid_argument("no channel has any signal");
 }
 
 double Model::gain() const {
@@ -203,13 +224,14 @@ std::string Model::channel_name(std::size_t channel) const {
 
 std::vector<std::string> Model::labels() const {
   std::vector<std::string> labels;
-  std::map<std::string, int> uses;
+  std::map<std::string, int> counts;
   for (const Parameter& parameter : parameters) {
     std::string label = parameter.name;
     if (label.empty()) {
-      if (size() > 1 || parameter.channel > 0) label = channel_name(parameter.channel) + " ";
+      if (parameter.channel && (size() > 1 || *parameter.channel > 0))
+        label = channel_name(*parameter.channel) + " ";
       label.append(parameter.quantity);
-      if (const int use = ++uses[label]; use > 1) label += " " + std::to_string(use);
+      if (const int use = ++counts[label]; use > 1) label += " " + std::to_string(use);
     }
     labels.push_back(std::move(label));
   }

@@ -13,6 +13,14 @@
 
 namespace polestat::detail {
 
+/// A parameter as the arrays of the samples see it.
+struct Row {
+  /// Its value is the x that their effects are functions of.
+  Shape shape;
+  /// A sideband and a gamma have none, and can only act as they are.
+  std::optional<Modifier> law;
+};
+
 struct Parameter {
   [[nodiscard]] Auxiliary auxiliary() const {
     Auxiliary measured = shape.constraint->auxiliary();
@@ -22,25 +30,21 @@ struct Parameter {
 
   /// Empty if it acts in one place only.
   std::string name;
-  /// Holds its constraint and its auxiliary measurement.
+  /// Holds its constraint and its auxiliary measurement, on the scale on which it was first
+  /// written.
   Shape shape;
   /// Where all of its effects are defined.
   Range range;
-  /// Without a name: the channel and the quantity that it acts on.
-  std::size_t channel = 0;
-  std::string_view quantity = {};
-  /// For a row of a file's table: the law that its effects are functions of.
-  std::shared_ptr<const Modifier> law = nullptr;
+  /// Without a name: the channel and the quantity that it acts on, or only its sample's place.
+  std::optional<std::size_t> channel = std::nullopt;
+  std::string quantity = {};
+  /// Null if it is only in quantities.
+  std::shared_ptr<const Row> row = nullptr;
+  /// In the model's `uses`, unless it was first written as a row.
+  std::optional<std::size_t> first_use = std::nullopt;
   /// For an element of a `Correlated`.
   Quantity::Element element = {};
   /// As for an `Auxiliary`.
-  double lower_width = 1;
-};
-
-/// A parameter of a file: a named `Modifier`, whose effect is ignored, or a named `Sideband` or
-/// `Gamma`, which can only act as it is.
-struct TableRow {
-  Quantity distribution;
   double lower_width = 1;
 };
 
@@ -106,7 +110,7 @@ struct Sample {
 
   bool is_signal;
   std::size_t first_channel;
-  /// A term of an experiment has only this, and one bin.
+  /// A term of an experiment has only this, no yields, and one bin.
   Term scale = {};
   std::string name = {};
   std::vector<double> yields = {};
@@ -121,14 +125,23 @@ struct Sample {
 };
 
 /// Those on all of its bins, also within its polynomials.
-template <class Visit>
-void for_each_effect(const Sample& sample, const Visit& visit) {
-  for (const Effect& effect : sample.effects) visit(effect);
-  for (const Polynomial& polynomial : sample.polynomials) {
-    for (const Polynomial::Monomial& term : polynomial.terms) {
-      for (const Effect& effect : term.factors) visit(effect);
+template <class AnySample, class Visit>
+void for_each_effect(AnySample& sample, const Visit& visit) {
+  for (auto& effect : sample.effects) visit(effect);
+  for (auto& polynomial : sample.polynomials) {
+    for (auto& term : polynomial.terms) {
+      for (auto& effect : term.factors) visit(effect);
     }
   }
+}
+
+/// The parameters that its arrays refer to, which may be changed unless it is const.
+template <class AnySample, class Visit>
+void for_each_parameter(AnySample& sample, const Visit& visit) {
+  for_each_effect(sample, [&](auto& effect) { visit(effect.parameter); });
+  for (auto& shift : sample.shifts) visit(shift.parameter);
+  for (auto& factor : sample.bin_factors) visit(factor.parameter);
+  for (auto& error : sample.errors) visit(error.parameter);
 }
 
 /// A channel with every parameter at its nominal value.
@@ -140,15 +153,17 @@ struct NominalChannel {
   bool is_known = true;
 };
 
+struct Description;
+struct StatedRow;
+struct StatedSample;
+
 /// Whatever builds it throws `std::invalid_argument` for input that makes no sense.
 class Model {
  public:
   Model() = default;
   explicit Model(const Experiment& experiment);
   explicit Model(const Combination& combination);
-  /// From the tables of a file.
-  Model(std::vector<std::string> channel_names, const std::vector<TableRow>& table,
-        std::vector<Sample> all_samples);
+  explicit Model(Description description);
 
   /// One channel among several may have no signal.
   void add_channel(const Experiment& experiment, bool among_several = false);
@@ -169,6 +184,9 @@ class Model {
   /// How an effect on a row of the table depends on its parameter.
   [[nodiscard]] Response response(const Effect& effect) const;
 
+  /// A model without a signal can only be fitted, at a signal of zero.
+  [[nodiscard]] bool has_signal() const;
+  void require_signal() const;
   /// Whether any of the correlations are those of a `Correlated`.
   [[nodiscard]] bool has_covariance() const;
   [[nodiscard]] bool has_priors() const;
@@ -191,18 +209,29 @@ class Model {
   std::vector<NominalChannel> nominal;
   /// Of the channels as they were stated; empty if they are numbered.
   std::vector<std::string> names;
+  /// For each distribution of its quantities in turn: its parameter, unless it cannot move.
+  std::vector<std::optional<std::size_t>> uses;
 
  private:
-  void multiply(Term& term, const Quantity& quantity, std::string_view name);
-  std::size_t parameter_for(const Quantity& distribution, const Shape& shape,
-                            std::string_view quantity);
-  void add_correlation(const Experiment& experiment, const Term& signal, const Term& factor);
-  void add_term(Term term, bool is_signal);
-  void add_row(const TableRow& row);
+  /// Where a quantity stands, as in a `Parameter`.
+  struct Place {
+    std::optional<std::size_t> channel;
+    std::string_view quantity;
+  };
+
+  void multiply(Term& term, const Quantity& quantity, const Place& place);
+  std::size_t parameter_for(const Quantity& distribution, const Shape& shape, const Place& place);
+  /// Of an experiment. A correlation joins the background's efficiency with `signal`.
+  Term signal_term(const Quantity& efficiency, std::size_t channel);
+  Term background_term(const Quantity& background, const Quantity& efficiency, double correlation,
+                       const Term& signal, std::size_t channel);
+  void add_correlation(double rho, const Term& signal, const Term& factor);
+  void add_term(Term term, bool is_signal, std::size_t channel);
+  /// Returns its parameter.
+  std::size_t add_row(const StatedRow& stated);
   void check_histograms() const;
   void restrict_ranges(const Sample& sample);
   void add_to_nominal(const Sample& sample);
-  void require_signal() const;
   [[nodiscard]] std::vector<Channel> channels(std::size_t first, std::size_t end) const;
   [[nodiscard]] Term term_of(const Effect& effect) const;
 

@@ -48,6 +48,9 @@ class WithOtherDatum final : public Constraint {
   WithOtherDatum(Shape stated, double datum) : stated_(std::move(stated)), datum_(datum) {}
 
   [[nodiscard]] Response response() const override { return stated_.constraint->response(); }
+  [[nodiscard]] Curved value(double parameter) const override {
+    return stated_.constraint->value(parameter);
+  }
   [[nodiscard]] Curved estimate(double parameter) const override {
     return stated_.constraint->estimate(parameter);
   }
@@ -72,14 +75,13 @@ class WithOtherDatum final : public Constraint {
 
 }  // namespace
 
-Model measured_anew(Model model, const std::vector<double>& scores) {
+Model measured_anew(Model model, std::vector<double> scores) {
+  correlate(model.correlations, scores.data());
   for (std::size_t p = 0; p < model.parameters.size(); ++p) {
     Shape& shape = model.parameters[p].shape;
     const Auxiliary auxiliary = model.parameters[p].auxiliary();
     if (auxiliary.law == Auxiliary::Law::none) continue;
-    // The value of a sideband or a gamma is proportional to its parameter.
-    const double truth = model.parameters[p].law ? shape.constraint->best()
-                                                 : shape.nominal / shape.constraint->value(1).value;
+    const double truth = parameter_with_value(*shape.constraint, shape.nominal, 0);
     const double share = std::clamp(normal_cdf(scores.at(p)), 1e-15, 1 - 1e-15);
     const auto moved = std::make_shared<const WithOtherDatum>(
         shape, auxiliary.is_normal() ? truth + auxiliary.scatter(scores[p])

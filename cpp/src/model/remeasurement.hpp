@@ -40,6 +40,6 @@ class Remeasurement {
 
 /// For a model that cannot be written out as experiments: the same, with each auxiliary measurement
 /// drawn anew around its parameter's nominal value. It takes a normal score for each parameter.
-Model measured_anew(Model model, const std::vector<double>& scores);
+Model measured_anew(Model model, std::vector<double> scores);
 
 }  // namespace polestat::detail

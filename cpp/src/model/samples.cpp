@@ -4,7 +4,7 @@
 #include <polestat/errors.hpp>
 #include <stdexcept>
 
-#include "model/model.hpp"
+#include "model/description.hpp"
 
 namespace polestat::detail {
 namespace {
@@ -59,22 +59,59 @@ std::string_view obstacle_in(const std::vector<Parameter>& parameters,
 
 }  // namespace
 
+std::string_view histogram_of(std::string_view channel) {
+  const std::size_t bracket = channel.rfind('[');
+  const bool is_bin = bracket != std::string_view::npos && channel.size() > bracket + 2 &&
+                      channel.find_first_not_of("0123456789", bracket + 1) == channel.size() - 1 &&
+                      channel.back() == ']';
+  return is_bin ? channel.substr(0, bracket) : channel;
+}
+
 double Sample::total() const { return std::accumulate(yields.begin(), yields.end(), 0.0); }
 
-Model::Model(std::vector<std::string> channel_names, const std::vector<TableRow>& table,
-             std::vector<Sample> all_samples)
-    : samples(std::move(all_samples)),
-      nominal(channel_names.size()),
-      names(std::move(channel_names)) {
+Model::Model(Description description)
+    : nominal(description.channels.size()), names(std::move(description.channels)) {
   require(size() > 0, "the number of channels", "", "1 or more", 0);
-  for (const TableRow& row : table)
-    in_place([&] { return "parameter " + row.distribution.name; }, [&] { add_row(row); });
-  for (const Sample& sample : samples) {
-    if (sample.first_channel + sample.bins() > size())
+  const std::vector<StatedRow>& rows = description.rows;
+  std::vector<bool> is_used(rows.size());
+  for (const StatedSample& sample : description.samples)
+    for_each_parameter(sample, [&](std::size_t row) { is_used.at(row) = true; });
+  // Rows keep their order. Each comes after the distributions of the samples before its first one.
+  std::vector<std::size_t> parameter_of_row;
+  const auto renumber = [&](std::size_t& row) {
+    for (std::size_t next = parameter_of_row.size(); next <= row; ++next) {
+      in_place([&] { return "parameter " + rows[next].distribution.name; },
+               [&] { parameter_of_row.push_back(is_used[next] ? add_row(rows[next]) : 0); });
+    }
+    row = parameter_of_row[row];
+  };
+  Term last_signal;
+  for (StatedSample& sample : description.samples) {
+    const std::size_t channel = sample.first_channel;
+    if (channel >= size() || sample.bins() > size() - channel)
       throw std::invalid_argument("sample " + sample.name + " has bins beyond the last channel");
-    in_place([&] { return "channel " + names[sample.first_channel] + ", sample " + sample.name; },
-             [&] { restrict_ranges(sample); });
+    if (sample.yields.empty()) {
+      in_place([&] { return "channel " + names[channel]; },
+               [&] {
+                 Term term = sample.is_signal
+                                 ? last_signal = signal_term(sample.times, channel)
+                                 : background_term(sample.times, sample.background_efficiency,
+                                                   sample.correlation, last_signal, channel);
+                 add_term(std::move(term), sample.is_signal, channel);
+               });
+      continue;
+    }
+    const auto place = [&] { return "channel " + names[channel] + ", sample " + sample.name; };
+    if (const auto* number = std::get_if<double>(&sample.times.distribution);
+        number == nullptr || *number != 1) {
+      const std::string label = std::string(histogram_of(names[channel])) + " " + sample.name;
+      in_place(place, [&] { multiply(sample.scale, sample.times, {std::nullopt, label}); });
+    }
+    for_each_parameter(sample, renumber);
+    in_place(place, [&] { restrict_ranges(sample); });
+    samples.push_back(std::move(static_cast<Sample&>(sample)));
   }
+  places_.add_correlations(correlations);
   check_histograms();
   obstacle_ = obstacle_in(parameters, samples);
   for (const Sample& sample : samples) add_to_nominal(sample);
@@ -85,31 +122,33 @@ Model::Model(std::vector<std::string> channel_names, const std::vector<TableRow>
                require_non_negative("background", "", nominal[c].background);
              });
   }
-  require_signal();
 }
 
-void Model::add_row(const TableRow& row) {
-  const Quantity& stated = row.distribution;
-  const auto* law = std::get_if<Modifier>(&stated.distribution);
-  // A shift from -1 to 1 is x itself, and unlike the effect `same` it may be negative.
-  const auto itself = [&] {
-    return with_effect(
-        *law, {0, law->law == Modifier::Law::poisson ? Kind::same : Kind::histosys, -1, 1});
-  };
-  const Shape shape = law != nullptr ? prepare(itself(), "it") : prepare(stated, "it");
-  if (shape.constraint == nullptr) throw std::invalid_argument("it has no room to move");
-  parameters.push_back({stated.name, shape, shape.constraint->range()});
-  if (law != nullptr) parameters.back().law = std::make_shared<Modifier>(*law);
-  const double width = parameters.back().lower_width = row.lower_width;
-  require(
-      width == 1 || (width > 0 && width < infinity && shape.constraint->auxiliary().is_normal()),
-      "the ratio of its widths", "", "above 0, and of a normal law", width);
+std::size_t Model::add_row(const StatedRow& stated) {
+  Row row;
+  if (const auto* law = std::get_if<Modifier>(&stated.distribution.distribution)) {
+    // A shift from -1 to 1 is x itself, and unlike the effect `same` it may be negative.
+    const Kind itself = law->law == Modifier::Law::poisson ? Kind::same : Kind::histosys;
+    row = {prepare(with_effect(*law, {0, itself, -1, 1}), "it"), *law};
+  } else {
+    row.shape = prepare(stated.distribution, "it");
+  }
+  if (row.shape.constraint == nullptr) throw std::invalid_argument("it has no room to move");
+  const double width = stated.lower_width;
+  require(width == 1 ||
+              (width > 0 && width < infinity && row.shape.constraint->auxiliary().is_normal()),
+          "the ratio of its widths", "", "above 0, and of a normal law", width);
+  const std::size_t p = parameter_for(stated.distribution, row.shape, {});
+  if (parameters[p].row) throw std::invalid_argument("it is given twice");
+  parameters[p].row = std::make_shared<const Row>(std::move(row));
+  parameters[p].lower_width = width;
+  return p;
 }
 
 /// What the evaluator takes for granted of the effects that only a datacard's histograms have.
 void Model::check_histograms() const {
   const auto is_pull = [&](std::size_t p) {
-    const auto& law = parameters.at(p).law;
+    const auto& law = parameters[p].row->law;
     return law && law->law == Modifier::Law::normal && law->datum == 0 && law->scale == 1 &&
            law->low <= 0 && law->high >= 0;
   };
@@ -143,16 +182,17 @@ void Model::require_written_out() const {
 
 void Model::restrict_ranges(const Sample& sample) {
   const auto restrict_by = [&](const Effect& effect) {
-    Parameter& parameter = parameters.at(effect.parameter);
+    Parameter& parameter = parameters[effect.parameter];
+    const auto& [shape, law] = *parameter.row;
     check_effect(effect.kind, effect.down, effect.up, parameter.name);
-    const bool acts_as_it_is = !parameter.law || parameter.auxiliary().is_count();
+    const bool acts_as_it_is = !law || parameter.auxiliary().is_count();
     if (effect.kind == Kind::constant || (acts_as_it_is && effect.kind != Kind::same))
       throw std::invalid_argument(parameter.name + " cannot have this effect");
-    if (!parameter.law) return;
-    const Modifier allowed = within_domain(with_effect(*parameter.law, effect));
+    if (!law) return;
+    const Modifier allowed = within_domain(with_effect(*law, effect));
     require(effect.kind != Kind::inverse || allowed.low > 0, parameter.name, " divisor", "above 0",
             allowed.datum);
-    const Curved x = parameter.shape.constraint->estimate(0);
+    const Curved x = shape.constraint->estimate(0);
     parameter.range = overlap(
         parameter.range, {(allowed.low - x.value) / x.slope, (allowed.high - x.value) / x.slope});
     require(parameter.range.low <= parameter.range.high, parameter.name, " lower bound",
@@ -172,19 +212,21 @@ void Model::restrict_ranges(const Sample& sample) {
 }
 
 Response Model::response(const Effect& effect) const {
-  const Response itself = parameters[effect.parameter].shape.constraint->response();
-  if (!parameters[effect.parameter].law) return itself;
+  const Row& row = *parameters[effect.parameter].row;
+  const Response itself = row.shape.constraint->response();
+  if (!row.law) return itself;
   return Response::of(effect.kind, effect.down, effect.up, itself.origin, itself.pace);
 }
 
 void Model::add_to_nominal(const Sample& sample) {
   const auto value_of = [&](const Effect& effect) {
     const Parameter& parameter = parameters[effect.parameter];
-    if (!parameter.law) return parameter.shape.nominal;
+    const auto& [shape, law] = *parameter.row;
+    if (!law) return shape.nominal;
     const auto [low, high] = parameter.range;
-    const double best = std::clamp(parameter.shape.constraint->best(), low, high);
+    const double best = std::clamp(shape.constraint->best(), low, high);
     // Nearly all effects are centred, and then need no interpolation.
-    const bool is_centred = parameter.law->datum == 0 && best == 0;
+    const bool is_centred = law->datum == 0 && best == 0;
     if (is_centred && effect.kind == Kind::histosys) return 0.0;
     if (is_centred && (effect.kind == Kind::lnn || effect.kind == Kind::normsys)) return 1.0;
     return response(effect).at(best).value;
@@ -232,8 +274,8 @@ void Model::add_to_nominal(const Sample& sample) {
 
 Term Model::term_of(const Effect& effect) const {
   const Parameter& parameter = parameters[effect.parameter];
-  Shape shape = parameter.shape;
-  if (const auto& law = parameter.law) {
+  Shape shape = parameter.row->shape;
+  if (const auto& law = parameter.row->law) {
     const bool is_pull = law->law == Modifier::Law::normal && law->datum == 0 && law->scale == 1 &&
                          law->low == -infinity && law->high == infinity;
     // The quadrature has quicker ways for a plain lnN factor.

@@ -32,6 +32,9 @@ struct Auxiliary {
   double lower_width = 1;
 };
 
+/// Whether two distributions with these can share a parameter.
+bool is_same_measurement(const Auxiliary& first, const Auxiliary& other);
+
 /// Half the deviance of `n` events plus a penalty, with its slope in the mean.
 Sloped poisson_nll(double n, double mean, double penalty = 0);
 /// Its minimum over y for the mean offset + y, where the penalty is that of `count` for the mean t
@@ -65,6 +68,13 @@ class Constraint {
   /// deviance of `n` events with the mean offset + factor x. The slope is in the offset.
   [[nodiscard]] virtual Sloped best_fit(double n, double offset, double factor) const;
 };
+
+/// The parameter that has this estimate. Throws, with the `name`, if that is out of its range.
+double parameter_with_estimate(const Constraint& constraint, double estimate,
+                               std::string_view name);
+/// The parameter at which the quantity has this value. For an lnN factor, which may have it twice,
+/// that is `pull`.
+double parameter_with_value(const Constraint& constraint, double value, double pull);
 
 /// A log-normal or an lnN factor. The second is written as its pull.
 class ExponentialConstraint final : public Constraint {

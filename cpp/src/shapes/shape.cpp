@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <polestat/errors.hpp>
 #include <stdexcept>
 #include <type_traits>
 
@@ -34,6 +35,48 @@ Range Prior::values_within(double reach) const {
 
 Sloped poisson_nll(double n, double mean, double penalty) {
   return {penalty + poisson_deviance(n, mean), n > 0 ? 1 - (n / mean) : 1};
+}
+
+bool is_same_measurement(const Auxiliary& first, const Auxiliary& other) {
+  const auto same = [](double a, double b) { return std::abs(a - b) <= 1e-9 * std::abs(a); };
+  return first.kind == other.kind && same(first.datum, other.datum) && same(first.size, other.size);
+}
+
+/// Every estimate rises with its parameter.
+double parameter_with_estimate(const Constraint& constraint, double estimate,
+                               std::string_view name) {
+  const auto excess = [&](double parameter) {
+    return constraint.estimate(parameter).value - estimate;
+  };
+  const Range range = constraint.range();
+  double near = constraint.best();
+  const double side = excess(near) < 0 ? 1 : -1;
+  const auto is_short = [&](double parameter) { return side * excess(parameter) < 0; };
+  double far = near;
+  for (int doublings = 0; doublings < 1000 && is_short(far); ++doublings)
+    far = std::clamp(near + std::ldexp(side, doublings), range.low, range.high);
+  // The margin is the rounding of an estimate at the end of its range.
+  if (side * excess(far) < -1e-14 * std::abs(excess(near))) {
+    throw std::invalid_argument(std::string(name) + " cannot be " + show(estimate) +
+                                ": its range ends at " + show(constraint.estimate(far).value));
+  }
+  while (true) {
+    const double middle = near + (0.5 * (far - near));
+    if (middle == near || middle == far) return far;
+    (is_short(middle) ? near : far) = middle;
+  }
+}
+
+double parameter_with_value(const Constraint& constraint, double value, double pull) {
+  const Curved at_zero = constraint.value(0);
+  if (constraint.response().is_line()) return (value - at_zero.value) / at_zero.slope;
+  if (!constraint.auxiliary().is_normal() || constraint.has_stated_range()) {
+    throw AccuracyError(
+        "a modifier in a quantity cannot be drawn anew beside shape lines or autoMCStats; use the "
+        "fixed ensemble");
+  }
+  const bool is_written_as_pull = constraint.estimate(0).value != at_zero.value;
+  return is_written_as_pull ? pull : parameter_with_estimate(constraint, value, "a drawn value");
 }
 
 double Auxiliary::scatter(double score) const {
