@@ -192,6 +192,34 @@ def test_labels_of_another_kind_go_by_position_with_a_note(read, text, names):
     assert "were taken as the table's rows" in model._notes[0]
 
 
+OPEN_EDGES = [(-np.inf, 300), (300, 500), (500, 1000), (1000, np.inf)]
+
+
+@pytest.mark.parametrize("names", [NAMES, ["-inf-300", "300-500", "500-1e3", "1000-Inf"]])
+def test_bins_may_be_open_at_either_end(read, names):
+    edges, matrix = [OPEN_EDGES[i] for i in SHUFFLED], MATRIX[np.ix_(SHUFFLED, SHUFFLED)]
+    cells = [f"{(low + high) / 2},{low},{high}" for low, high in edges]
+    ranges = [{"low": low, "high": high} for low, high in edges]
+    for text in (
+        csv_pairs(cells, matrix, HEPDATA + "x,x LOW,x HIGH,y,y LOW,y HIGH,Covariance\n"),
+        yaml_pairs(ranges, matrix),
+        yaml_pairs(ranges, matrix, dump=json.dumps),
+    ):
+        model = read(text, table(names))
+        assert np.array_equal(matrix_of(model), MATRIX)
+        assert bool(model._notes) == (names == NAMES)
+
+
+@pytest.mark.parametrize("write", [csv_pairs, csv_columns])
+def test_a_description_may_have_several_lines(read, write):
+    rest = 'The bins are "low, mid; and\n\n1,2,3\n#: data_file: t.yaml\n'
+    text = write(NAMES, MATRIX).replace(HEPDATA, HEPDATA + rest)
+    assert np.array_equal(matrix_of(read(text)), MATRIX)
+    line = text[: text.index("256.0")].count("\n") + 1
+    with pytest.raises(ValueError, match=f"line {line}: 'x' is not a number"):
+        read(text.replace("256.0", "x"))
+
+
 def root_file(tmp_path, matrices):
     """Each is a matrix, and its labels as pairs of a bin and a text, in any order."""
 

@@ -15,7 +15,11 @@ from .draft import first_few
 
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
 is_number = re.compile(_NUMBER).fullmatch
-_is_range = re.compile(rf"({_NUMBER})-(?:{_NUMBER}|\.?inf(?:inity)?)", re.IGNORECASE).fullmatch
+# The open end of an overflow bin, as Python, YAML and JSON write it.
+_INFINITY = r"\+?(?i:\.?inf(?:inity)?|∞)"
+_END = f"{_NUMBER}|-?{_INFINITY}"
+is_bin_end = re.compile(_END).fullmatch
+_is_range = re.compile(f"({_END})-({_END})").fullmatch
 _MISSING = ("", "-", "--")
 
 
@@ -41,12 +45,14 @@ def as_entry(cell: str) -> float:
 
 
 def as_label(text: str) -> str:
-    """1, 1.0 and 01 are one label."""
-    return f"{float(text):.15g}" if is_number(text := text.strip()) else text
+    """1, 1.0 and 01 are one label, and so are 500.0-.inf and 500-inf."""
+    if is_number(text := text.strip()):
+        return f"{float(text):.15g}"
+    return range_label(*ends.groups()) if (ends := _is_range(text)) else text
 
 
 def range_label(low: str, high: str) -> str:
-    return f"{as_label(low)}-{as_label(high)}"
+    return "-".join(as_label(re.sub(f"{_INFINITY}$", "inf", end)) for end in (low, high))
 
 
 def _place(label: str) -> float | None:

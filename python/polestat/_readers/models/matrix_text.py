@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from .matrix import (
     check_bins,
     from_pairs,
     hepdata_columns,
+    is_bin_end,
     is_number,
     is_numbering,
     range_label,
@@ -59,10 +61,19 @@ def _split(line: str, separator: str) -> list[str]:
     return cells
 
 
+def _without_description(lines: list[str]) -> list[str]:
+    """HEPData marks only the first line of a description as a comment. The others become empty."""
+    marked = [i for i, line in enumerate(lines) if line.startswith("#:")]
+    for start, end in pairwise(marked):
+        if lines[start].startswith("#: description:") and lines[end].startswith("#: data_file:"):
+            lines[start:end] = [""] * (end - start)
+    return lines
+
+
 def _rows(text: str, names: list[str]) -> list[_Row]:
     if text.count("\n") > _MOST_LINES:
         raise _too_large()
-    lines = text.replace("\u2212", "-").split("\n")
+    lines = _without_description(text.replace("\u2212", "-").split("\n"))
     kept = [i for i, line in enumerate(lines) if not _SKIPPED.fullmatch(line)]
     if not kept:
         raise ValueError("the file holds no numbers")
@@ -125,7 +136,8 @@ def _plain_columns(rows: list[_Row]) -> list[_Row]:
 
     def cell(cells: list[str], i: int) -> str:
         ends = cells[i + 1 : i + 3]
-        return range_label(*ends) if i in binned and ends[1:] and is_number(cells[i]) else cells[i]
+        is_range = i in binned and ends[1:] and is_bin_end(cells[i])
+        return range_label(*ends) if is_range else cells[i]
 
     return [
         _Row(line, [cell(cells, i) for i in range(len(cells)) if i not in dropped])
