@@ -3,6 +3,7 @@
 import io
 import itertools
 import json
+import re
 import tomllib
 import zipfile
 
@@ -220,7 +221,7 @@ def test_a_description_may_have_several_lines(read, write):
         read(text.replace("256.0", "x"))
 
 
-def root_file(tmp_path, matrices):
+def root_file(tmp_path, matrices, others=()):
     """Each is a matrix, and its labels as pairs of a bin and a text, in any order."""
 
     def histogram(matrix, labels):
@@ -234,7 +235,7 @@ def root_file(tmp_path, matrices):
         return to_TH2x(None, "", cells, *[0] * 8, np.empty(0), *axes)
 
     with uproot.recreate(path := tmp_path / "fit.root") as file:
-        file["data"] = np.histogram([1.0])
+        file.update({"data": np.histogram([1.0]), **dict(others)})
         file.update({name: histogram(*given) for name, given in matrices.items()})
     return path
 
@@ -271,6 +272,127 @@ def test_correlations_take_the_errors_of_the_table(read):
     assert np.array_equal(matrix_of(read(plain(CORRELATIONS), with_errors(SIGMAS))), MATRIX)
     with pytest.raises(ValueError, match=r"holds correlations.*channel low has none"):
         read(plain(CORRELATIONS))
+
+
+def with_heading(name, units, matrix):
+    """The matrix in each layout of HEPData."""
+    heading = f"{name} [{units}]" if units else name
+    for write in (yaml_pairs, yaml_columns):
+        document = yaml.safe_load(write(NAMES, matrix))
+        for column in document["dependent_variables"]:
+            column["header"] = {"name": name, "units": units}
+        yield yaml.safe_dump(document)
+    yield csv_pairs(NAMES, matrix, f"{HEPDATA}i,j,{heading}\n")
+    yield re.sub(r"\nBin,\w+", lambda _: f"\nBin,{heading}", csv_columns(NAMES, matrix))
+    yield HEPDATA + pd.DataFrame(matrix, NAMES, [heading] * 4).to_csv(index_label="Bin")
+
+
+def test_correlations_in_per_cent_take_the_errors_of_the_table(read):
+    unmarked = plain(100 * CORRELATIONS)
+    for text in (unmarked, *with_heading("Correlation", "%", 100 * CORRELATIONS)):
+        model = read(text, with_errors(SIGMAS))
+        assert matrix_of(model) == pytest.approx(MATRIX, rel=1e-14)
+        assert ["per cent" in note for note in model._notes] == [True] * (text == unmarked)
+        with pytest.raises(ValueError, match=r"100 on its diagonal.*channel low has none"):
+            read(text)
+
+
+def test_variances_of_100_need_errors_of_10(read):
+    model = read(plain(100 * CORRELATIONS), with_errors([10] * 4))
+    assert np.array_equal(matrix_of(model), 100 * CORRELATIONS)
+    assert not model._notes
+
+
+@pytest.mark.parametrize("unit", [1, 100])
+def test_correlations_may_have_an_empty_bin(read, unit):
+    filled = np.outer([1, 1, 1, 0], [1, 1, 1, 0])
+    text = plain(unit * CORRELATIONS * filled)
+    model = read(text, table(backgrounds=["50+-12", "48+-16", "20+-5", 6]))
+    assert matrix_of(model) == pytest.approx(MATRIX * filled, rel=1e-14)
+    with pytest.raises(ValueError, match="holds correlations"):
+        read(text)
+    with pytest.raises(ValueError, match="tail has an error in the table, but 0 on the diagonal"):
+        read(text, with_errors(SIGMAS))
+
+
+@pytest.mark.parametrize(
+    ("units", "factor"),
+    [
+        ("$10^{2}$", 100),
+        (r"$\times 10^{-3}$", 1e-3),
+        ("10⁻²", 0.01),
+        ("1e3 events**2", 1000),
+        (r"$\mathrm{Events}^{2}$", 1),
+        ("(events/bin)²", 1),
+        ("", 1),
+    ],
+)
+def test_units_scale_the_matrix(read, units, factor):
+    for text in with_heading("Covariance", units, MATRIX / factor):
+        for yields in (table(), with_errors(SIGMAS)):
+            model = read(text, yields)
+            assert matrix_of(model) == pytest.approx(MATRIX, rel=1e-14)
+            assert (f"multiplied by {factor:g}." in "".join(model._notes)) == (factor != 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "units"),
+    [
+        ("Covariance", "(events/GeV)$^2$"),
+        ("Covariance", "pb^2"),
+        ("Covariance", "%"),
+        ("Covariance", "(10^3 events)^2"),
+        ("Covariance", "10^3 events"),
+        ("Covariance x 1000", ""),
+        ("Covariance ($10^{3}$)", ""),
+        ("Relative covariance", ""),
+        ("Correlation", ""),
+    ],
+)
+def test_other_units_are_refused_unless_the_errors_confirm_the_entries(read, name, units):
+    for text in with_heading(name, units, MATRIX):
+        with pytest.raises(ValueError, match=r"has the heading .* may not be covariances"):
+            read(text)
+        with pytest.raises(ValueError, match=r"they must agree, .* the units \(it has the heading"):
+            read(text, with_errors(10 * SIGMAS))
+        assert np.array_equal(matrix_of(read(text, with_errors(SIGMAS))), MATRIX)
+
+
+def test_units_are_told_from_the_labels_of_columns(read):
+    frame = pd.DataFrame(MATRIX / 100, NAMES, [f"{name} [10^2]" for name in NAMES])
+    assert matrix_of(read(HEPDATA + frame.iloc[:, SHUFFLED].to_csv())) == pytest.approx(MATRIX)
+    with pytest.raises(ValueError, match="may not be covariances"):
+        read(HEPDATA + frame.to_csv().replace("mid [10^2]", "mid [10^3]"))
+    for heading in ("Covariance with [{}]".format, str):
+        names = [f"{name} [GeV]" for name in NAMES] if heading is str else NAMES
+        model = read(yaml_columns(names, MATRIX, heading), table(names))
+        assert np.array_equal(matrix_of(model), MATRIX)
+
+
+WIDTHS = np.array([0.5, 2, 4, 64])
+DENSITY = MATRIX / np.outer(WIDTHS, WIDTHS)
+WIDTHS_BESIDE = {
+    "overall_total_covar": ("total_bin_width", (WIDTHS, np.arange(5.0))),
+    "sr/total_covar": ("sr/total", (VALUES / WIDTHS, np.cumsum([200, *WIDTHS]))),
+}
+
+
+@pytest.mark.parametrize("folder", ["shapes_fit_b", "shapes_fit_s", "shapes_prefit"])
+@pytest.mark.parametrize("name", WIDTHS_BESIDE)
+def test_a_matrix_of_combine_is_multiplied_by_the_widths(tmp_path, read, folder, name):
+    def output(matrix, others=()):
+        return root_file(tmp_path, {f"{folder}/{name}": (matrix, [])}, others).read_bytes()
+
+    source, histogram = WIDTHS_BESIDE[name]
+    model = read(output(DENSITY, {f"{folder}/{source}": histogram}))
+    assert np.array_equal(matrix_of(model), MATRIX)
+    assert "multiplied by the widths" in model._notes[-1]
+    assert ("signal plus background" in model._notes[0]) == (folder != "shapes_fit_b")
+    with pytest.raises(ValueError, match=f"{source} is not there"):
+        read(output(DENSITY))
+    with pytest.raises(ValueError, match="a width above 0 for each bin"):
+        read(output(DENSITY, {f"{folder}/{source}": np.histogram([1.0])}))
+    assert np.array_equal(matrix_of(read(output(MATRIX), with_errors(SIGMAS))), MATRIX)
 
 
 def test_errors_and_variances_must_agree_within_their_rounding(read):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import posixpath
 import re
 from functools import lru_cache
 
@@ -17,7 +18,7 @@ from ..._model.shapes import Gaussian
 from ..decoding import decode
 from .draft import MOST_BYTES, at, check_most
 from .files import Wanted, read_file, split_name
-from .matrix import Matrix, as_label, check_bins, in_order
+from .matrix import Matrix, as_label, check_bins, in_order, squared
 from .matrix_text import read_text_matrix
 from .root_files import RootFile
 
@@ -27,6 +28,11 @@ _MOST_ROOT_BYTES = 10 * MOST_BYTES
 _TABLE = Wanted("table", lambda name, start: not name.endswith("submission.yaml"))
 # Errors that were added in quadrature from rounded parts differ by about this share.
 _AGREEMENT = 0.01
+# Combine's matrices of all channels and of one, and the histogram beside each that has the widths.
+_WIDTHS = {"overall_total_covar": "total_bin_width", "total_covar": "total"}
+_PER_CENT = 100
+# The diagonal of correlations that were computed from rounded numbers is off by up to this share.
+_DIAGONAL_TOLERANCE = 2e-3
 
 
 def with_covariance(
@@ -45,16 +51,15 @@ def with_covariance(
         given = _matrix(read_file(file, most, _TABLE)[1], histogram, tuple(names))
         ordered, notes = in_order(given, names, are_named)
         matrix, mending = mended(ordered, names)
-        sigmas = np.sqrt(matrix.diagonal())
-        if np.all(abs(sigmas - 1) < 1e-3):
-            for i in np.flatnonzero(np.isnan(errors))[:1]:
-                raise ValueError(
-                    "with ones on its diagonal it holds correlations, so each background needs "
-                    f"its error, as in 50+-12; channel {names[i]} has none"
+        notes += given.notes
+        if unit := _unit_of_correlations(squared(given)[0].diagonal()):
+            matrix = _scaled_correlations(matrix, unit, errors, names)
+            if unit == _PER_CENT and not given.doubt and not np.allclose(matrix, ordered):
+                notes.append(
+                    "With 100 on its diagonal, the matrix was read as correlations in per cent."
                 )
-            matrix = matrix * np.outer(errors / sigmas, errors / sigmas)
         else:
-            _check_errors(ordered, errors, names)
+            _check_errors(ordered, errors, names, given.doubt)
         values = [nominal(channel.background) for channel in channels.values()]
         backgrounds = Correlated(np.array(values), matrix)
     pairs = zip(channels.items(), backgrounds, strict=True)
@@ -80,29 +85,98 @@ def _error(name: str, channel: Experiment) -> float:
     return np.nan
 
 
-def _check_errors(matrix: Floats, errors: Floats, names: list[str]) -> None:
+def _unit_of_correlations(diagonal: Floats) -> int | None:
+    """1 or 100 if the whole diagonal has that. An empty bin may have 0."""
+    filled = diagonal[diagonal > 0]
+    for unit in (1, _PER_CENT):
+        if filled.size and np.all(abs(filled / unit - 1) < _DIAGONAL_TOLERANCE):
+            return unit
+    return None
+
+
+def _scaled_correlations(matrix: Floats, unit: int, errors: Floats, names: list[str]) -> Floats:
+    sigmas = np.sqrt(matrix.diagonal())
+    is_empty = sigmas == 0
+    if (lacking := np.flatnonzero(np.isnan(errors) & ~is_empty)).size:
+        raise ValueError(
+            f"with {unit} on its diagonal it holds correlations, so each background needs its "
+            f"error, as in 50+-12; channel {names[lacking[0]]} has none. If these are variances "
+            f"after all, give each the error {unit**0.5:g}"
+        )
+    if (unmatched := np.flatnonzero(is_empty & (errors > 0))).size:
+        raise ValueError(
+            f"channel {names[unmatched[0]]} has an error in the table, but 0 on the diagonal of "
+            "the correlations"
+        )
+    factors = np.divide(errors, sigmas, out=np.zeros_like(errors), where=~is_empty)
+    return np.asarray(matrix * np.outer(factors, factors))
+
+
+def _check_errors(matrix: Floats, errors: Floats, names: list[str], doubt: str) -> None:
+    """Only the table's errors can remove a doubt about what the entries are."""
+    if doubt and np.isnan(errors).any():
+        raise ValueError(
+            f"{doubt}, so its entries may not be covariances of events; convert them to that, or "
+            "if they are, confirm it with each background's error in the table, as in 50+-12"
+        )
     variances = matrix.diagonal()
     sigmas = np.sqrt(variances)
     rounding = np.sqrt(variances + rounding_of_all(matrix).diagonal()) - sigmas
     allowed = rounding + rounding_of_each(np.nan_to_num(errors)) + _AGREEMENT * sigmas
     # One digit, as in an error of 1, stands for no more than this.
     allowed = np.minimum(allowed, 0.35 * sigmas)
-    for i in np.flatnonzero(abs(errors - sigmas) > allowed)[:1]:
+    if (differing := np.flatnonzero(abs(errors - sigmas) > allowed)).size:
+        i = differing[0]
         raise ValueError(
             f"channel {names[i]} has the error {errors[i]:g} in the table, but the variance "
             f"{variances[i]:g} in the matrix, which is an error of {sigmas[i]:.4g}; they must "
-            "agree, or else leave the errors out of the table"
+            f"agree, so check the order of the bins and the units{doubt and f' ({doubt})'}"
         )
+
+
+def _of_histogram(file: RootFile, path: str | None) -> Matrix:
+    path, values, *axes = file.square(path)
+    if np.isnan(values).any():
+        raise ValueError("the histogram holds a NaN")
+    rows, columns = (labels and list(map(as_label, labels)) for labels in axes)
+    return _in_events(Matrix(values, rows, columns), file, path.strip("/"))
+
+
+def _in_events(matrix: Matrix, file: RootFile, path: str) -> Matrix:
+    """Combine's FitDiagnostics divides the yields in its matrices by the widths of their bins."""
+    folder, name = posixpath.split(path)
+    if name not in _WIDTHS:
+        return matrix
+    notes = []
+    if {"shapes_prefit", "shapes_fit_s"} & set(folder.split("/")):
+        notes.append(
+            f"Combine's {path} is the covariance of signal plus background. It is that of the "
+            "background only if the signal was 0 there."
+        )
+    source = posixpath.join(folder, _WIDTHS[name])
+    if not file.has(source):
+        doubt = (
+            f"Combine divides {name} by the bins' widths, and {source} is not there to give them"
+        )
+        return matrix._replace(doubt=doubt, notes=tuple(notes))
+    with at(source):
+        histogram = file.histogram(source)
+        widths = np.diff(histogram.edges) if name == "total_covar" else histogram.contents
+        if matrix.values.shape != widths.shape * 2 or np.any(widths <= 0):
+            raise ValueError(f"it must have a width above 0 for each bin of {name}")
+    if np.any(widths != 1):
+        notes.append(
+            f"Combine's {name} is per bin width, so it was multiplied by the widths from {source}. "
+            "The table must hold events, and not events per width."
+        )
+    return matrix._replace(values=matrix.values * np.outer(widths, widths), notes=tuple(notes))
 
 
 @lru_cache(maxsize=1)
 def _matrix(content: bytes, histogram: str | None, names: tuple[str, ...]) -> Matrix:
     """A scan asks for the same matrix again and again."""
     if content.startswith(b"root\0") or histogram is not None:
-        values, *axes = RootFile(content).square(histogram)
-        if np.isnan(values).any():
-            raise ValueError("the histogram holds a NaN")
-        return Matrix(values, *(labels and list(map(as_label, labels)) for labels in axes))
+        return _of_histogram(RootFile(content), histogram)
     check_most(len(content), MOST_BYTES, "bytes")
     if content.startswith(b"PK\x03\x04"):
         raise ValueError("a matrix is not read from a workbook; save it as CSV")

@@ -29,6 +29,9 @@ class Matrix(NamedTuple):
     values: Floats
     rows: list[str] | None = None
     columns: list[str] | None = None
+    # Why the entries may not be covariances of events, if the file gives a reason to think so.
+    doubt: str = ""
+    notes: tuple[str, ...] = ()
 
 
 def check_bins(count: int) -> None:
@@ -89,12 +92,6 @@ def from_pairs(firsts: Sequence[str], seconds: Sequence[str], values: Sequence[f
     return Matrix(matrix, rows, columns)
 
 
-def hepdata_columns(values: Floats, rows: list[str], headings: list[str]) -> Matrix:
-    """Headings such as "Covariance with bin 3" are no labels; the columns are then in order."""
-    columns = list(map(as_label, headings))
-    return Matrix(values, rows, None if set(rows).isdisjoint(columns) else columns)
-
-
 def _order(labels: list[str], wanted: list[str]) -> list[int] | None:
     """Where each of the wanted labels is, if they are the same ones."""
     places = {label: i for i, label in enumerate(labels)}
@@ -114,9 +111,9 @@ def _mismatch(labels: list[str], whose: str, wanted: list[str], other: str) -> V
     return ValueError(f"the labels do not match: {', and '.join(faults) or 'one is given twice'}")
 
 
-def _squared(matrix: Matrix) -> tuple[Floats, list[str] | None]:
+def squared(matrix: Matrix) -> tuple[Floats, list[str] | None]:
     """With its columns in the order of its rows, and with their labels."""
-    values, rows, columns = matrix
+    values, rows, columns = matrix.values, matrix.rows, matrix.columns
     if rows is None or columns is None or rows == columns:
         return values, rows or columns
     if order := _order(columns, rows):
@@ -137,7 +134,7 @@ def _by_position(labels: list[str], names: list[str] | None) -> bool:
 
 def in_order(matrix: Matrix, channels: list[str], are_named: bool) -> tuple[Floats, list[str]]:
     """A whole matrix in the order of the channels, and a note if that order had to be assumed."""
-    values, labels = _squared(matrix)
+    values, labels = squared(matrix)
     if values.shape != (len(channels),) * 2:
         raise ValueError(
             f"the matrix has {values.shape[0]} rows and {values.shape[1]} columns, but the table "

@@ -18,12 +18,12 @@ from .matrix import (
     as_label,
     check_bins,
     from_pairs,
-    hepdata_columns,
     is_bin_end,
     is_number,
     is_numbering,
     range_label,
 )
+from .matrix_units import hepdata_columns, with_units
 
 # Comments, Markdown's fences, rules and empty rows.
 _SKIPPED = re.compile(r"\s*(?:#|//|%|```).*|[-=+|:,;\s]*")
@@ -169,7 +169,7 @@ def _of_blocks(rows: list[_Row]) -> Matrix | None:
         if own != labels[0]:
             raise ValueError(f"line {rows[start].line}: this column has other bins than the first")
     values = np.array([[_entries(row, width - 1, 1)[0] for row in block] for block in blocks]).T
-    return hepdata_columns(values, labels[0], [rows[start].cells[-1] for start in starts])
+    return hepdata_columns(Matrix(values, labels[0]), [rows[start].cells[-1] for start in starts])
 
 
 def _of_pairs(rows: list[_Row], size: int) -> Matrix | None:
@@ -184,7 +184,8 @@ def _of_pairs(rows: list[_Row], size: int) -> Matrix | None:
     firsts, seconds = ([row.cells[i] for row in body] for i in (0, 1))
     if len(rows) <= 4 and not (set(firsts) == set(seconds) and len(set(firsts)) == size):
         return None
-    return from_pairs(firsts, seconds, [_entries(row, 2, 1)[0] for row in body])
+    matrix = from_pairs(firsts, seconds, [_entries(row, 2, 1)[0] for row in body])
+    return with_units(matrix, rows[0].cells[2:]) if has_header else matrix
 
 
 def _square_entries(rows: list[_Row], has_labels: bool) -> Floats:
@@ -235,7 +236,7 @@ def _of_square(rows: list[_Row], names: list[str], is_hepdata: bool) -> Matrix:
     if len(top) not in (count, count + has_labels):
         raise ValueError(f"line {rows[0].line}: it has {len(top)} labels for {count} columns")
     if labels and is_hepdata:
-        return hepdata_columns(values, labels, top[-count:])
+        return hepdata_columns(Matrix(values, labels), top[-count:])
     return Matrix(values, labels, list(map(as_label, top[-count:])))
 
 

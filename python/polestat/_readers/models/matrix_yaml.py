@@ -11,7 +11,8 @@ import yaml
 
 from .documents import entry
 from .draft import at
-from .matrix import Matrix, as_entry, as_label, check_bins, from_pairs, hepdata_columns, range_label
+from .matrix import Matrix, as_entry, as_label, check_bins, from_pairs, range_label
+from .matrix_units import hepdata_columns, with_units
 
 _MOST_NESTING = 20
 # A row for each pair of 500 bins.
@@ -65,12 +66,14 @@ def _label(item: Any) -> str:
     return entry(item, "value", str)
 
 
-def _name(variable: Any) -> str:
-    return entry(entry(variable, "header", dict), "name", str)
+def _heading(variable: Any) -> str:
+    header = entry(variable, "header", dict)
+    name = entry(header, "name", str)
+    return f"{name} [{entry(header, 'units', str)}]" if header.get("units") else name
 
 
 def _entries(variable: Any) -> list[float]:
-    with at(f"variable {reprlib.repr(_name(variable))}"):
+    with at(f"variable {reprlib.repr(_heading(variable))}"):
         return [as_entry(entry(item, "value", str)) for item in entry(variable, "values", list)]
 
 
@@ -89,13 +92,12 @@ def _of_table(table: Any) -> Matrix:
             "each pair"
         )
     labels = [list(map(_label, axis["values"])) for axis in axes]
+    headings = list(map(_heading, columns))
     if is_pairs:
-        return from_pairs(labels[0], labels[1], _entries(columns[0]))
-    values, headings = np.array(list(map(_entries, columns))).T, list(map(_name, columns))
-    if not axes:
-        return Matrix(values)
+        return with_units(from_pairs(labels[0], labels[1], _entries(columns[0])), headings)
     rows = [as_label(", ".join(parts)) for parts in zip(*labels, strict=True)]
-    return hepdata_columns(values, rows, headings)
+    values = np.array(list(map(_entries, columns))).T
+    return hepdata_columns(Matrix(values, rows or None), headings)
 
 
 def _of_lists(rows: list[Any]) -> Matrix:

@@ -74,8 +74,8 @@ class RootFile:
                 self._histograms[path] = self._read(path)
             return self._histograms[path]
 
-    def square(self, path: str | None) -> tuple[Floats, list[str] | None, list[str] | None]:
-        """The contents of a TH2, or of the only one, and the labels along x and along y."""
+    def square(self, path: str | None) -> tuple[str, Floats, list[str] | None, list[str] | None]:
+        """The path and the contents of a TH2, or of the only one, and its labels along x and y."""
         with self._lock:
             if path is None or (key := self._key(path)) is None:
                 with _damage():
@@ -88,7 +88,7 @@ class RootFile:
                         else f"{path!r} is missing"
                     )
                     raise ValueError(f"{lead}; the file has {first_few(names, 20) or 'no TH2'}")
-                key = self._key(names[0])
+                key = self._key(path := names[0])
             if key is None or key.fClassName not in _SQUARES:
                 raise ValueError(f"{path!r} is no TH2")
             if not 0 < key.fObjlen <= _MOST_SQUARE_BYTES:
@@ -96,7 +96,7 @@ class RootFile:
             with _damage():
                 stored = key.get()
                 along_x, along_y = map(_labels, stored.axes)
-                return np.array(stored.values(), float), along_x, along_y
+                return path, np.array(stored.values(), float), along_x, along_y
 
     def _key(self, path: str) -> Any:
         """None if there is no such object. uproot would list the whole file to say so."""
