@@ -156,6 +156,86 @@ def test_labels_put_the_matrix_in_the_order_of_the_table(read, write, names, ord
     assert not model._notes
 
 
+def with_columns(names=None, **columns):
+    return pd.read_csv(io.StringIO(table(names))).assign(**columns).to_csv(index=False)
+
+
+@pytest.mark.parametrize("write", LABELLED.values(), ids=LABELLED)
+@pytest.mark.parametrize(
+    ("names", "heading", "labels"),
+    [
+        (None, "category", NAMES),
+        (None, "selection", NAMES),
+        (None, "SR", [4, 2, 1, 3]),
+        (list("abcd"), "Signal region", [4, 2, 1, 3]),
+        ([1, 2, 3, 4], "SR", NAMES),
+    ],
+)
+def test_labels_may_be_in_any_column_of_the_table(read, write, names, heading, labels):
+    text = write([labels[i] for i in SHUFFLED], MATRIX[np.ix_(SHUFFLED, SHUFFLED)])
+    model = read(text, with_columns(names, flavour=list("eemm"), **{heading: labels}))
+    assert np.array_equal(matrix_of(model), MATRIX)
+    assert list(model._notes) == [
+        f"The covariance matrix was matched to the rows by column {heading!r}.",
+        "Not used: 'flavour'.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("labels", "yields", "message"),
+    [
+        (NAMES, with_columns(cut=["mid", "low", "high", "Tail"]), "column 'cut' .* have 'Tail'"),
+        (NAMES, with_columns(SR=list("abcd")), "column 'SR' .* do not match"),
+        (NAMES, with_columns(NAMES, SR=NAMES[::-1]), "column 'SR' and the channels' names"),
+        (NAMES, with_columns(SR=NAMES, cut=NAMES[::-1]), "column 'SR' and column 'cut'"),
+        ([0, 1, 2, 3], with_columns(SR=[2, 1, 3, 4]), "column 'SR' .* do not match"),
+        ([1, 2, 3, 4], with_columns(jets=[2, 1, 3, 4]), "column 'jets' .* in another order"),
+    ],
+    ids=["misspelt", "other words", "against the names", "two columns", "from zero", "by chance"],
+)
+def test_an_unclear_column_of_labels_is_refused(read, labels, yields, message):
+    with pytest.raises(ValueError, match=message):
+        read(square(labels, MATRIX), yields)
+
+
+def test_the_headings_of_yaml_columns_are_labels_without_an_axis_too(read):
+    columns = [variable(NAMES[i], MATRIX[SHUFFLED, i].tolist()) for i in SHUFFLED]
+    assert np.array_equal(matrix_of(read(as_yaml([], columns))), MATRIX)
+
+
+@pytest.mark.parametrize("write", LABELLED.values(), ids=LABELLED)
+@pytest.mark.parametrize("names", [NAMES, [1, 2, 3, 4]], ids=["names", "numbers"])
+@pytest.mark.parametrize(("size", "rows"), [(4, [3, 0, 1]), (4, [2]), (3, [2, 0]), (2, [1])])
+@pytest.mark.parametrize("heading", ["channel", "SR"])
+def test_a_wider_matrix_gives_its_block(read, write, names, size, rows, heading):
+    yields = table([names[i] for i in rows], VALUES[: len(rows)]).replace("channel", heading)
+    model = read(write(names[:size], MATRIX[:size, :size]), yields)
+    assert np.array_equal(matrix_of(model), MATRIX[np.ix_(rows, rows)])
+    others = ", ".join(repr(str(names[i])) for i in range(size) if i not in rows)
+    assert model._notes[-1] == f"Not used in the covariance matrix: {others}."
+
+
+def test_the_whole_diagonal_tells_a_block_of_variances_from_correlations(read):
+    for factor in (0.25, 25):
+        model = read(square(NAMES, factor * MATRIX), table(["tail"], [6]))
+        assert matrix_of(model).tolist() == [[4 * factor]]
+
+
+@pytest.mark.parametrize(
+    ("labels", "names", "message"),
+    [
+        ([1, 2, 3, 4], None, "4 rows and 4 columns, .* only by labels"),
+        ([1, 2, 3, 4], NAMES[:3], "4 rows and 4 columns, .* only by labels"),
+        ([0, 1, 2, 3], [1, 2, 3], "count from 0 and the table's from 1"),
+        ([1, 2, 3, 4], ["1", "01", "2"], "the labels do not match"),
+        (NAMES, ["low", "mid", "end"], "only the table's channels have 'end'"),
+    ],
+)
+def test_a_block_is_not_guessed(read, labels, names, message):
+    with pytest.raises(ValueError, match=message):
+        read(square(labels, MATRIX), table(names, VALUES[:3]))
+
+
 def test_equal_entries_are_not_taken_for_labels(read):
     matrix = np.diag([0, 1, 2, 3]) + np.outer([2, 1, 1, 2], [2, 1, 1, 2])
     assert np.array_equal(matrix_of(read(plain(matrix))), matrix)

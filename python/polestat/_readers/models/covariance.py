@@ -5,7 +5,9 @@ from __future__ import annotations
 import os
 import posixpath
 import re
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +20,7 @@ from ..._model.shapes import Gaussian
 from ..decoding import decode
 from .draft import MOST_BYTES, at, check_most
 from .files import Wanted, read_file, split_name
-from .matrix import Matrix, as_label, check_bins, in_order, squared
+from .matrix import LabelColumns, Matrix, as_label, check_bins, in_order, label_columns, squared
 from .matrix_text import read_text_matrix
 from .root_files import RootFile
 
@@ -36,10 +38,11 @@ _DIAGONAL_TOLERANCE = 2e-3
 
 
 def with_covariance(
-    channels: dict[str, Experiment], path: str, are_named: bool
-) -> tuple[dict[str, Experiment], list[str]]:
-    """The channels with correlated backgrounds, and notes."""
-    names = list(channels)
+    channels: dict[str, Experiment], path: str, are_named: bool, unread: Mapping[str, Sequence[Any]]
+) -> tuple[dict[str, Experiment], list[str], str | None]:
+    """The channels with correlated backgrounds, notes, and the column that had the labels."""
+    names, columns = list(channels), label_columns(unread)
+    known = tuple(map(tuple, [map(as_label, names), *columns.values()]))
     errors = np.array([_error(name, channel) for name, channel in channels.items()])
     with at(f"covariance {path}"):
         check_bins(len(names))
@@ -48,8 +51,8 @@ def with_covariance(
             path if os.path.exists(path) else path.replace(".root:", ".root#")
         )
         most = _MOST_ROOT_BYTES if ".root" in os.path.basename(file) else MOST_BYTES
-        given = _matrix(read_file(file, most, _TABLE)[1], histogram, tuple(names))
-        ordered, notes = in_order(given, names, are_named)
+        given = _matrix(read_file(file, most, _TABLE)[1], histogram, known)
+        ordered, notes, column = in_order(given, names, are_named, columns)
         matrix, mending = mended(ordered, names)
         notes += given.notes
         if unit := _unit_of_correlations(squared(given)[0].diagonal()):
@@ -64,7 +67,7 @@ def with_covariance(
         backgrounds = Correlated(np.array(values), matrix)
     pairs = zip(channels.items(), backgrounds, strict=True)
     joined = {name: _with_background(one, element) for (name, one), element in pairs}
-    return joined, notes + mending
+    return joined, notes + mending, column
 
 
 def _with_background(channel: Experiment, element: Distribution) -> Experiment:
@@ -173,7 +176,7 @@ def _in_events(matrix: Matrix, file: RootFile, path: str) -> Matrix:
 
 
 @lru_cache(maxsize=1)
-def _matrix(content: bytes, histogram: str | None, names: tuple[str, ...]) -> Matrix:
+def _matrix(content: bytes, histogram: str | None, known: LabelColumns) -> Matrix:
     """A scan asks for the same matrix again and again."""
     if content.startswith(b"root\0") or histogram is not None:
         return _of_histogram(RootFile(content), histogram)
@@ -187,5 +190,5 @@ def _matrix(content: bytes, histogram: str | None, names: tuple[str, ...]) -> Ma
     if _YAML.match(text):
         from .matrix_yaml import read_yaml_matrix
 
-        return read_yaml_matrix(text)
-    return read_text_matrix(text, list(names))
+        return read_yaml_matrix(text, known)
+    return read_text_matrix(text, known)

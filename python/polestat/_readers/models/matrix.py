@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._arguments import Floats
 from ..._model.correlated import MOST_CORRELATED
 from ..tables.sheet import quoted
-from .draft import first_few
+from .draft import at, first_few
 
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
 is_number = re.compile(_NUMBER).fullmatch
@@ -21,6 +21,13 @@ _END = f"{_NUMBER}|-?{_INFINITY}"
 is_bin_end = re.compile(_END).fullmatch
 _is_range = re.compile(f"({_END})-({_END})").fullmatch
 _MISSING = ("", "-", "--")
+_is_label_heading = re.compile(
+    r"(?:(?:signal|search)?[\W_]*(?:sr|region|bin)|cat|category|channel|name|label)s?"
+    r"[\W_]*(?:id|index|number|no|name|label)?\W*",
+    re.IGNORECASE,
+).fullmatch
+# Columns of a table that may hold the labels of a matrix. The channels' names come first.
+LabelColumns: TypeAlias = tuple[tuple[str, ...], ...]
 
 
 class Matrix(NamedTuple):
@@ -92,11 +99,16 @@ def from_pairs(firsts: Sequence[str], seconds: Sequence[str], values: Sequence[f
     return Matrix(matrix, rows, columns)
 
 
-def _order(labels: list[str], wanted: list[str]) -> list[int] | None:
-    """Where each of the wanted labels is, if they are the same ones."""
+def _order(labels: Sequence[str], wanted: Sequence[str]) -> list[int] | None:
+    """Where each of the wanted labels is, if all are there and none is given twice."""
     places = {label: i for i, label in enumerate(labels)}
-    same = len(places) == len(labels) and places.keys() == set(wanted)
-    return [places[label] for label in wanted] if same else None
+    are_there = len(places) == len(labels) and len(places.keys() & set(wanted)) == len(wanted)
+    return [places[label] for label in wanted] if are_there else None
+
+
+def holds_labels(cells: Sequence[str], known: LabelColumns) -> bool:
+    labels = list(map(as_label, cells))
+    return any(_order(labels, column) for column in known)
 
 
 def _mismatch(labels: list[str], whose: str, wanted: list[str], other: str) -> ValueError:
@@ -116,45 +128,132 @@ def squared(matrix: Matrix) -> tuple[Floats, list[str] | None]:
     values, rows, columns = matrix.values, matrix.rows, matrix.columns
     if rows is None or columns is None or rows == columns:
         return values, rows or columns
-    if order := _order(columns, rows):
+    if len(rows) == len(columns) and (order := _order(columns, rows)):
         return values[:, order], rows
     raise _mismatch(rows, "the rows", columns, "the columns")
 
 
-def _by_position(labels: list[str], names: list[str] | None) -> bool:
+def label_columns(columns: Mapping[str, Sequence[Any]]) -> dict[str, list[str]]:
+    """By their headings, those that may hold labels. A column of measurements does not."""
+    labelled = {name: [as_label(str(cell)) for cell in cells] for name, cells in columns.items()}
+    return {
+        name: cells
+        for name, cells in labelled.items()
+        if _is_label_heading(name) or all(x.isdigit() or not is_number(x) for x in cells)
+    }
+
+
+def _matching_column(
+    labels: list[str], names: list[str], columns: Mapping[str, list[str]]
+) -> str | None:
+    """The column to compare with the labels in place of the channels' names, if any."""
+    # Numbers can agree by chance, so they count only under a heading such as SR.
+    eligible = {
+        heading: cells
+        for heading, cells in columns.items()
+        if _is_label_heading(heading) or not all(map(is_number, set(cells) & set(labels)))
+    }
+    whole = [heading for heading, cells in eligible.items() if _order(labels, cells)]
+    readings = {tuple(columns[heading]): f"column {quoted(heading)}" for heading in whole}
+    if names_match := bool(_order(labels, names)):
+        readings[tuple(names)] = "the channels' names"
+    if len(readings) > 1:
+        raise ValueError(
+            f"its labels match {' and '.join(readings.values())}, which give the rows different "
+            "bins; leave only the right one in the table"
+        )
+    if readings:
+        return None if names_match else whole[0]
+    # A column that was meant to match must not be passed over for a misspelling.
+    for heading, cells in eligible.items():
+        are_words = all(_place(label) is None for label in (*cells, *labels))
+        if len(set(cells)) == len(cells) and (are_words or set(cells) & set(labels)):
+            return heading
+    return None
+
+
+def _counts_rows(names: list[str]) -> bool:
+    return names == [str(number) for number in range(1, len(names) + 1)]
+
+
+def _by_position(labels: list[str], names: list[str]) -> bool:
     """Whether the labels and the channels' names are of kinds that cannot be compared."""
-    if names is None:
-        return True
     if None in map(_place, labels):
         return False
-    if names == [str(number) for number in range(1, len(names) + 1)]:
+    if _counts_rows(names):
         return is_numbering(labels) or all(map(_is_range, labels))
     return all(_place(name) is None for name in names)
 
 
-def in_order(matrix: Matrix, channels: list[str], are_named: bool) -> tuple[Floats, list[str]]:
-    """A whole matrix in the order of the channels, and a note if that order had to be assumed."""
-    values, labels = squared(matrix)
-    if values.shape != (len(channels),) * 2:
+def _bins_by_label(labels: list[str], names: list[str]) -> list[int] | None:
+    """None if the matrix must be taken by position."""
+    order = _order(labels, names)
+    if order and "0" in labels and _counts_rows(names):
         raise ValueError(
-            f"the matrix has {values.shape[0]} rows and {values.shape[1]} columns, but the table "
-            f"has {len(channels)} channels"
+            "its bins count from 0 and the table's from 1, so it is unclear which of them are "
+            "meant; give the matrix only the table's bins"
         )
-    names, notes = list(map(as_label, channels)), []
-    order = list(range(len(names))) if labels is None else _order(labels, names)
-    if labels and not order:
-        if not _by_position(labels, names if are_named else None):
-            raise _mismatch(labels, "the matrix's bins", names, "the table's channels")
-        order = list(range(len(names)))
-        if is_numbering(labels):
-            order.sort(key=lambda i: float(labels[i]))
-        notes.append(
-            "The labels of the covariance matrix are not the channels' names. Its bins "
-            f"{first_few([labels[i] for i in order], 3)} were taken as the table's rows, in order."
+    if order or _by_position(labels, names):
+        return order
+    raise _mismatch(labels, "the matrix's bins", names, "the table's channels")
+
+
+def _bins_by_position(labels: list[str], columns: Mapping[str, list[str]]) -> list[int]:
+    order = list(range(len(labels)))
+    if is_numbering(labels):
+        order.sort(key=lambda i: float(labels[i]))
+    for heading, cells in columns.items():
+        if _order(labels, cells) not in (None, order):
+            raise ValueError(
+                f"column {quoted(heading)} has the matrix's labels in another order; if it says "
+                "which bin a row is, name it bin, and if not, remove it"
+            )
+    return order
+
+
+def _bins(
+    labels: list[str], names: list[str], are_named: bool, columns: Mapping[str, list[str]]
+) -> tuple[list[int], list[str], str | None]:
+    order, notes = None, []
+    if (column := _matching_column(labels, names if are_named else [], columns)) is not None:
+        with at(f"column {quoted(column)} of the table"):
+            order = _bins_by_label(labels, columns[column])
+        notes.append(f"The covariance matrix was matched to the rows by column {quoted(column)}.")
+    elif are_named:
+        order = _bins_by_label(labels, names)
+    if order:
+        if unused := [quoted(labels[i]) for i in sorted(set(range(len(labels))) - set(order))]:
+            notes.append(f"Not used in the covariance matrix: {first_few(unused)}.")
+        return order, notes, column
+    order = _bins_by_position(labels, columns if len(labels) == len(names) else {})
+    note = (
+        "The labels of the covariance matrix are not the channels' names. Its bins "
+        f"{first_few([labels[i] for i in order], 3)} were taken as the table's rows, in order."
+    )
+    return order, [] if _order(labels, names) else [note], None
+
+
+def in_order(
+    matrix: Matrix, channels: list[str], are_named: bool, columns: Mapping[str, list[str]]
+) -> tuple[Floats, list[str], str | None]:
+    """The channels' block in their order, notes, and which of the `columns` gave that order."""
+    values, labels = squared(matrix)
+    height, width = values.shape
+    order: list[int] = list(range(height))
+    notes: list[str] = []
+    column = None
+    if labels and height == width >= len(channels):
+        order, notes, column = _bins(labels, list(map(as_label, channels)), are_named, columns)
+    if height != width or len(order) != len(channels):
+        is_wider = height == width > len(channels)
+        advice = "; a part of it is taken only by labels that the table has too" if is_wider else ""
+        raise ValueError(
+            f"the matrix has {height} rows and {width} columns, but the table has "
+            f"{len(channels)} channels{advice}"
         )
-    values = values[np.ix_(order or [], order or [])]
+    values = values[np.ix_(order, order)]
     # One triangle is enough.
     values = np.where(np.isnan(values), values.T, values)
     for i, j in np.argwhere(np.isnan(values))[:1]:
         raise ValueError(f"the matrix has no entry for channels {channels[i]} and {channels[j]}")
-    return values, notes
+    return values, notes, column

@@ -13,11 +13,13 @@ from ..._arguments import Floats
 from ..._model.correlated import MOST_CORRELATED
 from ..tables.decimals import Decimals
 from .matrix import (
+    LabelColumns,
     Matrix,
     as_entry,
     as_label,
     check_bins,
     from_pairs,
+    holds_labels,
     is_bin_end,
     is_number,
     is_numbering,
@@ -70,7 +72,7 @@ def _without_description(lines: list[str]) -> list[str]:
     return lines
 
 
-def _rows(text: str, names: list[str]) -> list[_Row]:
+def _rows(text: str, known: LabelColumns) -> list[_Row]:
     if text.count("\n") > _MOST_LINES:
         raise _too_large()
     lines = _without_description(text.replace("\u2212", "-").split("\n"))
@@ -89,7 +91,8 @@ def _rows(text: str, names: list[str]) -> list[_Row]:
             raise _too_large()
     # numpy.savetxt writes the header as a comment.
     header = _split(lines[kept[0] - 1].strip().lstrip("#"), separator) if kept[0] else []
-    if sorted(map(as_label, header)) == sorted(names) and all(map(is_number, rows[0].cells)):
+    is_header = len(header) in (len(known[0]), len(rows)) and holds_labels(header, known)
+    if is_header and all(map(is_number, rows[0].cells)):
         rows.insert(0, _Row(kept[0], header))
     # A title is one cell of text.
     while rows[1:] and rows[-1].cells[1:] and not rows[0].cells[1:] and _has_text(rows[0].cells):
@@ -179,10 +182,10 @@ def _of_pairs(rows: list[_Row], size: int) -> Matrix | None:
     has_header = _has_text(rows[0].cells[2:])
     body = rows[has_header:]
     # Only the pairs of one or two bins are as few as the rows of a square of this width.
-    if len(rows) <= 4 and not (size < 3 and len(body) in (size**2, size * (size + 1) // 2)):
-        return None
     firsts, seconds = ([row.cells[i] for row in body] for i in (0, 1))
-    if len(rows) <= 4 and not (set(firsts) == set(seconds) and len(set(firsts)) == size):
+    bins = len(set(firsts))
+    are_pairs = set(firsts) == set(seconds) and len(body) in (bins**2, bins * (bins + 1) // 2)
+    if len(rows) <= 4 and not (are_pairs and size <= bins):
         return None
     matrix = from_pairs(firsts, seconds, [_entries(row, 2, 1)[0] for row in body])
     return with_units(matrix, rows[0].cells[2:]) if has_header else matrix
@@ -200,14 +203,13 @@ def _square_entries(rows: list[_Row], has_labels: bool) -> Floats:
     return values
 
 
-def _of_square(rows: list[_Row], names: list[str], is_hepdata: bool) -> Matrix:
+def _of_square(rows: list[_Row], known: LabelColumns, is_hepdata: bool) -> Matrix:
     """Numbers are labels only if they number the bins, and the matrix is too large with them."""
-    size, width = len(names), max(len(row.cells) for row in rows)
+    size, width = len(known[0]), max(len(row.cells) for row in rows)
     check_bins(max(width, len(rows)) - 1)
 
     def are_numbered(cells: list[str]) -> bool:
-        labels = list(map(as_label, cells))
-        return len(labels) == size and (is_numbering(labels) or set(labels) == set(names))
+        return (len(cells) >= size and is_numbering(cells)) or holds_labels(cells, known)
 
     top, side = rows[0].cells, [row.cells[0] for row in rows]
     # Text in a square of the right size is a bad entry, and no label.
@@ -217,7 +219,7 @@ def _of_square(rows: list[_Row], names: list[str], is_hepdata: bool) -> Matrix:
     has_header = (
         _has_text(top[1:])
         or (has_corner and len(rows) == width and (top[1:] != [] or len(rows) > 1))
-        or (len(rows) == size + 1 and are_numbered(top) and len(top) <= width - (width > size))
+        or (len(rows) == len(top) + 1 and are_numbered(top))
         or (size == width == 1 and has_corner)
     )
     body, side = rows[has_header:], side[has_header:]
@@ -240,9 +242,8 @@ def _of_square(rows: list[_Row], names: list[str], is_hepdata: bool) -> Matrix:
     return Matrix(values, labels, list(map(as_label, top[-count:])))
 
 
-def read_text_matrix(text: str, channels: list[str]) -> Matrix:
-    """The channels only tell labels from entries, where both are numbers."""
-    names = list(map(as_label, channels))
-    rows = _plain_columns(_rows(text, names))
+def read_text_matrix(text: str, known: LabelColumns) -> Matrix:
+    """The table's labels only tell labels from entries, where both are numbers."""
+    rows = _plain_columns(_rows(text, known))
     is_hepdata = text.lstrip().startswith("#:")
-    return _of_blocks(rows) or _of_pairs(rows, len(names)) or _of_square(rows, names, is_hepdata)
+    return _of_blocks(rows) or _of_pairs(rows, len(known[0])) or _of_square(rows, known, is_hepdata)

@@ -11,7 +11,16 @@ import yaml
 
 from .documents import entry
 from .draft import at
-from .matrix import Matrix, as_entry, as_label, check_bins, from_pairs, range_label
+from .matrix import (
+    LabelColumns,
+    Matrix,
+    as_entry,
+    as_label,
+    check_bins,
+    from_pairs,
+    holds_labels,
+    range_label,
+)
 from .matrix_units import hepdata_columns, with_units
 
 _MOST_NESTING = 20
@@ -77,7 +86,7 @@ def _entries(variable: Any) -> list[float]:
         return [as_entry(entry(item, "value", str)) for item in entry(variable, "values", list)]
 
 
-def _of_table(table: Any) -> Matrix:
+def _of_table(table: Any, known: LabelColumns) -> Matrix:
     axes = entry(table, "independent_variables", list)
     columns = entry(table, "dependent_variables", list)
     check_bins(max(len(axes), len(columns)))
@@ -96,6 +105,8 @@ def _of_table(table: Any) -> Matrix:
     if is_pairs:
         return with_units(from_pairs(labels[0], labels[1], _entries(columns[0])), headings)
     rows = [as_label(", ".join(parts)) for parts in zip(*labels, strict=True)]
+    if not axes and holds_labels(names := [x["header"]["name"] for x in columns], known):
+        rows = list(map(as_label, names))
     values = np.array(list(map(_entries, columns))).T
     return hepdata_columns(Matrix(values, rows or None), headings)
 
@@ -110,7 +121,7 @@ def _of_lists(rows: list[Any]) -> Matrix:
     )
 
 
-def read_yaml_matrix(text: str) -> Matrix:
+def read_yaml_matrix(text: str, known: LabelColumns) -> Matrix:
     try:
         documents = _documents(text)
     except yaml.YAMLError as error:
@@ -126,4 +137,4 @@ def read_yaml_matrix(text: str) -> Matrix:
         raise ValueError(
             f"it holds {len(tables)} tables in HEPData's YAML format, and must hold one"
         )
-    return _of_table(tables[0])
+    return _of_table(tables[0], known)

@@ -44,8 +44,6 @@ def read_channels(sheet: Sheet, keep: Collection[str], covariance: str | None = 
     draft.notes += [searches.explanations.get(label, f"{label}.") for label in searches.remarks]
     if not inputs.keys() & {"background", "off"}:
         draft.notes.append("No column gives a background, so it is 0.")
-    if unread:
-        draft.notes.append(f"Not used: {first_few([quoted(sheet.header[i]) for i in unread], 20)}.")
     named: dict[str, Experiment] = {}
     for row, (name, count) in enumerate(zip(names, counts, strict=True)):
         with at(sheet.place(row)):
@@ -62,8 +60,13 @@ def read_channels(sheet: Sheet, keep: Collection[str], covariance: str | None = 
     if covariance is not None:
         from .covariance import with_covariance
 
-        draft.channels, notes = with_covariance(named, covariance, naming is not None)
+        are_named = any(str(label).strip() for label in labels)
+        others = {sheet.header[i]: sheet.columns[i] for i in unread}
+        draft.channels, notes, column = with_covariance(named, covariance, are_named, others)
         draft.notes += notes
+        unread = [i for i in unread if sheet.header[i] != column]
+    if unread:
+        draft.notes.append(f"Not used: {first_few([quoted(sheet.header[i]) for i in unread], 20)}.")
     return draft
 
 

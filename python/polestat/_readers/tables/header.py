@@ -87,8 +87,8 @@ _WIDTH_QUALIFIERS = {"rel", "relative", "abs", "absolute", "frac", "total", "tot
 _WIDTH_QUALIFIERS |= {"up", "down", "plus", "minus", "hi", "lo", "high", "low", "d", "sig"}
 _WIDTH_QUALIFIERS |= {"var", "variance", "rms", "e", "s"}
 _SHAPE_WORDS = {"shape", "dist", "distribution", "pdf", "prior"}
-# Parts of the names above that are no misspelling on their own.
-_FILLERS = {"n", "signal", "sig", "expected", "exp", "events"}
+# Words that are no misspelling of the names above on their own, as in "signal region".
+_FILLERS = {"n", "signal", "sig", "expected", "exp", "events", "region"}
 _LIMIT_WORDS = {"limit", "upper", "lower", "ul", "s", "b", "sb", "obs", "exp"}
 # Names that may well mean an input, if no other column gives it.
 _HINTS = {
