@@ -135,11 +135,21 @@ def test_a_table_with_a_matrix_is_the_model_that_it_describes(read):
         plain(delimiter="\t", header="covariance of the backgrounds"),
         "Covariance\n\n" + plain(newline=",\r\n"),
         plain().encode("utf-16"),
+        plain(delimiter=" ", newline="  # a row\r\r\n"),
         json.dumps(MATRIX.tolist()),
         "\n".join(" ".join(map(str, row[: i + 1])) for i, row in enumerate(MATRIX)),
         "\n".join("," * i + ",".join(map(str, row[i:])) for i, row in enumerate(MATRIX)),
     ],
-    ids=["spaces", "tabs", "title", "UTF-16", "lists", "lower triangle", "upper triangle"],
+    ids=[
+        "spaces",
+        "tabs",
+        "title",
+        "UTF-16",
+        "comments",
+        "lists",
+        "lower triangle",
+        "upper triangle",
+    ],
 )
 def test_a_square_without_labels(read, text):
     assert np.array_equal(matrix_of(read(text)), MATRIX)

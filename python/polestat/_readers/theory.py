@@ -7,14 +7,10 @@ import re
 
 from .._output.files import PathLike
 from .decoding import decode
+from .tables.delimited import plain_text, separator_of, split
 from .tables.sheet import quoted
 
 _MOST_BYTES = 10_000_000
-
-
-def _cells(line: str) -> list[str]:
-    separator = next((mark for mark in ";\t," if mark in line), None)
-    return [cell.strip(' "') for cell in line.split(separator) if cell.strip()]
 
 
 def _number(cell: str) -> float:
@@ -32,8 +28,9 @@ def read_theory(path: PathLike) -> tuple[list[list[float]], list[str]]:
         raise ValueError(f"{path}: a theory curve may have {_MOST_BYTES:,} bytes")
     rows: list[list[float]] = []
     names: list[str] = []
-    for count, line in enumerate(decode(content, None)[0].lstrip("\ufeff").splitlines(), 1):
-        cells = _cells(re.sub(r"(^|\s)#.*", "", line).strip())
+    for count, line in enumerate(plain_text(decode(content, None)[0]).splitlines(), 1):
+        text = re.sub(r"(^|\s)#.*", "", line).strip()
+        cells = list(filter(None, split(text, separator_of([text], ";\t,"))))
         numbers = list(map(_number, cells))
         if len(cells) == 2 and all(map(math.isfinite, numbers)):
             rows.append(numbers)

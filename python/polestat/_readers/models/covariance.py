@@ -18,6 +18,7 @@ from ..._model.matrices import mended, rounding_of_all, rounding_of_each
 from ..._model.quantities import Distribution, Uncertain, nominal
 from ..._model.shapes import Gaussian
 from ..decoding import decode
+from ..tables.delimited import plain_text
 from .draft import MOST_BYTES, at, check_most
 from .files import Wanted, read_file, split_name
 from .matrix import LabelColumns, Matrix, as_label, check_bins, in_order, label_columns, squared
@@ -183,10 +184,7 @@ def _matrix(content: bytes, histogram: str | None, known: LabelColumns) -> Matri
     check_most(len(content), MOST_BYTES, "bytes")
     if content.startswith(b"PK\x03\x04"):
         raise ValueError("a matrix is not read from a workbook; save it as CSV")
-    text = decode(content, None)[0].replace("\ufeff", "").rstrip("\x1a\0")
-    text = re.sub(r"\r+\n?", "\n", text)
-    if "\0" in text:
-        raise ValueError("the file is neither text nor a ROOT file: it holds zero bytes")
+    text = plain_text(decode(content, None)[0])
     if _YAML.match(text):
         from .matrix_yaml import read_yaml_matrix
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import re
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,6 +11,8 @@ import numpy as np
 from ..._arguments import Floats
 from ..._model.correlated import MOST_CORRELATED
 from ..tables.decimals import Decimals
+from ..tables.delimited import is_content, separator_of, split
+from ..tables.rows import filled
 from .matrix import (
     LabelColumns,
     Matrix,
@@ -27,9 +28,6 @@ from .matrix import (
 )
 from .matrix_units import hepdata_columns, with_units
 
-# Comments, Markdown's fences, rules and empty rows.
-_SKIPPED = re.compile(r"\s*(?:#|//|%|```).*|[-=+|:,;\s]*")
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
 # A row for each pair, and a header and some comments for each column.
 _MOST_LINES = (MOST_CORRELATED + 10) ** 2
 _MOST_CELLS = 3 * _MOST_LINES
@@ -45,22 +43,10 @@ def _too_large() -> ValueError:
     return ValueError(f"the file is larger than a matrix of {MOST_CORRELATED:,} bins, the limit")
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if not separator:
-        return [text or word for text, word in _WORD.findall(line)] if '"' in line else line.split()
-    if separator == "|":
-        line = line.strip().removeprefix("|")
-    try:
-        quoted = (
-            csv.reader([line], delimiter=separator, skipinitialspace=True) if '"' in line else None
-        )
-        cells = next(quoted) if quoted else line.split(separator)
-    except csv.Error as error:
-        raise ValueError(f"a line cannot be split: {error}") from None
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def _cells(line: str, separator: str) -> list[str]:
+    """Without the bar that opens a row in Markdown, or the empty cells at the end."""
+    cells = split(line.strip().removeprefix("|") if separator == "|" else line, separator)
+    return cells[: filled(cells)]
 
 
 def _without_description(lines: list[str]) -> list[str]:
@@ -76,21 +62,21 @@ def _rows(text: str, known: LabelColumns) -> list[_Row]:
     if text.count("\n") > _MOST_LINES:
         raise _too_large()
     lines = _without_description(text.replace("\u2212", "-").split("\n"))
-    kept = [i for i, line in enumerate(lines) if not _SKIPPED.fullmatch(line)]
+    kept = [i for i, line in enumerate(lines) if is_content(line)]
     if not kept:
         raise ValueError("the file holds no numbers")
     # Titles, and the first row of a triangle, may have no separator.
-    separator = next((x for x in "\t;|," if all(x in lines[i] for i in kept[len(kept) // 2 :])), "")
+    separator = separator_of([lines[i] for i in kept[len(kept) // 2 :]], "\t;|,")
     # Cells take far more memory than their text does, so they are counted as they are made.
     if max(map(len, lines)) > _LONGEST_LINE:
         raise _too_large()
     rows, cells = [], 0
     for i in kept:
-        rows.append(_Row(i + 1, _split(lines[i], separator)))
+        rows.append(_Row(i + 1, _cells(lines[i], separator)))
         if (cells := cells + len(rows[-1].cells)) > _MOST_CELLS:
             raise _too_large()
     # numpy.savetxt writes the header as a comment.
-    header = _split(lines[kept[0] - 1].strip().lstrip("#"), separator) if kept[0] else []
+    header = _cells(lines[kept[0] - 1].strip().lstrip("#"), separator) if kept[0] else []
     is_header = len(header) in (len(known[0]), len(rows)) and holds_labels(header, known)
     if is_header and all(map(is_number, rows[0].cells)):
         rows.insert(0, _Row(kept[0], header))

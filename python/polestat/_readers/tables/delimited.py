@@ -1,4 +1,4 @@
-"""Text tables: finding the header and the separator, and splitting the lines."""
+"""Splitting text into cells, for every reader, and finding the header of a text table."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -19,10 +19,11 @@ _SEPARATORS = ("\t", ";", ",", "|", "  ", " ")
 _SPACES = ("  ", " ")
 _COMMENT = re.compile(r"\s*(#+|//|%+)")
 # Empty rows, rules, and the fences around a table that was pasted from Markdown.
-_BLANK = re.compile(r"[-=+|:,;\s]*|```\w*\s*")
+_BLANK = re.compile(r"[-=+|:,;\s]*|\s*``` ?[\w{}]*\s*")
 # A dash by itself stands for a missing value, where several make a rule.
 _DASHES = re.compile(r"(?<![-=:+])-(?![-=:+])")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_QUOTED = re.compile(r'"[^"]*"')
 _LOOSE = re.compile(r"(?<=[\d%])\s+(?=±|\+/?-|%)|(?:(?<=±)|(?<=\+-)|(?<=\+/-))\s+(?=[\d.])")
 _WORDS = {
     " ": re.compile(r'"((?:[^"]|"")*)"(?!\S)|(#(?:\s.*)?$)|(\S+)'),
@@ -30,29 +31,49 @@ _WORDS = {
 }
 
 
-def _split(line: str, separator: str) -> list[str]:
+def plain_text(text: str) -> str:
+    """With one kind of line end, and without what programs leave between the characters."""
+    # DOS ends a file with Ctrl-Z, and joined files have byte-order marks in the middle.
+    text = _COLOUR.sub("", text).replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise ValueError("the file is neither text nor of another known kind: it holds zero bytes")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def separator_of(lines: Sequence[str], marks: Sequence[str]) -> str:
+    """The first of the marks that each line has outside of quotes, or else a space."""
+    return next((x for x in marks if all(x in _QUOTED.sub("", line) for line in lines)), " ")
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator == " " and not any(mark in line for mark in ('"', "#", "%", "±", "+-", "+/-")):
+        return line.split()
     if separator in _SPACES:
         found = _WORDS[separator].findall(_LOOSE.sub("", line.rstrip()))
         return [word or text.replace('""', '"') for text, comment, word in found if not comment]
     if '"' not in line:
         return [cell.strip() for cell in line.split(separator)]
-    return next(csv.reader([line.strip("\r\n ")], delimiter=separator, skipinitialspace=True))
+    try:
+        cells = next(csv.reader([line.strip("\n ")], delimiter=separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise ValueError(f"a line cannot be split: {error}") from None
+    return [cell.strip() for cell in cells]
 
 
 def _cells(lines: list[str], start: int, separator: str) -> tuple[list[str], int, str]:
     """The cells of the row that begins here, how many lines it takes, and its fault."""
     line = lines[start]
     if '"' not in line or separator in _SPACES:
-        return _split(line, separator), 1, ""
+        return split(line, separator), 1, ""
     rest = (lines[i] for i in range(start, len(lines)))
     # Read leniently, a stray quote would swallow the rows up to the next one.
     reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=True)
     try:
         return next(reader), reader.line_num, ""
     except csv.Error:
-        if line.count('"') % 2 == 0 and len(line) < csv.field_size_limit():
-            return [cell.strip() for cell in _split(line, separator)], 1, ""
-    return _split(line.replace('"', ""), separator), 1, "a quote is not closed"
+        if line.count('"') % 2 == 0:
+            return split(line, separator), 1, ""
+    return split(line.replace('"', ""), separator), 1, "a quote is not closed"
 
 
 class _Header(NamedTuple):
@@ -63,7 +84,7 @@ class _Header(NamedTuple):
     end: int
 
 
-def _is_content(line: str) -> bool:
+def is_content(line: str) -> bool:
     return not (_BLANK.fullmatch(line) or _COMMENT.match(line))
 
 
@@ -80,7 +101,7 @@ def _as_header(lines: list[str], start: int, separator: str) -> _Header | None:
     if "observed" not in roles:
         return None
     end = start + size
-    below = next((i for i in range(end, len(lines)) if _is_content(lines[i])), None)
+    below = next((i for i in range(end, len(lines)) if is_content(lines[i])), None)
     cells = [] if below is None else _cells(lines, below, separator)[0]
     if comment and separator in _SPACES and len(cells) == len(names) + 1:
         names, roles = [comment[1], *names], [None, *roles]
@@ -102,7 +123,7 @@ def _find_header(lines: list[str]) -> _Header:
         islice((i for i, line in enumerate(lines) if not _BLANK.fullmatch(line)), MOST_TITLE_LINES)
     )
     for start in starts:
-        if best and start >= best.end and _is_content(lines[start]):
+        if best and start >= best.end and is_content(lines[start]):
             cells = _cells(lines, start, best.separator)[0]
             count = roles_in(best.names).index("observed")
             if best.merit[1] or (len(cells) == len(best.names) and is_numeric(cells[count])):
@@ -113,16 +134,13 @@ def _find_header(lines: list[str]) -> _Header:
                 best = found
     if best:
         return best
-    content = [lines[i][:1000] for i in starts if _is_content(lines[i])]
-    raise no_header(
-        _split(line, next((mark for mark in _SEPARATORS[:4] if mark in line), " "))
-        for line in content
-    )
+    content = [lines[i][:1000] for i in starts if is_content(lines[i])]
+    raise no_header(split(line, separator_of([line], _SEPARATORS[:4])) for line in content)
 
 
 def _uncommented(line: str, separator: str) -> list[str]:
     comment = _COMMENT.match(line)
-    return _split(line[comment.end() if comment else 0 :].replace('"', ""), separator)
+    return split(line[comment.end() if comment else 0 :].replace('"', ""), separator)
 
 
 def _starts_with_error_value(line: str, header: _Header) -> bool:
@@ -149,8 +167,8 @@ def _records(lines: list[str], header: _Header, skipped: Skipped) -> Iterator[Re
             if could_be_row(_uncommented(line, " " if separator in _SPACES else separator), names):
                 skipped[COMMENT].append(at + 1)
         elif separator in _SPACES:
-            cells = _split(line, "  ")
-            yield at + 1, cells if len(cells) == len(names) else _split(line, " "), ""
+            cells = split(line, "  ")
+            yield at + 1, cells if len(cells) == len(names) else split(line, " "), ""
         else:
             cells, size, fault = _cells(lines, at, separator)
             yield at + 1, cells, fault
@@ -158,14 +176,11 @@ def _records(lines: list[str], header: _Header, skipped: Skipped) -> Iterator[Re
 
 
 def read_delimited(text: str) -> Sheet:
-    # DOS ends a file with Ctrl-Z, and joined files have byte-order marks in the middle.
-    text = _COLOUR.sub("", text).replace("\ufeff", "").rstrip("\x1a\0")
-    if "\0" in text:
-        raise ValueError("the file is neither text nor an xlsx workbook: it holds zero bytes")
+    text = plain_text(text)
     # Twice the rows, for the empty line that some programs write after each.
-    if max(text.count("\n"), text.count("\r")) > 2 * (MOST_ROWS + MOST_TITLE_LINES):
+    if text.count("\n") > 2 * (MOST_ROWS + MOST_TITLE_LINES):
         check_size(MOST_ROWS + 1, MOST_ROWS, "rows")
-    lines = io.StringIO(text.replace("\r\r\n", "\n"), newline=None).readlines()
+    lines = io.StringIO(text).readlines()
     check_size(max(map(len, lines), default=0), csv.field_size_limit() - 1, "characters in a line")
     header = _find_header(lines)
     if len(lines) - header.end > MOST_ROWS:
