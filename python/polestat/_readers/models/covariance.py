@@ -130,11 +130,11 @@ def _check_errors(matrix: Floats, errors: Floats, names: list[str], doubt: str) 
     # One digit, as in an error of 1, stands for no more than this.
     allowed = np.minimum(allowed, 0.35 * sigmas)
     if (differing := np.flatnonzero(abs(errors - sigmas) > allowed)).size:
-        i = differing[0]
+        i, hint = differing[0], f" ({doubt})" if doubt else ""
         raise ValueError(
             f"channel {names[i]} has the error {errors[i]:g} in the table, but the variance "
             f"{variances[i]:g} in the matrix, which is an error of {sigmas[i]:.4g}; they must "
-            f"agree, so check the order of the bins and the units{doubt and f' ({doubt})'}"
+            f"agree, so check the order of the bins and the units{hint}"
         )
 
 

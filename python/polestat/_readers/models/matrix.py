@@ -21,11 +21,10 @@ _END = f"{_NUMBER}|-?{_INFINITY}"
 is_bin_end = re.compile(_END).fullmatch
 _is_range = re.compile(f"({_END})-({_END})").fullmatch
 _MISSING = ("", "-", "--")
-_is_label_heading = re.compile(
-    r"(?:(?:signal|search)?[\W_]*(?:sr|region|bin)|cat|category|channel|name|label)s?"
-    r"[\W_]*(?:id|index|number|no|name|label)?\W*",
-    re.IGNORECASE,
-).fullmatch
+_LABEL_HEADING = re.compile(
+    r"(?:(?:signal|search)?(?:sr|region|bin)|cat|category|channel|name|label)s?"
+    r"(?:id|index|number|no|name|label)?"
+)
 # Columns of a table that may hold the labels of a matrix. The channels' names come first.
 LabelColumns: TypeAlias = tuple[tuple[str, ...], ...]
 
@@ -133,13 +132,18 @@ def squared(matrix: Matrix) -> tuple[Floats, list[str] | None]:
     raise _mismatch(rows, "the rows", columns, "the columns")
 
 
+def _is_label_heading(heading: str) -> bool:
+    return bool(_LABEL_HEADING.fullmatch(re.sub(r"[\W_]", "", heading.lower())))
+
+
 def label_columns(columns: Mapping[str, Sequence[Any]]) -> dict[str, list[str]]:
-    """By their headings, those that may hold labels. A column of measurements does not."""
+    """By their headings, those that may hold labels: all different, and no measurements."""
     labelled = {name: [as_label(str(cell)) for cell in cells] for name, cells in columns.items()}
     return {
         name: cells
         for name, cells in labelled.items()
-        if _is_label_heading(name) or all(x.isdigit() or not is_number(x) for x in cells)
+        if len(set(cells)) == len(cells) > 0
+        and (_is_label_heading(name) or all(x.isdigit() or not is_number(x) for x in cells))
     }
 
 
@@ -167,7 +171,7 @@ def _matching_column(
     # A column that was meant to match must not be passed over for a misspelling.
     for heading, cells in eligible.items():
         are_words = all(_place(label) is None for label in (*cells, *labels))
-        if len(set(cells)) == len(cells) and (are_words or set(cells) & set(labels)):
+        if are_words or set(cells) & set(labels):
             return heading
     return None
 
