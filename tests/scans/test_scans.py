@@ -93,10 +93,34 @@ def with_limits(masses, limits):
         ("ee_200.txt mm_200.txt", None),
         ("m200.txt combined.txt", None),
         ("m200.txt", None),
+        ("m1TeV.txt m750GeV.txt", None),
+        ("m1_TeV.txt m750_GeV.txt", None),
+        ("c_n6.txt c_2.txt", None),
+        ("minus/c6.txt plus/c2.txt", None),
+        ("ctau1e2mm.txt ctau1e3mm.txt", None),
+        ("ctau1e-2mm.txt ctau5e-2mm.txt", None),
+        ("m200_2e2mu.txt m300_2e2mu.txt", [200, 300]),
+        ("c_-1.txt c_+2.txt c_1e+1.txt", [-1, 2, 10]),
+        ("m200.txt m300.txt.gz m400.json", [200, 300, 400]),
     ],
 )
 def test_the_number_that_differs(names, numbers):
     assert differing_number(names.split()) == numbers
+
+
+def test_a_number_amid_other_text_is_no_mass_and_a_note_says_so(cli):
+    files = ["m750GeV.txt", "m1TeV.txt"]
+    for card, name in zip(write_cards(), files, strict=False):
+        Path(card).rename(name)
+    table = ps.batch_models(files, **OPTIONS)
+    study = ps.run_study({"model": files} | OPTIONS)
+    assert "mass" not in [*table.keys(), *study.columns]
+    assert table.upper == pytest.approx([limits_in_events()[0] / rate(m) for m in MASSES[:2]])
+    for shown in (repr(table), repr(study), cli(f"interval --model m*V.txt {FLAGS}")[2]):
+        assert "is not taken as the mass" in shown
+    with pytest.raises(ValueError, match="differ only in one number"):
+        table.excluded()
+    assert ps.batch_models(["./run2_m700.txt", "run2_m2000.txt"], **OPTIONS).notes == ()
 
 
 def test_cards_get_their_mass_and_are_drawn_in_its_order(ax):

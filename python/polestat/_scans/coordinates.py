@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
-from .._readers.models.ordering import differing_number
+from .._readers.models.ordering import differing_number, has_doubtful_number
 from .._readers.models.sources import Source, _patch_in
 from .._readers.tables.header import ADDED, ERRORS, EXTRAS
 from .extras import Row
 
 _TAKEN = {"model", "patch", "method", "cl", "signal", *ADDED, *ERRORS, *EXTRAS}
+_NO_MASS = (
+    "The number that differs among the paths is not taken as the mass, since the text around it "
+    "may change its meaning, as in 1TeV and 750GeV, or n6 for -6."
+)
 
 
 def _is_cell(value: Any) -> bool:
@@ -33,17 +38,19 @@ def _labelled_values(path: str) -> dict[str | None, Row]:
         return {}
 
 
-def masses_of(sources: Sequence[Source]) -> list[float] | None:
-    """The one number that differs among the paths."""
-    return differing_number([f"{source.path} {source.patch_label}" for source in sources])
-
-
-def coordinates_of(sources: Sequence[Source]) -> list[Row]:
-    """A patchset's values under its labels, or else the mass."""
+def coordinates_of(sources: Sequence[Source]) -> tuple[list[Row], tuple[str, ...]]:
+    """A patchset's values under its labels, or else the mass; and notes on them."""
     patchsets = {source.patch for source in sources if source.name is not None}
     values = {path: _labelled_values(path) for path in patchsets if path}
     labelled = [values.get(source.patch or "", {}).get(source.name, {}) for source in sources]
-    if any(labelled) or (masses := masses_of(sources)) is None:
-        return labelled
-    are_whole = all(mass % 1 == 0 and abs(mass) < 1e15 for mass in masses)
-    return [{"mass": int(mass) if are_whole else mass} for mass in masses]
+    if any(labelled):
+        return labelled, ()
+    names = [f"{os.path.normpath(source.path)} {source.patch_label}" for source in sources]
+    if (masses := differing_number(names)) is None:
+        return labelled, (_NO_MASS,) if has_doubtful_number(names) else ()
+    return [{"mass": mass} for mass in _whole_if_all_are(masses)], ()
+
+
+def _whole_if_all_are(numbers: Sequence[float]) -> Sequence[float]:
+    are_whole = all(number % 1 == 0 and abs(number) < 1e15 for number in numbers)
+    return list(map(int, numbers)) if are_whole else numbers

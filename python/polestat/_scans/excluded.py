@@ -108,8 +108,8 @@ def scan_line(table: Batch, x: str | ArrayLike | None) -> tuple[str, Floats]:
                 f"the scan varies {' and '.join(axes)}, so it has contours (--plot, or "
                 "plot.exclusion in Python) in place of ranges"
                 if axes
-                else "a theory needs a scan: a patchset with labels, files whose names differ in "
-                "one number, or a table with a column mass (in Python, x= names another)"
+                else "a theory needs a scan: a patchset with labels, files whose names differ only "
+                "in one number, or a table with a column mass (in Python, x= names another)"
             )
         x = axes[0]
     name, places = x if isinstance(x, str) else "x", table._places(x)

@@ -39,13 +39,10 @@ def tabulate(
     """`work` takes a model and its share of the threads. A file that fails spoils only its row."""
     team = as_threads(threads) or _core.available_threads()
     stop = threading.Event()
-    places = coordinates_of(sources)
+    places, notes = coordinates_of(sources)
 
     def read(index: int) -> Combination:
-        source, place = sources[index], places[index]
-        if source.mass is None and not source.patch and "mass" in place:
-            source = source._replace(mass=float(place["mass"]))
-        return source.read(**reading)
+        return sources[index].at_place(places[index]).read(**reading)
 
     def row(index: int) -> Row:
         source = sources[index]
@@ -74,7 +71,7 @@ def tabulate(
                 progress.advance()
         finally:
             stop.set()
-    return _as_scan(table_of(rows, defaults), places)
+    return _as_scan(replace(table_of(rows, defaults), notes=notes), places)
 
 
 def _as_scan(table: Batch, places: Sequence[Row]) -> Batch:
@@ -83,7 +80,7 @@ def _as_scan(table: Batch, places: Sequence[Row]) -> Batch:
 
 def table_of_places(sources: Sequence[Source], defaults: tuple[str, float, bool]) -> Batch:
     """Where the rows of `tabulate` will lie, before any is computed."""
-    places = coordinates_of(sources) or [{}]
+    places = coordinates_of(sources)[0] or [{}]
     return _as_scan(table_of(places, defaults), places)
 
 
@@ -154,7 +151,7 @@ def batch_models(
     A bad file raises nothing: its limits are NaN, and the reason is in the result's `errors`. With
     `expected`, a file that has no counts gets only its expected limit.
 
-    Each label of a patchset becomes a column. If exactly one number differs among the paths, it
+    Each label of a patchset becomes a column. If the paths differ only in one number, it
     becomes the column `mass`, and fills in a datacard's $MASS unless `mass` is given.
 
     Parameters

@@ -8,15 +8,17 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from .._model.combination import Combination
 from .._readers.models.files import expanded
-from .._readers.models.ordering import differing_number
 from .._readers.models.root_files import RootFiles
 from .._readers.models.sources import Source, patch_choices
 from .._scans.coordinates import coordinates_of
 from .values import SCANNED, flag, listed, scanned, text
+
+# For each model with each patch, its numbers in a scan: a patchset's values, or the mass.
+Places: TypeAlias = dict[tuple[str, str | None], dict[str, float]]
 
 _FILES = ("model", "patch")
 CHANGES = ("combine", "fix", "channels", "blind")
@@ -55,29 +57,30 @@ def changes_in(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def reader(
-    paths: Sequence[str], measurement: str | None, covariance: str | None, mass: float | None
-) -> Callable[[str, str | None], Combination]:
-    """Of a model with a patch. Without a `mass`, each has the number that differs among `paths`."""
-    differing = differing_number(paths) if mass is None else None
-    masses = dict(zip(paths, differing, strict=True)) if differing else {}
-    root_files = RootFiles()
+    scan: Mapping[str, Sequence[Any]],
+    measurement: str | None,
+    covariance: str | None,
+    mass: float | None,
+) -> tuple[Callable[[str, str | None], Combination], Places, tuple[str, ...]]:
+    """A function that reads a model with a patch, where each pair lies, and notes on that.
+
+    Without a `mass`, each model has the number that differs among the paths.
+    """
+    pairs = list(itertools.product(scan["model"], scan.get("patch", [None])))
+    found, notes = coordinates_of([Source(model, *_choice(patch)) for model, patch in pairs])
+    names = [x for x in found[0] if all(type(own.get(x)) in (int, float) for own in found)]
+    places = {pair: {x: own[x] for x in names} for pair, own in zip(pairs, found, strict=True)}
+    shared = Source("", covariance=covariance, mass=mass, root_files=RootFiles())
 
     @cache
     def read(model: str, patch: str | None) -> Combination:
-        source = Source(model, *_choice(patch), covariance, masses.get(model, mass), root_files)
-        return source.read(measurement)
+        file, name = _choice(patch)
+        source = shared._replace(path=model, patch=file, name=name)
+        return source.at_place(places.get((model, patch), {})).read(measurement)
 
-    return read
+    return read, places, notes
 
 
 def _choice(patch: str | None) -> tuple[str | None, str | None]:
     (choice,) = patch_choices([patch]) if patch else [(None, None)]
     return choice
-
-
-def places_of(scan: Mapping[str, Sequence[Any]]) -> dict[tuple[str, str | None], dict[str, float]]:
-    """For each model with each patch, its numbers in a scan: a patchset's values, or the mass."""
-    pairs = list(itertools.product(scan["model"], scan.get("patch", [None])))
-    places = coordinates_of([Source(model, *_choice(patch)) for model, patch in pairs])
-    names = [x for x in places[0] if all(type(own.get(x)) in (int, float) for own in places)]
-    return {pair: {x: own[x] for x in names} for pair, own in zip(pairs, places, strict=True)}

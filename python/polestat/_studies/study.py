@@ -240,10 +240,9 @@ def _model_tasks(
     shared = {key: value for key, value in settings.items() if key not in models.CHANGES}
     changes = Changes(**{key: settings[key] for key in Changes._fields if key in settings})
     reading = {key: shared.pop(key, None) for key in ("measurement", "covariance", "mass")}
-    read = models.reader(list(map(str, scan["model"])), **reading)
-    places = models.places_of(scan)
+    read, places, on_places = models.reader(scan, **reading)
     tasks, labels = [], []
-    notes: dict[str, None] = {}
+    notes = dict.fromkeys(on_places)
     for combination in itertools.product(*(scan[key] for key in keys)):
         values: dict[str, Any] = dict(zip(keys, combination, strict=True))
         if files_to_combine:

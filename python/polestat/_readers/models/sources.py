@@ -6,7 +6,7 @@ import io
 import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -110,6 +110,11 @@ class Source(NamedTuple):
     @property
     def patch_label(self) -> str:
         return (self.patch or "") + ("" if self.name is None else f"#{self.name}")
+
+    def at_place(self, place: Mapping[str, Any]) -> Source:
+        """With the mass of its place in a scan, unless one was given."""
+        takes_mass = self.mass is None and not self.patch and "mass" in place
+        return self._replace(mass=float(place["mass"])) if takes_mass else self
 
     def read(self, measurement: str | None = None, keep: Sequence[str] = ()) -> Combination:
         with at(self.path):
