@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 import polestat as ps
 from polestat._readers.models.ordering import differing_number
+from polestat._scans.theory import is_geometric
 
 OPTIONS = {"method": "cls-asymptotic", "cl": 0.95, "expected": True}
 FLAGS = "--method cls-asymptotic --cl 95%"
@@ -219,9 +220,81 @@ def test_ranges_need_one_row_at_each_place():
         ps.batch_models(**write_plane(), method="profile").excluded()
 
 
+@pytest.mark.parametrize(
+    ("grid", "expected"),
+    [
+        ([1, 10, 100], True),
+        ([30, 10, 100, 10], True),
+        ([1, 2, 5, 10, 20], True),
+        ([1e-3, 5e-3, 1e-2, 5e-2, 0.1], True),
+        ([1, 10, 100, 200, 300, 1000, 10000], True),
+        ([400, 500, 600], False),
+        ([200, 250, 300, 400, 500, 600, 800, 1000, 1500, 2000, 3000], False),
+        ([1, *range(50, 1001, 50)], False),
+        ([0, 1, 10, 100], False),
+        ([1, 1000], False),
+    ],
+)
+def test_which_grids_are_geometric(grid, expected):
+    assert is_geometric(np.array(grid, float)) == expected
+
+
+def test_power_laws_cross_exactly_on_a_grid_of_decades(ax):
+    lifetimes = np.array([1, 10, 100, 1000, 10000])
+    table = with_limits(lifetimes, lifetimes / 316)
+    found = table.excluded()
+    assert found.observed == [(1, pytest.approx(316, rel=1e-5))]
+    assert "in the logarithm of mass" in found.notes[-1]
+    two_points, decades = ({x: 10 / x for x in own} for own in ((0.5, 2e4), lifetimes))
+    for theory in (lambda x: 10 / x, 10 / lifetimes, two_points, decades):
+        assert table.excluded(theory).observed == [(1, pytest.approx(3160**0.5, rel=1e-5))]
+    ps.plot.limits(table, theory=two_points, ax=ax)
+    assert (ax.get_xscale(), ax.get_legend().texts[-1].get_text()) == (
+        "log",
+        "excluded: 1 to 56.21",
+    )
+
+
+def test_a_theory_and_a_scan_each_keep_their_own_scale():
+    found = with_limits([100, 200, 300, 400], [1] * 4).excluded({10: 25, 100: 2.5, 1000: 0.25})
+    assert found.observed == [(100, pytest.approx(250, rel=1e-5))]
+    assert "theory's grid is geometric" in found.notes[-1]
+    falling = {x: math.exp(1 - x / 250) for x in (0, 500, 1000)}
+    found = with_limits([10, 100, 1000], [1] * 3).excluded(falling)
+    assert found.observed == [(10, pytest.approx(250, rel=1e-4))]
+
+
+def test_an_end_within_a_wide_linear_step_has_a_note():
+    found = with_limits([0, 10, 100, 1000], [0.1, 0.1, 0.5, 2]).excluded()
+    assert found.observed == [(0, pytest.approx(550, rel=1e-5))]
+    assert "linearly in mass between 100 and 1000" in found.notes[-1]
+    assert with_limits([100, 200, 300], [2, 0.5, 2]).excluded().notes == ()
+
+
+def test_a_contour_on_a_grid_of_decades(ax):
+    points = [[mass, life] for mass in (200, 600, 1000) for life in (0.1, 1, 10, 100)]
+    files = write_patchset(["m", "ctau"], points, lambda mass, life: rate(mass) / life)
+    table = ps.batch_models(**files, **OPTIONS)
+    ps.plot.exclusion(table, ax=ax)
+    assert (ax.get_xscale(), ax.get_yscale()) == ("linear", "log")
+    for contour, events in zip(ax.collections, limits_in_events(), strict=True):
+        masses, lives = contour.get_paths()[0].vertices.T
+        assert lives == pytest.approx([rate(mass) / events for mass in masses], rel=1e-5)
+    low, high = (table[f"expected_{side}_1sigma"][1] * rate(200) for side in ("minus", "plus"))
+    masses, lives = ax.patches[0].get_path().vertices.T
+    events = (100 * np.exp(-masses / 400) / lives)[(lives > 0.11) & (abs(masses - 600) < 399)]
+    assert (events.min(), events.max()) == pytest.approx((low, high), rel=1e-5)
+
+
 def test_two_labels_in_a_fixed_ratio_are_a_line():
     files = write_patchset(["a", "b"], [[m, m / 2] for m in MASSES], lambda a, _: rate(a))
     assert ps.batch_models(**files, **OPTIONS).excluded().observed[0][0] == 200
+
+
+def test_two_labels_in_a_power_law_are_a_line():
+    files = write_patchset(["a", "b"], [[a, a**2] for a in (1, 10, 100)], lambda a, _: 100 / a)
+    end = 100 / limits_in_events()[0]
+    assert ps.batch_models(**files, **OPTIONS).excluded().observed == [(1, pytest.approx(end))]
 
 
 def test_the_figure_marks_the_ranges(ax):

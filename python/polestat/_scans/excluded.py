@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -12,12 +13,14 @@ from numpy.typing import ArrayLike
 from .._arguments import Floats
 from .._output.formats import limit_digits, rounded
 from .._output.result import Result
-from .theory import Curve, Theory, curve_over
+from .theory import Curve, Theory, curve_over, is_geometric, scaled
 
 if TYPE_CHECKING:
     from .result import Batch
 
 Ranges: TypeAlias = list[tuple[float, float]]
+# Across a step of this factor, the middle on a linear and on a logarithmic axis differ by 15 %.
+_COARSE_STEP = 3
 
 
 @dataclass(repr=False, frozen=True)
@@ -29,7 +32,7 @@ class Excluded(Result):
     observed, expected
         Pairs of a lower and an upper end, in rising order; None if the table has no such limits.
     notes
-        Sentences on ends that are not crossings.
+        Sentences on ends that are not crossings, and on how the others were interpolated.
     """
 
     observed: Ranges | None
@@ -84,15 +87,19 @@ def ranges_below(places: Floats, limits: Floats, theory: Curve) -> Ranges:
     Next to a point without a positive and finite limit, a range ends at the last one that has one.
     """
     order, knots = np.argsort(places), theory.places
+    is_logarithmic = is_geometric(places)
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.log(limits[order])
-    logs = np.interp(knots, places[order], np.where(np.isfinite(logs), logs, np.nan))
+    at, points = scaled(knots, is_logarithmic), scaled(places[order], is_logarithmic)
+    logs = np.interp(at, points, np.where(np.isfinite(logs), logs, np.nan))
     excess = logs - np.log(theory.signals)
 
     def end(inside: int, outside: int) -> float:
         if not 0 <= outside < knots.size or np.isnan(excess[outside]):
             return float(knots[inside])
         share = excess[inside] / (excess[inside] - excess[outside])
+        if is_logarithmic:
+            return float(knots[inside] * (knots[outside] / knots[inside]) ** share)
         return float(knots[inside] + share * (knots[outside] - knots[inside]))
 
     edges = np.flatnonzero(np.diff(excess < 0, prepend=False, append=False)).reshape(-1, 2)
@@ -122,8 +129,11 @@ def dimensions(columns: Sequence[Floats]) -> int:
     finite = np.array(columns)[:, np.isfinite(columns).all(axis=0)]
     if not finite.size:
         return 0
-    steps = [values - values[0] for values in unit_ranges(finite)]
-    return int(np.linalg.matrix_rank(steps, tol=1e-9))
+    as_drawn = [scaled(values, is_geometric(values)) for values in finite]
+    return min(
+        int(np.linalg.matrix_rank([x - x[0] for x in unit_ranges(axes)], tol=1e-9))
+        for axes in (finite, as_drawn)
+    )
 
 
 def unit_ranges(columns: Iterable[Floats]) -> list[Floats]:
@@ -140,6 +150,24 @@ def check_points(columns: dict[str, Floats]) -> None:
         raise ValueError(f"several rows have the same {names} ({twice}); a scan has one at each")
     if len(points) < 2:
         raise ValueError("a scan needs two or more rows")
+
+
+def _interpolation_notes(along: str, places: Floats, theory: Curve, ends: set[float]) -> list[str]:
+    if is_geometric(places):
+        return [f"The grid is geometric, so the ends are interpolated in the logarithm of {along}."]
+    notes = []
+    if theory.is_logarithmic:
+        notes.append(
+            f"The theory's grid is geometric, so it is interpolated in the logarithm of {along}."
+        )
+    for low, high in pairwise(np.sort(places).tolist()):
+        is_coarse = low * high > 0 and max(high / low, low / high) > _COARSE_STEP
+        if is_coarse and any(low < end < high for end in ends):
+            notes.append(
+                f"An end is interpolated linearly in {along} between {low:g} and {high:g}. It is "
+                "rough until the scan has more points there."
+            )
+    return notes
 
 
 def excluded(table: Batch, predicted: Theory | Curve, x: str | ArrayLike | None) -> Excluded:
@@ -160,5 +188,6 @@ def excluded(table: Batch, predicted: Theory | Curve, x: str | ArrayLike | None)
     if not usable.all():
         listed = ", ".join(f"{place:g}" for place in np.sort(places[~usable]))
         notes.append(f"A limit is missing at {listed}, so its ranges stop at the points beside it.")
+    notes += _interpolation_notes(along, places, theory, ends)
     observed, expected = found.get("observed"), found.get("expected")
     return Excluded(observed, expected, tuple(notes), along, table._level(), table._observed_name())

@@ -150,8 +150,9 @@ class Batch(Result):
     def excluded(self, theory: Theory = 1, *, x: str | ArrayLike | None = None) -> Excluded:
         """The ranges in which the observed limit, and the expected one, lie below a theory.
 
-        Between their points, limits and theory are straight lines on a logarithmic scale. The
-        result has `observed` and `expected`, each a list of (from, to), and unpacks to these.
+        Between their points, limits and theory are straight lines against a logarithmic axis
+        of the signal. That of `x` is logarithmic too if its grid is geometric, such as 1, 10, 100.
+        The result has `observed` and `expected`, each a list of (from, to), and unpacks to them.
 
         Parameters
         ----------

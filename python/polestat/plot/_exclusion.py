@@ -17,10 +17,10 @@ from .._output.figures import axes_or_new, colour, ink, literal, marker_size
 from .._readers.tables.header import EXPECTED
 from .._scans.excluded import check_points, dimensions, unit_ranges
 from .._scans.result import Batch
-from .._scans.theory import Curve, Theory, signals_at
+from .._scans.theory import Curve, Theory, is_geometric, signals_at
 from ._labels import band_style
 from ._legend import legend_on_top
-from ._limits import axis_name
+from ._limits import axis_name, plain_logarithmic_ticks
 
 
 def exclusion(
@@ -35,7 +35,8 @@ def exclusion(
 
     `x` and `y` are the names of columns, or a number for each row; the default is the two labels of
     a patchset. `theory` is as for `Batch.excluded`, and a curve runs along `x`. The logarithm of
-    the limit over the theory is interpolated linearly, in triangles between the points.
+    the limit over the theory is interpolated linearly, in triangles between the points. A column
+    whose grid is geometric counts by its logarithm, and gets a logarithmic axis.
     """
     if not isinstance(result, Batch):
         raise wrong_type("result", result, "a Batch")
@@ -69,10 +70,29 @@ def exclusion(
     verdict = "excluded" if is_observed else "expected excluded"
     entries += plane.points(excess("upper" if "upper" in result else EXPECTED[0]), verdict + level)
     ax.set(xlabel=literal(axis_name(names[0])), ylabel=literal(axis_name(names[1])))
+    for places, set_scale in ((across, ax.set_xscale), (up, ax.set_yscale)):
+        if is_geometric(places):
+            set_scale("log")
     ax.use_sticky_edges = False
     ax.margins(0.03)
     legend_on_top(ax, entries)
+    plain_logarithmic_ticks(ax)
     return ax
+
+
+def _evened(places: Floats) -> Floats:
+    """A geometric grid is spread by its logarithm, between the same ends."""
+    if not is_geometric(places):
+        return places
+    return np.asarray(places.min() + np.ptp(places) * unit_ranges([np.log(places)])[0])
+
+
+def _restored(evened: Floats, places: Floats) -> Floats:
+    """The inverse of `_evened(places)`, for any points."""
+    if not is_geometric(places):
+        return evened
+    share = (evened - places.min()) / np.ptp(places)
+    return np.asarray(places.min() * (places.max() / places.min()) ** share)
 
 
 def _triangles(names: list[str], across: Floats, up: Floats) -> Any:
@@ -82,7 +102,7 @@ def _triangles(names: list[str], across: Floats, up: Floats) -> Any:
     check_points(dict(zip(names, (across, up), strict=True)))
     if dimensions([across, up]) < 2:
         raise ValueError(f"the points of {' and '.join(names)} lie on one line, so have no contour")
-    return Triangulation(*unit_ranges([across, up])).triangles
+    return Triangulation(*unit_ranges(map(_evened, (across, up)))).triangles
 
 
 class _Plane:
@@ -93,13 +113,19 @@ class _Plane:
 
     def _mesh(self, values: Floats) -> Triangulation | None:
         known = self.triangles[~np.isnan(values)[self.triangles].any(axis=1)]
-        return Triangulation(self.across, self.up, known) if known.size else None
+        return Triangulation(_evened(self.across), _evened(self.up), known) if known.size else None
+
+    def _in_place(self, path: Path) -> Path:
+        """From the coordinates of the mesh to those of the data."""
+        x, y = np.asarray(path.vertices).T
+        return Path(np.column_stack([_restored(x, self.across), _restored(y, self.up)]), path.codes)
 
     def contour(self, excess: Floats, label: str, dashes: Any) -> Line2D:
         mesh = self._mesh(excess)
         if mesh and excess[mesh.triangles].min() < 0 <= excess[mesh.triangles].max():
             style = {"colors": [ink()], "linestyles": dashes, "linewidths": 1.8}
-            self.ax.tricontour(mesh, np.nan_to_num(excess), [0], **style).set_gid(label)
+            lines = self.ax.tricontour(mesh, np.nan_to_num(excess), [0], **style)
+            lines.set(paths=list(map(self._in_place, lines.get_paths())), gid=label)
         else:
             label += " (no contour)"
         return Line2D([], [], color=ink(), linestyle=dashes, linewidth=1.8, label=literal(label))
@@ -118,7 +144,7 @@ class _Plane:
             rings = [*outlines[0], *(np.asarray(ring)[::-1] for ring in outlines[1])]
             if rings:
                 path = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
-                self.ax.add_patch(PathPatch(path, **style))
+                self.ax.add_patch(PathPatch(self._in_place(path), **style))
         return Patch(**style)
 
     def points(self, excess: Floats, verdict: str) -> list[Line2D]:

@@ -14,7 +14,7 @@ from .._output.figures import axes_or_new, colour, ink, literal, marker_size
 from .._readers.tables.header import EXPECTED, role_of
 from .._scans.excluded import Excluded, excluded, ranges_text, scan_line
 from .._scans.result import Batch, without_shared_start
-from .._scans.theory import Curve, Theory, curve_over
+from .._scans.theory import Curve, Theory, curve_over, filled_in, is_geometric
 from ._labels import draw_bands, name_ticks
 from ._legend import extend, legend_on_top
 
@@ -36,7 +36,8 @@ def limits(
     `x` is a column's name or a number for each row. The default is the one label of a patchset that
     varies, or `mass`; without either, the rows are drawn in their order, named by their files or by
     a first column of text.
-    `theory` is as for `Batch.excluded`, and adds its curve and the excluded ranges.
+    `theory` is as for `Batch.excluded`, and adds its curve and the excluded ranges. A geometric
+    grid gets a logarithmic axis.
     """
     if not isinstance(result, Batch):
         raise wrong_type("result", result, "a Batch")
@@ -45,6 +46,8 @@ def limits(
     ranges = None if curve is None else excluded(result, curve, places)
     ax = axes_or_new(ax)
     _draw_rows(ax, result, places, joined=bool(name))
+    if name and is_geometric(places):
+        ax.set_xscale("log")
     if name:
         ax.margins(x=0.01)
 
@@ -69,7 +72,7 @@ def limits(
         ax.set_xlabel("Row")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     legend_on_top(ax, _entries(ax))
-    _plain_logarithmic_ticks(ax)
+    plain_logarithmic_ticks(ax)
     return ax
 
 
@@ -123,20 +126,21 @@ def _draw_theory(ax: Axes, curve: Curve) -> None:
     low, high = ax.get_ylim()
     low = min(low, max(low / _REACH, curve.signals.min()), curve.signals.max() / 1.2)
     high = max(high, min(high * _REACH, curve.signals.max()), curve.signals.min() * 1.2)
-    places = np.union1d(curve.places, np.linspace(curve.places[0], curve.places[-1], 1000))
+    places = filled_in(curve.places, ax.get_xscale() == "log", 1000)
     signals = curve(places)
     signals[(signals < 0.999 * low) | (signals > 1.001 * high)] = np.nan
     ax.plot(places, signals, color=colour(1), linewidth=2, label="theory")
     ax.set_ylim(low, high)
 
 
-def _plain_logarithmic_ticks(ax: Axes) -> None:
-    low, high = ax.get_ylim()
-    if ax.get_yscale() == "log" and low > 1e-3 and high < min(1e4, 100 * low):
-        steps = (1, 2, 5) if high > 8 * low else range(1, 10)
-        ax.yaxis.set_major_locator(LogLocator(subs=steps))
-        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        ax.yaxis.set_minor_formatter(NullFormatter())
+def plain_logarithmic_ticks(ax: Axes) -> None:
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and low > 1e-3 and high < min(1e4, 100 * low):
+            steps = (1, 2, 5) if high > 8 * low else range(1, 10)
+            axis.set_major_locator(LogLocator(subs=steps))
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axis.set_minor_formatter(NullFormatter())
 
 
 def _draw_ranges(ax: Axes, found: Excluded) -> None:

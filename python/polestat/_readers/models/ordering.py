@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 _NUMBER = re.compile(r"([0-9]+(?:[.p][0-9]+)?(?:[eE][-+]?[0-9]{1,3}(?![0-9A-Za-z]))?)")
 _DASH_AFTER_WORD = re.compile(r"[^\W_]-$|^-$")
 # What may differ between the names of a scan and says nothing about their numbers.
-_ENDING_OR_PLUS = re.compile(r"\.(txt|dat|json|[ct]sv|ecsv|xlsx|gz)\b|(?<![0-9][eE])\+(?=[0-9])")
+_ENDING_OR_PLUS = re.compile(r"\.(txt|dat|json|[ct]sv|xlsx|gz)\b|(?<![0-9])(?<![0-9][eE])\+")
 
 
 def _split(names: Iterable[str]) -> dict[str, list[tuple[str, float]]]:
