@@ -366,6 +366,51 @@ def test_hepdata_keeps_other_work():
     assert "Yields" in Path("out/submission.yaml").read_text()
 
 
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("submission.yaml", "Limits on the signal", "Limits on the cross section"),
+        ("limits.yaml", "{name: mass}", "{name: mass, units: GeV}"),
+        ("limits.yaml", "\ndependent_variables", "\n# Approved\ndependent_variables"),
+        ("limits.yaml", ", checksum", "\n#"),
+    ],
+)
+def test_hepdata_keeps_what_was_added_by_hand(cli, name, old, new):
+    with_limits([1, 2], [1, 2]).to_hepdata("out")
+    with_limits([1, 3], [1, 2]).to_hepdata("out")
+    assert validated("out")["independent_variables"][0]["values"][1] == {"value": 3}
+    Path("out", name).write_text(Path("out", name).read_text().replace(old, new))
+    before = {path: path.read_bytes() for path in Path("out").iterdir()}
+    with pytest.raises(ValueError, match=f"{name}.* may have been edited"):
+        with_limits([1, 4], [1, 2]).to_hepdata("out")
+    assert cli("interval -n 1 -b 1 --hepdata out")[:2] == (2, "")
+    assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("own", "qualifiers", "columns", "words"),
+    [
+        ({"cl": "95%", "method": "rw"}, ["95 %", "rw"], {}, "95 % intervals (rw)."),
+        ({"monotone": True}, ["90 %", "fc, monotone"], {}, "90 % intervals (fc, monotone)."),
+        ({"cl": ["95%", ""]}, ["fc"], {"CL": ["95 %", "90 %"]}, "90 % or 95 % intervals (fc)."),
+        ({"method": ["", "rw"]}, ["90 %"], {"Method": ["fc", "rw"]}, "90 % intervals (fc or rw)."),
+        ({"cl": ["95%", "x"]}, ["95 %", "fc"], {}, "95 % intervals (fc)."),
+    ],
+)
+def test_hepdata_has_the_level_and_the_method_of_the_rows(own, qualifiers, columns, words):
+    table = ps.batch({"mass": [1, 2], "n": 0, "b": 1} | own)
+    table.to_hepdata("out")
+    data = validated("out")
+    assert [x["value"] for x in data["dependent_variables"][0]["qualifiers"][1:]] == qualifiers
+    assert {
+        variable["header"]["name"]: [cell["value"] for cell in variable["values"]]
+        for variable in data["independent_variables"]
+    } == {"mass": [1, 2]} | columns
+    _, entry = yaml.safe_load_all(Path("out/submission.yaml").read_text())
+    assert f"from {words}" in entry["description"]
+    assert ("the ranges mix them" in repr(table.excluded(5))) == bool(columns)
+
+
 def test_one_command(cli):
     write_cards()
     line = f"interval --model run2_m*.txt {FLAGS} --theory 1"

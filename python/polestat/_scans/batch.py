@@ -147,9 +147,13 @@ def batch(
         columns.update(zip(ERRORS, limits[2:].tolist(), strict=True))
     columns.update(extras)
     columns.update(zip(ADDED[2:], added, strict=True))
-    return Batch(
+    result = Batch(
         lower, upper, errors, tuple(notes), columns, found.untyped, defaults, file_status(table)
     )
+    if result._has_own_options():
+        chosen = {row: own for own, group in searches.groups.items() for row in group}
+        result._row_options = list(map(chosen.get, range(rows)))
+    return result
 
 
 def _extras(

@@ -188,6 +188,8 @@ def excluded(table: Batch, predicted: Theory | Curve, x: str | ArrayLike | None)
     if not usable.all():
         listed = ", ".join(f"{place:g}" for place in np.sort(places[~usable]))
         notes.append(f"A limit is missing at {listed}, so its ranges stop at the points beside it.")
+    if any(len(texts) > 1 for texts in table._distinct_options().values()):
+        notes.append("The rows differ in their level or method, so the ranges mix them.")
     notes += _interpolation_notes(along, places, theory, ends)
     observed, expected = found.get("observed"), found.get("expected")
     return Excluded(observed, expected, tuple(notes), along, table._level(), table._observed_name())

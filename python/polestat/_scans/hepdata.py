@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import re
 from itertools import takewhile
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from .result import Batch
 
 _SUBMISSION, _DATA = "submission.yaml", "limits.yaml"
-_MARK = "# Written by polestat"
+_MARK = re.compile(r"# Written by polestat \S+, checksum (\w+)\n(.*)", re.DOTALL)
 _MISSING = "-"
 _RANGE = re.compile(r"\s*-\s*".join([r"([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)"] * 2))
 _BANDS = (
@@ -31,17 +32,25 @@ _BANDS = (
 )
 
 
+def _checksum(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
 def check_folder(folder: PathLike) -> None:
-    """Refuses one that cannot be written, or holds a submission with more than these limits."""
-    submission, data = Path(folder, _SUBMISSION), Path(folder, _DATA)
+    """Refuses one that cannot be written, or in which writing would erase somebody's work."""
     if not Path(folder).exists():
         check_writable(folder)
         return
-    for path in (submission, data):
+    for path in (Path(folder, _SUBMISSION), Path(folder, _DATA)):
         check_writable(path)
-        text = path.read_text(errors="replace") if path.exists() else _MARK
-        if not text.startswith(_MARK) or text.count("data_file:") > 1:
-            raise ValueError(f"{str(path)!r} holds other work; write to another folder")
+        if not path.exists():
+            continue
+        marked = _MARK.fullmatch(path.read_text("utf-8", "replace"))
+        if not marked or marked[1] != _checksum(marked[2]):
+            raise ValueError(
+                f"{str(path)!r} holds other work, or may have been edited; write to another "
+                "folder, or delete the file"
+            )
 
 
 def _result(number: float) -> dict[str, Any]:
@@ -59,19 +68,26 @@ def _input(cell: Any) -> dict[str, Any]:
 
 
 def _independent(table: Batch) -> list[dict[str, Any]]:
-    """The columns of the scan if they tell the rows apart, and otherwise all inputs."""
+    """The columns of the scan if they tell the rows apart, and otherwise all inputs.
+
+    A level or a method that differs among the rows follows them.
+    """
     names = table._scanned or table._axes()
     if len(set(zip(*(table[name] for name in names), strict=True))) < len(table):
         names = tuple(takewhile(lambda name: name not in ("lower", EXPECTED[0]), table.keys()))
-    variables = []
-    for name in names:
-        cells = table._short_names(name) if name in ("model", "patch") else table[name].tolist()
-        variables.append({"header": {"name": name}, "values": list(map(_input, cells))})
-    return variables
+    columns = {
+        name: table._short_names(name) if name in ("model", "patch") else table[name].tolist()
+        for name in names
+    }
+    columns |= {name: own for name, own in table._options().items() if len(set(own) - {""}) > 1}
+    return [
+        {"header": {"name": name}, "values": list(map(_input, cells))}
+        for name, cells in columns.items()
+    ]
 
 
 def _dependent(table: Batch) -> list[dict[str, Any]]:
-    shared = {"CL": table._level(), "Method": table._defaults[0]} if table._level() else {}
+    shared = {name: own[0] for name, own in table._distinct_options().items() if len(own) == 1}
 
     def variable(name: str, column: str, qualifiers: dict[str, str], error: str) -> dict[str, Any]:
         values = list(map(_result, table[column].tolist()))
@@ -106,9 +122,11 @@ def write_submission(table: Batch, folder: PathLike) -> None:
     check_folder(folder)
     data = {"independent_variables": _independent(table), "dependent_variables": _dependent(table)}
     changes = " or ".join(sorted(set(map(str, table._cells.get("changes", ()))) - {""}))
+    levels, methods = map(" or ".join, table._distinct_options().values())
+    caption = table._with_details(f"{levels} intervals ({methods})") if levels else table._caption()
     entry = {
         "name": "Limits",
-        "description": f"Limits on the signal, from {table._caption()}. "
+        "description": f"Limits on the signal, from {caption}. "
         + f"The changes to the models are: {changes}. " * bool(changes and "model" in table)
         + "A dash stands for a value that is missing or infinite.",
         "keywords": [{"name": "phrases", "values": ["Limits"]}],
@@ -118,4 +136,5 @@ def write_submission(table: Batch, folder: PathLike) -> None:
     Path(folder).mkdir(exist_ok=True)
     for name, documents in ((_DATA, [data]), (_SUBMISSION, [about, entry])):
         text = yaml.safe_dump_all(documents, sort_keys=False, default_flow_style=None, width=100)
-        write_atomically(Path(folder, name), f"{_MARK} {_core.version}\n{text}")
+        mark = f"# Written by polestat {_core.version}, checksum {_checksum(text)}"
+        write_atomically(Path(folder, name), f"{mark}\n{text}")

@@ -94,6 +94,8 @@ class Batch(Result):
     _blind: bool = False
     # The columns that say where in a scan each model file lies.
     _scanned: tuple[str, ...] = ()
+    # Of a table whose rows may have their own; None for a row that could not be read.
+    _row_options: Sequence[Options | None] = ()
 
     @cached_property
     def _typed(self) -> dict[str, list[Any]]:
@@ -170,7 +172,8 @@ class Batch(Result):
     def to_hepdata(self, folder: PathLike) -> None:
         """Writes the limits as a HEPData submission: submission.yaml and limits.yaml.
 
-        The folder is made if need be. One that holds another submission is refused.
+        The folder is made if need be. One is refused if it holds another submission, or if these
+        files were edited.
         """
         from .hepdata import write_submission
 
@@ -204,10 +207,27 @@ class Batch(Result):
         """Of the models or the patches, without the folders or the patchset that they share."""
         return without_shared_start(list(map(str, self._cells[column])), r"/\\#")
 
+    def _has_own_options(self) -> bool:
+        inputs = roles_in(name for name in self._cells if name not in self._scanned)
+        return not {"method", "cl", "monotone"}.isdisjoint(inputs)
+
+    def _options(self) -> dict[str, list[str]]:
+        """The level and the method of each row, in words; empty where they are not known."""
+        shared = None if self._has_own_options() else self._defaults
+        rows = self._row_options or [shared] * len(self)
+        words = {x: (percent(x[1]), x[0] + (", monotone" if x[2] else "")) for x in set(rows) if x}
+        return {
+            name: [words[own][i] if own else "" for own in rows]
+            for i, name in enumerate(("CL", "Method"))
+        }
+
+    def _distinct_options(self) -> dict[str, list[str]]:
+        return {name: sorted(set(cells) - {""}) for name, cells in self._options().items()}
+
     def _level(self) -> str:
-        """The confidence level; nothing if rows may have their own options."""
-        has_own = {"method", "cl", "monotone"}.intersection(roles_in(self._cells))
-        return "" if has_own else percent(self._defaults[1])
+        """The confidence level; nothing if the rows differ in it."""
+        levels = self._distinct_options()["CL"]
+        return levels[0] if len(levels) == 1 else ""
 
     def _as_given(self) -> Table:
         return Table(self.keys(), list(zip(*self._cells.values(), strict=True)))
@@ -218,8 +238,11 @@ class Batch(Result):
     def _caption(self) -> str:
         method, cl, monotone = self._defaults
         options = f"{percent(cl)} intervals ({method}{', monotone' if monotone else ''})"
-        if not self._level():
+        if self._has_own_options():
             options += ", unless a row says otherwise"
+        return self._with_details(options)
+
+    def _with_details(self, options: str) -> str:
         tests = [test for test in TESTS if test in self._cells.get(TEST_COLUMN, ())]
         by = f"; significance by {' or '.join(tests)}" if tests else ""
         return (self._title or options) + ", for the nominal counts" * self._blind + by
