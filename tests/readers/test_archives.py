@@ -2,6 +2,11 @@
 
 import gzip
 import io
+import itertools
+import json
+import math
+import random
+import stat
 import tarfile
 import zipfile
 from pathlib import Path
@@ -152,13 +157,102 @@ def test_a_plain_file_has_no_members():
         ps.read_model(f"{EXAMPLES}/card.txt#a")
 
 
-def test_a_link_is_not_followed(tmp_path):
-    with tarfile.open(tmp_path / "a.tar", "w") as archive:
-        link = tarfile.TarInfo("card.txt")
-        link.type, link.linkname = tarfile.SYMTYPE, str(EXAMPLES / "card.txt")
+def with_links(folder, kind):
+    """A scan on the disk and in an archive. The rate of the signal tells its cards apart."""
+    scan = folder / "scan"
+    for name, rate in (("real/m1.txt", 1), ("store/a.txt", 2), ("store/b/m5.txt", 5)):
+        (scan / name).parent.mkdir(parents=True, exist_ok=True)
+        (scan / name).write_text(f"observation 0\nbin a a\nprocess s b\nprocess 0 1\nrate {rate} 1")
+    (scan / "real/m4.txt").hardlink_to(scan / "real/m1.txt")
+    links = {"real/m2.txt": "../store/a.txt", "real/m3.txt": "m2.txt", "linked": "store/b"}
+    links |= {"real/m6.txt": "../linked/../a.txt", "store/circle": "circle", "store/top": ".."}
+    for name, target in links.items():
+        (scan / name).symlink_to(target)
+    path = folder / f"scan.{kind}"
+    if kind != "zip":
+        with tarfile.open(path, "w:gz" if kind == "tar.gz" else "w") as archive:
+            archive.add(scan, ".")
+        return scan, path
+    with zipfile.ZipFile(path, "w") as archive:
+        for name in ("real/m1.txt", "real/m4.txt", "store/a.txt", "store/b/m5.txt"):
+            archive.write(scan / name, name)
+        for name, target in links.items():
+            entry = zipfile.ZipInfo(name)
+            entry.external_attr = stat.S_IFLNK << 16
+            archive.writestr(entry, target)
+    return scan, path
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("pattern", "rates"), [("real/m*.txt", [1, 2, 2, 1, 2]), ("link*/m*.txt", [5])]
+)
+def test_a_glob_follows_links_as_on_the_disk(tmp_path, kind, pattern, rates):
+    scan, path = with_links(tmp_path, kind)
+    on_disk, table = (
+        ps.batch_models(f"{start}{pattern}", method="cls") for start in (f"{scan}/", f"{path}#")
+    )
+    assert table.upper.tolist() == on_disk.upper.tolist()
+    assert table.upper * rates == pytest.approx(math.log(10), rel=1e-5)
+
+
+def test_a_link_to_a_folder_doubles_no_card_and_leads_to_its_real_neighbours(tmp_path):
+    _, path = with_links(tmp_path, "tar")
+    assert files.expanded([f"{path}#m5*"]) == [f"{path}#store/b/m5.txt"]
+    card = files.read_file(f"{path}#linked/m5.txt", 1000)[0]
+    assert files.read_file(files.beside(card, "../a.txt"), 1000)[1].endswith(b"rate 2 1")
+
+
+@pytest.mark.parametrize(
+    ("kind", "target"),
+    [
+        *((tarfile.SYMTYPE, x) for x in ("../m1.txt", "/m1.txt", "missing.txt", "m2.txt")),
+        *((x, str(EXAMPLES / "card.txt")) for x in (tarfile.SYMTYPE, tarfile.LNKTYPE)),
+    ],
+)
+def test_a_link_to_nothing_in_the_archive_is_a_bad_row(tmp_path, kind, target):
+    path = packed(tmp_path, "tar", {"m1.txt": CARD})
+    with tarfile.open(path, "a") as archive:
+        link = tarfile.TarInfo("m2.txt")
+        link.type, link.linkname = kind, target
         archive.addfile(link)
-    with pytest.raises(ValueError, match="holds no files"):
-        ps.read_model(f"{tmp_path}/a.tar#card.txt")
+    table = ps.batch_models(f"{path}#m*.txt", method="profile")
+    assert (len(table), list(table.errors)) == (2, [1])
+    assert "link" in table.errors[1].removeprefix(path)
+    assert ps.read_model(path) == ps.read_model(EXAMPLES / "card.txt")
+
+
+@pytest.mark.parametrize("streams", [1, 3])
+def test_members_of_a_large_tar_gz_are_read_in_any_order(tmp_path, streams):
+    generator = random.Random(1)
+    sizes = [0, 1, archives._BLOCK - 2048, *generator.sample(range(3 * archives._BLOCK), 6)]
+    members = {f"f{i}": generator.randbytes(n // 2).ljust(n) for i, n in enumerate(sizes)}
+    tar = Path(packed(tmp_path, "tar", members)).read_bytes()
+    ends = [0, archives._BLOCK, 1_000_001][:streams]
+    parts = [tar[start:end] for start, end in itertools.pairwise([*ends, len(tar)])]
+    (tmp_path / "a.tgz").write_bytes(b"".join(gzip.compress(x, 1) + bytes(5) for x in parts))
+    for name in generator.sample(list(members), len(members)):
+        assert files.read_file(f"{tmp_path}/a.tgz#{name}", 10**7)[1] == members[name]
+
+
+@pytest.mark.parametrize("run", ["scan", "study"])
+def test_the_reads_of_an_archive_do_not_grow_with_a_scan(tmp_path, monkeypatch, run):
+    def reads(count):
+        patchset = json.loads(PATCHSET)
+        patchset["patches"] = patchset["patches"][:count]
+        members = {"b.json": WORKSPACE, "s.json": json.dumps(patchset).encode()}
+        path, seen, whole = packed(tmp_path, "tar.gz", members), [], files._whole
+        with monkeypatch.context() as patch:
+            patch.setattr(files, "_whole", lambda *given: seen.append(1) or whole(*given))
+            if run == "scan":
+                limits = ps.batch_models(path, patches=path, method="profile", threads=1).upper
+            else:
+                study = {"model": path, "patch": path, "method": "profile"}
+                limits = ps.run_study(study).columns["upper"]
+        assert len(set(limits)) == count
+        return len(seen)
+
+    assert reads(2) == reads(4)
 
 
 @pytest.mark.parametrize("kind", ["gz", "tar.gz", "zip"])

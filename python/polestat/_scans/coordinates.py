@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._readers.models.ordering import differing_number, has_doubtful_number
-from .._readers.models.sources import Source, _patch_in
+from .._readers.models.sources import Source, patch_in
 from .._readers.tables.header import ADDED, ERRORS, EXTRAS
 from .extras import Row
 
@@ -25,7 +25,7 @@ def _is_cell(value: Any) -> bool:
 def _labelled_values(path: str) -> dict[str | None, Row]:
     """For each patch of a patchset, by its name; nothing for one whose values do not fit."""
     try:
-        patchset = _patch_in(path)
+        patchset = patch_in(path).document
         labels = [f"{x}_2" if x in _TAKEN else str(x) for x in patchset["metadata"]["labels"]]
         listed = [patch["metadata"] for patch in patchset["patches"]]
         return {

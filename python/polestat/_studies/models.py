@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from .._model.combination import Combination
-from .._readers.models.files import expanded
+from .._readers.models.files import Memory, expanded
 from .._readers.models.root_files import RootFiles
-from .._readers.models.sources import Source, patch_choices
+from .._readers.models.sources import Source, patch_choices, patch_labels
 from .._scans.coordinates import coordinates_of
 from .values import SCANNED, flag, listed, scanned, text
 
@@ -40,9 +40,10 @@ def with_files(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         roots = (glob.escape(str(folder)) if "*" in x or "?" in x else folder for x in names)
         return [os.path.normpath(os.path.join(*pair)) for pair in zip(roots, names, strict=True)]
 
-    found = {**given, "model": expanded(paths("model"))}
-    if "patch" in given:
-        found["patch"] = [Source("", *one).patch_label for one in patch_choices(paths("patch"))]
+    with Memory().in_use():
+        found = {**given, "model": expanded(paths("model"))}
+        if "patch" in given:
+            found["patch"] = patch_labels(paths("patch"))
     if "covariance" in given:
         found["covariance"] = os.path.normpath(folder / text("covariance", given["covariance"]))
     return found
@@ -67,15 +68,18 @@ def reader(
     Without a `mass`, each model has the number that differs among the paths.
     """
     pairs = list(itertools.product(scan["model"], scan.get("patch", [None])))
-    found, notes = coordinates_of([Source(model, *_choice(patch)) for model, patch in pairs])
+    memory = Memory()
+    shared = covariance, mass, RootFiles(), memory
+    with memory.in_use():
+        choices = {patch: _choice(patch) for patch in scan.get("patch", [None])}
+    found, notes = coordinates_of([Source(model, *choices[patch]) for model, patch in pairs])
     names = [x for x in found[0] if all(type(own.get(x)) in (int, float) for own in found)]
     places = {pair: {x: own[x] for x in names} for pair, own in zip(pairs, found, strict=True)}
-    shared = Source("", covariance=covariance, mass=mass, root_files=RootFiles())
 
     @cache
     def read(model: str, patch: str | None) -> Combination:
-        file, name = _choice(patch)
-        source = shared._replace(path=model, patch=file, name=name)
+        file, name = choices[patch]
+        source = Source(model, file, name, *shared)
         return source.at_place(places.get((model, patch), {})).read(measurement)
 
     return read, places, notes

@@ -10,6 +10,7 @@ import reprlib
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from itertools import chain
 from operator import itemgetter
 from typing import Any, TypeVar
@@ -142,25 +143,33 @@ def by_name(items: list[Any], what: str) -> dict[str, Any]:
     return found
 
 
-def patches_in(patchset: Any) -> dict[str, Any]:
-    check_not_result(patchset)
-    listed = entry(patchset, "patches", list)
-    named = [
-        {"name": entry(entry(one, "metadata", dict), "name", str), "patch": one.get("patch")}
-        for one in listed
-    ]
-    return {name: one["patch"] for name, one in by_name(named, "patches").items()}
+class PatchFile:
+    """An RFC 6902 patch or a patchset."""
+
+    def __init__(self, document: Any) -> None:
+        self.document = document
+        self.is_set = isinstance(document, dict)
+
+    @cached_property
+    def patches(self) -> dict[str, Any]:
+        """Those of a patchset, by their names."""
+        check_not_result(self.document)
+        named = [
+            {"name": entry(entry(one, "metadata", dict), "name", str), "patch": one.get("patch")}
+            for one in entry(self.document, "patches", list)
+        ]
+        return {name: one["patch"] for name, one in by_name(named, "patches").items()}
 
 
-def _chosen(workspace: Any, patchset: Any, name: str | None) -> Any:
-    patches = patches_in(patchset)
+def _chosen(workspace: Any, patchset: PatchFile, name: str | None) -> Any:
+    patches = patchset.patches
     if name is None and len(patches) == 1:
         (name,) = patches
     if name not in patches:
         known = ", ".join(list(patches)[:5]) + (", ..." if len(patches) > 5 else "")
         lead = "name one of" if name is None else f"{name!r} is not among"
         raise ValueError(f"{lead} the {len(patches)} patches of this patchset: {known}")
-    stated = entry(entry(patchset, "metadata", dict), "digests", dict)
+    stated = entry(entry(patchset.document, "metadata", dict), "digests", dict)
     canonical = json.dumps(workspace, sort_keys=True, ensure_ascii=False).encode(errors="replace")
     for algorithm in filter(stated.__contains__, ("sha256", "md5")):
         kind = hashlib.sha256 if algorithm == "sha256" else hashlib.md5
@@ -169,22 +178,21 @@ def _chosen(workspace: Any, patchset: Any, name: str | None) -> Any:
     return patches[name]
 
 
-def patched(workspace: Any, patch: Any, name: str | None) -> Any:
-    """`patch` is an RFC 6902 patch or a patchset. It changes `workspace`."""
+def patched(workspace: Any, file: PatchFile, name: str | None) -> Any:
+    """It changes `workspace`."""
     try:
-        return _apply(workspace, patch, name)
+        return _apply(workspace, file, name)
     except RecursionError:
         raise ValueError("the JSON nests too deeply") from None
 
 
-def _apply(workspace: Any, patch: Any, name: str | None) -> Any:
+def _apply(workspace: Any, file: PatchFile, name: str | None) -> Any:
     import jsonpatch
     import jsonpointer
 
-    if isinstance(patch, dict):
-        patch = _chosen(workspace, patch, name)
-    elif name is not None:
+    if name is not None and not file.is_set:
         raise ValueError(f"this is a single patch, so it has none named {name!r}")
+    patch = _chosen(workspace, file, name) if file.is_set else file.document
     if not isinstance(patch, list):
         raise ValueError("a patch must be a list of operations")
     copied = 0

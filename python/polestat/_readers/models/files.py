@@ -8,14 +8,57 @@ import io
 import os
 import posixpath
 import re
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+import threading
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import islice
+from typing import IO, TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from .draft import at, check_most
 from .ordering import in_numeric_order
 
+if TYPE_CHECKING:
+    from .archives import Archive
+
 MOST_PACKED_BYTES = 500_000_000
 _GLOB = re.compile(r"[*?[]")
+# Links to folders can multiply the paths in an archive without end.
+_MOST_PATHS = 100_000
+# A row may need the archives of a model, a patch and a matrix, and a patchset.
+_MOST_KEPT = 4
+_T = TypeVar("_T")
+_memory: ContextVar[Memory | None] = ContextVar("polestat_files", default=None)
+
+
+class Memory:
+    """The archives and patchsets that a scan used last. The next scan looks at the disk again."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, Any] = {}
+        self._lock = threading.RLock()
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        token = _memory.set(self)
+        try:
+            yield
+        finally:
+            _memory.reset(token)
+
+    def get(self, key: Hashable, load: Callable[[], _T]) -> _T:
+        with self._lock:
+            value: _T = self._kept.pop(key) if key in self._kept else load()
+            self._kept[key] = value
+            if len(self._kept) > _MOST_KEPT:
+                del self._kept[next(iter(self._kept))]
+            return value
+
+
+def remembered(key: Hashable, load: Callable[[], _T]) -> _T:
+    """What `load` gives. While a `Memory` is in use, it may have given it earlier."""
+    memory = _memory.get()
+    return memory.get(key, load) if memory else load()
 
 
 class Wanted(NamedTuple):
@@ -41,32 +84,41 @@ def _is_packed(start: bytes) -> bool:
     )
 
 
-def _stored(file: str, most: int) -> bytes:
-    """As it is on the disk. `most` is the limit unless it is packed."""
-    with open(file, "rb") as stream:
-        limit = MOST_PACKED_BYTES if _is_packed(stream.peek(512)) else most
-        check_most(os.fstat(stream.fileno()).st_size, limit, "bytes")
-        # In pieces, since a pipe has no size to look at first.
-        content = io.BytesIO()
-        while piece := stream.read(2**20):
-            content.write(piece)
-            check_most(content.tell(), limit, "bytes")
+def _whole(stream: IO[bytes], most: int) -> bytes:
+    check_most(os.fstat(stream.fileno()).st_size, most, "bytes")
+    # In pieces, since a pipe has no size to look at first.
+    content = io.BytesIO()
+    while piece := stream.read(2**20):
+        content.write(piece)
+        check_most(content.tell(), most, "bytes")
     return content.getvalue()
+
+
+def _unpacked(file: str, stream: IO[bytes]) -> Archive | bytes:
+    """The archive in a packed file, or else its bytes as they are on the disk."""
+    from .archives import archive_in
+
+    def load() -> Archive | bytes:
+        content = _whole(stream, MOST_PACKED_BYTES)
+        return archive_in(content) or content
+
+    return remembered(("packed", file), load)
 
 
 def read_file(path: str, most: int, wanted: Wanted | None = None) -> tuple[str, bytes]:
     """The path with the full name of any member, and up to `most` bytes, counted when unpacked."""
     file, member = split_member(path)
-    content, archive = _stored(file, most), None
-    if _is_packed(content):
-        from .archives import archive_in, gunzipped
-
-        if (archive := archive_in(content)) is None:
-            content = gunzipped(content, most)
-    if archive is None:
+    with open(file, "rb") as stream:
+        is_packed = _is_packed(stream.peek(512))
+        archive = _unpacked(file, stream) if is_packed else _whole(stream, most)
+    if isinstance(archive, bytes):
         if member is not None:
             raise ValueError(f"{file} is no zip or tar archive, so it has no member {member!r}")
-        return path, content
+        if not is_packed:
+            return path, archive
+        from .archives import gunzipped
+
+        return path, gunzipped(archive, most)
     if member:
         member = archive.find(member)
     else:
@@ -86,16 +138,10 @@ def beside(path: str, name: str) -> str:
     return f"{file}#/{posixpath.normpath(posixpath.join(posixpath.dirname(member), name))}"
 
 
-def _members(file: str) -> list[str] | None:
-    """None if the file is no archive."""
-    with open(file, "rb") as stream:
-        if not _is_packed(stream.peek(512)):
-            return None
-    from .archives import archive_in
-
-    with at(file):
-        archive = archive_in(_stored(file, MOST_PACKED_BYTES))
-    return None if archive is None else list(archive.members)
+def _archive_at(file: str) -> Archive | None:
+    with open(file, "rb") as stream, at(file):
+        archive = _unpacked(file, stream) if _is_packed(stream.peek(512)) else b""
+    return None if isinstance(archive, bytes) else archive
 
 
 def split_name(path: str) -> tuple[str, str | None]:
@@ -103,7 +149,7 @@ def split_name(path: str) -> tuple[str, str | None]:
     file, rest = split_member(path)
     if "#" not in path or (rest is None and os.path.exists(path)):
         return path, None
-    if rest is not None and "#" not in rest and _members(file) is not None:
+    if rest is not None and "#" not in rest and _archive_at(file):
         return path, None
     whole, _, name = path.rpartition("#")
     return whole, name
@@ -114,10 +160,14 @@ def _matches(pattern: str) -> list[str]:
     if (found := glob.glob(pattern)) or not member:
         return found
     for file in filter(os.path.isfile, [files] if os.path.exists(files) else glob.glob(files)):
-        names = _members(file) if _GLOB.search(member) else None
-        if names is None or member in names:
+        archive = _archive_at(file) if _GLOB.search(member) else None
+        if archive is None or member in archive.members:
             found.append(f"{file}#{member}")
         else:
+            # As on a disk, a link to a folder counts only where the pattern has a folder.
+            names = list(islice(archive.names(member.count("/")), _MOST_PATHS + 1))
+            if len(names) > _MOST_PATHS:
+                raise ValueError(f"{file}: its links make more than {_MOST_PATHS:,} paths")
             matching = fnmatch.filter(names, member) or fnmatch.filter(names, f"*/{member}")
             found += [f"{file}#{name}" for name in matching]
     return found

@@ -156,6 +156,7 @@ class RootFiles:
 
     def __init__(self) -> None:
         self._opened: dict[tuple[str, str | None], RootFile] = {}
+        self._size = 0
         self._lock = threading.Lock()
 
     def open(self, path: str) -> RootFile:
@@ -163,9 +164,11 @@ class RootFiles:
         # Cards in different folders name one file in different ways.
         key = os.path.realpath(file_name), member
         with self._lock:
+            if key not in self._opened:
+                self._opened[key] = RootFile(_content(path))
+                self._size += self._opened[key].size
             # The file that was used last comes last.
-            file = self._opened.pop(key) if key in self._opened else RootFile(_content(path))
-            self._opened[key] = file
-            while sum(x.size for x in self._opened.values()) > max(MOST_ROOT_BYTES / 4, file.size):
-                del self._opened[next(iter(self._opened))]
+            file = self._opened[key] = self._opened.pop(key)
+            while self._size > max(MOST_ROOT_BYTES / 4, file.size):
+                self._size -= self._opened.pop(next(iter(self._opened))).size
             return file

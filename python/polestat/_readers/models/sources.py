@@ -15,9 +15,9 @@ from ..._model.combination import Combination
 from ..._output.files import PathLike
 from ..decoding import decode
 from .card_head import is_datacard
-from .documents import parse_json, patched, patches_in
+from .documents import PatchFile, parse_json, patched
 from .draft import MOST_BYTES, MOST_WORKSPACE_BYTES, Draft, at, check_most
-from .files import expanded, read_file, split_name
+from .files import Memory, expanded, read_file, remembered, split_member, split_name
 from .members import MODEL, PATCH
 from .root_files import RootFiles
 
@@ -30,13 +30,15 @@ _JSON = re.compile(r"[\s\ufeff]*(\{|\[\s*[]\[{])")
 
 
 @lru_cache(maxsize=1)
-def _parsed_patch(content: bytes) -> Any:
-    """A scan asks for the same patchset again and again."""
-    return parse_json(decode(content, None)[0])
+def _parsed_patch(content: bytes) -> PatchFile:
+    """A loop over `read_model` asks for the same patchset again and again."""
+    return PatchFile(parse_json(decode(content, None)[0]))
 
 
-def _patch_in(path: str) -> Any:
-    return _parsed_patch(read_file(path, _MOST_PATCH_BYTES, PATCH)[1])
+def patch_in(path: str) -> PatchFile:
+    return remembered(
+        ("patch", path), lambda: _parsed_patch(read_file(path, _MOST_PATCH_BYTES, PATCH)[1])
+    )
 
 
 def _as_path(name: str, path: Any) -> str:
@@ -106,6 +108,7 @@ class Source(NamedTuple):
     mass: float | None = None
     # The sources of a scan share theirs.
     root_files: RootFiles | None = None
+    memory: Memory | None = None
 
     @property
     def patch_label(self) -> str:
@@ -117,7 +120,7 @@ class Source(NamedTuple):
         return self._replace(mass=float(place["mass"])) if takes_mass else self
 
     def read(self, measurement: str | None = None, keep: Sequence[str] = ()) -> Combination:
-        with at(self.path):
+        with at(self.path), (self.memory or Memory()).in_use():
             label = " with ".join(filter(None, (self.path, self.patch_label, self.covariance)))
             return self._draft(measurement, keep).finish(label)
 
@@ -140,7 +143,7 @@ class Source(NamedTuple):
                 return SavedModel(workspace)
             if self.patch:
                 with at(f"patch {self.patch}"):
-                    workspace = patched(workspace, _patch_in(self.patch), self.name)
+                    workspace = patched(workspace, patch_in(self.patch), self.name)
             return read_workspace(workspace, measurement)
         if self.patch or measurement is not None:
             raise ValueError("patch and measurement are for pyhf workspaces, and this is none")
@@ -174,10 +177,17 @@ def patch_choices(patches: Iterable[str]) -> list[tuple[str, str | None]]:
                 found.append((path, name))
                 continue
             with at(path):
-                document = _patch_in(path)
-                names = patches_in(document) if isinstance(document, dict) else [None]
-            found += [(path, own) for own in names]
+                file = patch_in(path)
+                found += [(path, own) for own in file.patches] if file.is_set else [(path, None)]
     return found
+
+
+def patch_labels(patches: Iterable[str]) -> list[str]:
+    """Of their choices, so that `patch_choices` reads each back. ARCHIVE#NAME would be a member."""
+    choices = patch_choices(patches)
+    bare = {file for file, name in choices if name is not None and split_member(file)[1] is None}
+    full = {file: read_file(file, _MOST_PATCH_BYTES, PATCH)[0] for file in bare}
+    return [Source("", full.get(file, file), name).patch_label for file, name in choices]
 
 
 def sources_of(
@@ -187,10 +197,9 @@ def sources_of(
     mass: float | None = None,
 ) -> list[Source]:
     """Each model with each patch."""
-    choices: Sequence[tuple[str | None, str | None]] = patch_choices(patches) or [(None, None)]
-    shared = Source("", covariance=covariance, mass=_as_mass(mass), root_files=RootFiles())
-    return [
-        shared._replace(path=path, patch=patch, name=name)
-        for path in expanded(models)
-        for patch, name in choices
-    ]
+    memory = Memory()
+    with memory.in_use():
+        choices: Sequence[tuple[str | None, str | None]] = patch_choices(patches) or [(None, None)]
+        paths = expanded(models)
+    shared = covariance, _as_mass(mass), RootFiles(), memory
+    return [Source(path, patch, name, *shared) for path in paths for patch, name in choices]
