@@ -1,6 +1,7 @@
 """Scans over masses and labels: their columns, excluded ranges, figures and HEPData files."""
 
 import hashlib
+import itertools
 import json
 import math
 import pickle
@@ -409,6 +410,77 @@ def test_hepdata_has_the_level_and_the_method_of_the_rows(own, qualifiers, colum
     _, entry = yaml.safe_load_all(Path("out/submission.yaml").read_text())
     assert f"from {words}" in entry["description"]
     assert ("the ranges mix them" in repr(table.excluded(5))) == bool(columns)
+
+
+def counting(signal):
+    return ps.Combination([ps.Experiment(10, signal)], observed=[8])
+
+
+def test_models_by_mass_are_scanned_like_their_files(ax):
+    files = ps.batch_models(write_cards(), significance=True, **OPTIONS)
+    models = {np.float64(mass): counting(rate(mass)) for mass in MASSES}
+    table = ps.batch_models(models, significance=True, **OPTIONS)
+    assert table.keys() == files.keys()
+    assert table["mass"].dtype == files["mass"].dtype
+    for name in table.keys()[1:-3]:
+        assert table[name] == pytest.approx(files[name])
+    ends = [400 * math.log(100 / events) for events in limits_in_events()]
+    assert [*itertools.chain(*table.excluded())] == [(200, pytest.approx(x)) for x in ends]
+    ps.plot.limits(pickle.loads(pickle.dumps(table)), theory=1, ax=ax)
+    assert ax.lines[1].get_xdata().tolist() == sorted(MASSES)
+    table.to_hepdata("objects")
+    files.to_hepdata("files")
+    assert validated("objects") == validated("files")
+
+
+def test_models_by_pairs_have_contours(ax):
+    points = [(x, y) for x in range(200, 2001, 450) for y in (0, 0.2, 0.4)]
+    table = ps.batch_models({(x, y): counting(rate(x + 1000 * y)) for x, y in points}, **OPTIONS)
+    ps.plot.exclusion(table, ax=ax)
+    x, y = ax.collections[0].get_paths()[0].vertices.T
+    assert x + 1000 * y == pytest.approx(400 * math.log(100 / limits_in_events()[0]), rel=1e-5)
+    table.to_hepdata("out")
+    variables = validated("out")["independent_variables"]
+    assert [own["header"]["name"] for own in variables] == ["x", "y"]
+    assert (
+        list(zip(*([x["value"] for x in own["values"]] for own in variables), strict=True))
+        == points
+    )
+
+
+def test_a_bad_model_spoils_only_its_row_and_a_change_is_shown():
+    table = ps.batch_models({1: counting(2), 2.5: counting(1).scale(2)}, method="cls-asymptotic")
+    assert table.upper[0] == pytest.approx(
+        ps.interval([8], counting(2), method="cls-asymptotic").upper
+    )
+    assert list(table.errors) == [1]
+    assert table.errors[1].startswith("mass 2.5: no observed counts")
+    assert "scale 2" in table["model"][1]
+
+
+@pytest.mark.parametrize(
+    ("keys", "options", "message"),
+    [
+        ([1, (2, 3)], {}, "all be pairs"),
+        ([(1, 2, 3)], {}, "all be pairs"),
+        ([1, math.nan], {}, "finite"),
+        ([1, "a"], {}, "a key of models must be a number"),
+        (["a", "b"], {}, "dict by mass"),
+        ([1, 2], {"mass": 0}, "are for files"),
+        ([1, 2], {"patches": "s.json"}, "are for files"),
+    ],
+)
+def test_bad_keys_and_options_beside_models(keys, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        ps.batch_models(dict.fromkeys(keys, counting(1)), **options)
+
+
+def test_models_need_places_and_places_need_models():
+    for models in (counting(1), [counting(1)]):
+        with pytest.raises(TypeError, match="dict by mass"):
+            ps.batch_models(models)
+    with pytest.raises(TypeError, match="the model at mass 1 must be a Combination"):
+        ps.batch_models({1: "card.txt"})
 
 
 def test_one_command(cli):

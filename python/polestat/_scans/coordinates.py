@@ -1,11 +1,13 @@
-"""Where in a scan each model file lies."""
+"""Where in a scan each model lies."""
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+from .._arguments import as_number
 from .._readers.models.ordering import differing_number, has_doubtful_number
 from .._readers.models.sources import Source, patch_in
 from .._readers.tables.header import ADDED, ERRORS, EXTRAS
@@ -49,6 +51,21 @@ def coordinates_of(sources: Sequence[Source]) -> tuple[list[Row], tuple[str, ...
     if (masses := differing_number(names)) is None:
         return labelled, (_NO_MASS,) if has_doubtful_number(names) else ()
     return [{"mass": mass} for mass in _whole_if_all_are(masses)], ()
+
+
+def coordinates_in(keys: Iterable[Any]) -> list[Row]:
+    """A number is the mass, and a pair is x and y."""
+    points = [
+        [as_number("a key of models", x) for x in (key if isinstance(key, tuple) else [key])]
+        for key in keys
+    ]
+    if {len(point) for point in points} not in ({1}, {2}):
+        raise ValueError("the keys of models must all be masses, or all be pairs of numbers")
+    if not all(math.isfinite(x) for point in points for x in point):
+        raise ValueError("the keys of models must be finite")
+    names = ("x", "y") if len(points[0]) == 2 else ("mass",)
+    columns = map(_whole_if_all_are, zip(*points, strict=True))
+    return [dict(zip(names, point, strict=True)) for point in zip(*columns, strict=True)]
 
 
 def _whole_if_all_are(numbers: Sequence[float]) -> Sequence[float]:

@@ -1,11 +1,11 @@
-"""A row of results for each of many model files."""
+"""A row of results for each of many models."""
 
 from __future__ import annotations
 
 import math
 import os
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._arguments import as_flag, as_method, as_threads
+from .._arguments import as_flag, as_method, as_threads, wrong_type
 from .._inference.intervals import interval, labels_of
 from .._model.combination import Combination, Model, nominal_counts
 from .._model.options import as_level, options_of, traits_of
@@ -21,7 +21,7 @@ from .._output.files import PathLike
 from .._output.progress import Progress, Watch
 from .._readers.models.sources import Source, sources_of
 from .._readers.tables.header import ERRORS
-from .coordinates import coordinates_of
+from .coordinates import coordinates_in, coordinates_of
 from .extras import Row, as_test, by_column, extra_columns
 from .readers import shared_out
 from .result import Batch
@@ -38,40 +38,69 @@ def tabulate(
 ) -> Batch:
     """`work` takes a model and its share of the threads. A file that fails spoils only its row."""
     team = as_threads(threads) or _core.available_threads()
-    stop = threading.Event()
     places, notes = coordinates_of(sources)
 
     def read(index: int) -> Combination:
         return sources[index].at_place(places[index]).read(**reading)
 
+    heads = [
+        {"model": source.path} | ({"patch": source.patch_label} if source.patch else {}) | place
+        for source, place in zip(sources, places, strict=True)
+    ]
+    with shared_out(read, len(sources), team) as read_on_any_core:
+        rows = _rows(heads, [source.path for source in sources], read_on_any_core, work, team)
+    return _as_scan(replace(table_of(rows, defaults), notes=notes), places)
+
+
+def _tabulate_objects(
+    models: Mapping[Any, Any],
+    work: Callable[[Combination, int], Row],
+    threads: int | None,
+    defaults: tuple[str, float, bool],
+) -> Batch:
+    places, listed = coordinates_in(models), list(models.values())
+    labels = [", ".join(f"{name} {x}" for name, x in place.items()) for place in places]
+    for label, model in zip(labels, listed, strict=True):
+        if not isinstance(model, Combination):
+            raise wrong_type(f"the model at {label}", model, "a Combination, as from read_model")
+    heads = [{"model": x._brief} | place for x, place in zip(listed, places, strict=True)]
+    team = as_threads(threads) or _core.available_threads()
+    return _as_scan(
+        table_of(_rows(heads, labels, listed.__getitem__, work, team), defaults), places
+    )
+
+
+def _rows(
+    heads: Sequence[Row],
+    labels: Sequence[str],
+    model_at: Callable[[int], Combination],
+    work: Callable[[Combination, int], Row],
+    team: int,
+) -> list[Row]:
+    """Each row starts with its head, and its error with its label."""
+    stop = threading.Event()
+
     def row(index: int) -> Row:
-        source = sources[index]
-        names = {"model": source.path} | ({"patch": source.patch_label} if source.patch else {})
-        names |= places[index]
+        lead = f"{labels[index]}: "
         try:
             with Watch(stop.is_set):
-                model = read_on_any_core(index)
-                found = work(model, max(1, team // len(sources)))
+                model = model_at(index)
+                found = with_notes(work(model, max(1, team // len(heads))), model)
         except (ValueError, OSError) as error:
-            why = getattr(error, "strerror", None) or str(error).removeprefix(f"{source.path}: ")
-            return names | {"row_error": f"{source.path}: {why}"}
+            found = {"row_error": getattr(error, "strerror", None) or str(error).removeprefix(lead)}
         if "row_error" in found:
-            found["row_error"] = f"{source.path}: {found['row_error']}"
-        return names | with_notes(found, model)
+            found["row_error"] = lead + found["row_error"]
+        return heads[index] | found
 
     rows = []
-    with (
-        shared_out(read, len(sources), team) as read_on_any_core,
-        Progress("models", len(sources)) as progress,
-        ThreadPoolExecutor(team) as pool,
-    ):
+    with Progress("models", len(heads)) as progress, ThreadPoolExecutor(team) as pool:
         try:
-            for found in pool.map(row, range(len(sources))):
+            for found in pool.map(row, range(len(heads))):
                 rows.append(found)
                 progress.advance()
         finally:
             stop.set()
-    return _as_scan(replace(table_of(rows, defaults), notes=notes), places)
+    return rows
 
 
 def _as_scan(table: Batch, places: Sequence[Row]) -> Batch:
@@ -126,12 +155,19 @@ def limit_row(
     return row | extras | {"row_notes": notes + more}
 
 
-def _paths(given: PathLike | Iterable[PathLike]) -> list[str]:
-    return [os.fsdecode(x) for x in ([given] if isinstance(given, (str, os.PathLike)) else given)]
+def _paths(given: Any) -> list[str]:
+    is_one = isinstance(given, (str, os.PathLike)) or not isinstance(given, Iterable)
+    paths = [given] if is_one else list(given)
+    objects = given.values() if isinstance(given, Mapping) else paths
+    if any(isinstance(x, Combination) for x in objects):
+        raise TypeError(
+            "models go in a dict by mass or by a pair of numbers, as in {400: a, 500: b}"
+        )
+    return list(map(os.fsdecode, paths))
 
 
 def batch_models(
-    models: PathLike | Iterable[PathLike],
+    models: PathLike | Iterable[PathLike] | Mapping[Any, Combination],
     *,
     patches: PathLike | Iterable[PathLike] = (),
     measurement: str | None = None,
@@ -146,7 +182,7 @@ def batch_models(
     mass: float | None = None,
     covariance: PathLike | None = None,
 ) -> Batch:
-    """The interval for each of many model files, as a table like that of `batch`.
+    """The interval for each of many models or their files, as a table like that of `batch`.
 
     A bad file raises nothing: its limits are NaN, and the reason is in the result's `errors`. With
     `expected`, a file that has no counts gets only its expected limit.
@@ -157,7 +193,8 @@ def batch_models(
     Parameters
     ----------
     models
-        Paths or globs, of files that `read_model` takes.
+        Paths or globs, of files that `read_model` takes. Or a dict of models: by their masses, as
+        in ``{400: a, 500: b}``, or by pairs of numbers, which become the columns `x` and `y`.
     patches
         The same of patches, with a row for each. A patchset stands for all of its patches, and
         ``"set.json#name"`` for one.
@@ -165,6 +202,12 @@ def batch_models(
         As for `read_model`.
     method, cl, expected, significance, threads, tolerance, seed
         As for `batch`.
+
+    Examples
+    --------
+    >>> models = {m: Combination([Experiment(3, 400 / m)], observed=[2]) for m in (400, 800)}
+    >>> batch_models(models, method="fc").upper.round(2).tolist()
+    [3.04, 6.07]
     """
     options_of(method, cl, tolerance=tolerance, seed=seed)
     defaults = (as_method(method), as_level(cl), False)
@@ -175,6 +218,10 @@ def batch_models(
         draws = {"threads": team, "seed": seed, "tolerance": tolerance}
         return limit_row(model.observed, model, expected, test, options, draws)
 
+    if isinstance(models, Mapping) and not all(isinstance(x, str | os.PathLike) for x in models):
+        if patches or keep or any(x is not None for x in (measurement, mass, covariance)):
+            raise ValueError("patches, measurement, keep, mass and covariance are for files")
+        return _tabulate_objects(models, work, threads, defaults)
     matrix = None if covariance is None else os.fsdecode(covariance)
     sources = sources_of(_paths(models), _paths(patches), matrix, mass)
     return tabulate(sources, work, threads, defaults, measurement=measurement, keep=keep)
