@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import queue
+import re
 import signal
 import sys
 import warnings
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 # For fewer files, starting the processes takes longer than it saves.
 _FEWEST_FILES = 4
+_TABLE = re.compile(r"\.(e?csv|tsv|xlsx)\b")
 
 
 def _serve(read: Callable[[int], Combination], own: Connection, others: list[Connection]) -> None:
@@ -50,7 +52,7 @@ def shared_out(
         with suppress(ValueError, OSError):
             first = read(0)
     # A table of channels takes as long to unpickle as to read.
-    if first is None or not first._tables:
+    if first is None or _TABLE.search(first._source or ""):
         yield lambda index: first if index == 0 and first is not None else read(index)
         return
     import multiprocessing
