@@ -76,7 +76,7 @@ def test_a_failed_expected_limit_leaves_the_rest_of_its_row(monkeypatch):
     def refuse(*_, **__):
         raise ps.AccuracyError("too hard")
 
-    monkeypatch.setattr("polestat._scans.extras.sensitivity", refuse)
+    monkeypatch.setattr("polestat._scans.rows.sensitivity", refuse)
     table = ps.batch({"n": [5], "b": 2}, expected=True, significance=True)
     assert table.upper[0] == ps.interval(5, ps.Experiment(2)).upper
     assert table["z"][0] == ps.significance(5, ps.Experiment(2)).z
@@ -150,3 +150,26 @@ def test_a_count_that_is_almost_whole_is_taken_as_that(tmp_path):
 def test_csv_names_the_method_of_a_significance(cli, command):
     header, row = cli(f"{command} --format csv")[1].splitlines()
     assert dict(zip(header.split(","), row.split(","), strict=True))["method"] == "fc"
+
+
+def test_the_rows_of_a_long_table_keep_their_order_on_any_threads():
+    counts, backgrounds = np.arange(450) % 9, 1 + np.arange(450) / 100
+    for threads in (1, 3):
+        table = ps.batch({"n": counts, "b": backgrounds}, significance="profile", threads=threads)
+        excess = np.maximum(counts, backgrounds)
+        z = np.sqrt(2 * (excess * np.log(excess / backgrounds) - excess + backgrounds))
+        assert np.maximum(table["z"], 0) == pytest.approx(z, abs=1e-6)
+
+
+def test_a_table_a_scan_and_a_study_agree_on_a_row():
+    Path("one.csv").write_text("n,b\n4,2+-0.5\n")
+    options = {"method": "cls-asymptotic", "cl": 0.95, "expected": True}
+    search = ps.Experiment("2+-0.5")
+    upper = ps.interval(4, search, method="cls-asymptotic", cl=0.95).upper
+    median = ps.sensitivity(search, observed=4, method="cls-asymptotic", cl=0.95).median
+    for table in (
+        ps.batch("one.csv", **options),
+        ps.batch_models("one.csv", **options),
+        ps.run_study({"model": "one.csv"} | options).columns,
+    ):
+        assert [*table["upper"], *table["expected_limit"]] == pytest.approx([upper, median])

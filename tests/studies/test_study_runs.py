@@ -16,7 +16,7 @@ import pytest
 import polestat as ps
 from polestat import _core
 from polestat._output.progress import Progress
-from polestat._studies import runner, tasks, workers
+from polestat._studies import runner, tasks
 from polestat._studies.checkpoint import CHECKPOINT
 from polestat._studies.study import parse_study
 
@@ -51,11 +51,11 @@ main(sys.argv[1:])
 ANNOUNCING = """
 import signal, sys
 from polestat._cli import main
-from polestat._studies import workers
+from polestat._studies import tasks
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-compute = workers.compute
-workers.compute = lambda *arguments: print("ready", flush=True) or compute(*arguments)
+compute = tasks.compute
+tasks.compute = lambda *arguments: print("ready", flush=True) or compute(*arguments)
 sys.exit(main(sys.argv[1:]))
 """
 
@@ -81,9 +81,9 @@ def study_file(tmp_path):
 @pytest.fixture
 def computed(monkeypatch):
     """The tasks that local threads have computed."""
-    seen = []
+    seen, compute = [], tasks.compute
     monkeypatch.setattr(
-        workers, "compute", lambda task, *rest: seen.append(task) or tasks.compute(task, *rest)
+        tasks, "compute", lambda task, *rest: seen.append(task) or compute(task, *rest)
     )
     return seen
 
@@ -268,15 +268,15 @@ def test_an_interrupt_frees_the_dask_workers(client):
 
     days = parse_study({"signal": 3, "efficiency": ["1+-0.2", "1+-0.3"], "toys": 1e10})
     with pytest.raises(KeyboardInterrupt):
-        workers.run_tasks(days.tasks, print, Interrupting(""), workers.as_executor(client))
+        tasks.run_tasks(days.tasks, print, Interrupting(""), tasks.as_executor(client))
     for worker in client.nthreads():
         assert client.submit(abs, -1, workers=[worker], pure=False).result(60) == 1
 
 
 @pytest.mark.parametrize(("threads", "each"), [(4, 1), (2, 1), (7, 2)])
 def test_a_study_uses_no_more_threads_than_asked(threads, each, monkeypatch):
-    seen, compute = [], workers.compute
-    monkeypatch.setattr(workers, "compute", lambda *given: seen.append(given[1]) or compute(*given))
+    seen, compute = [], tasks.compute
+    monkeypatch.setattr(tasks, "compute", lambda *given: seen.append(given[1]) or compute(*given))
     ps.run_study({"observed": 1, "background": [1, 2, 3]}, threads=threads)
     assert seen == [each] * 3
 

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from .._changes.requests import Changes
     from .._readers.models.sources import Source
     from .._readers.tables.searches import Options as Defaults
-    from .._scans.extras import Row
     from .._scans.result import Batch
+    from .._scans.rows import Row
 
 _SHOWN_ERRORS = 20
 _OF_EXPERIMENT = (*Experiment._fields, "off", "alpha", "backgrounds")

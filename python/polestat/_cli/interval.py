@@ -5,11 +5,9 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from .._arguments import as_method
 from .._coverage.draws import is_drawn
 from .._inference.intervals import interval
 from .._model.combination import Model
-from .._model.options import options_of
 from . import inputs, options, scans
 
 
@@ -94,15 +92,14 @@ def run(arguments: argparse.Namespace) -> int:
 def _run_table(arguments: argparse.Namespace) -> int:
     if arguments.samples or arguments.draw or arguments.vary:
         raise ValueError("--samples, --draw and --vary do not apply to a table of limits")
-    from .._scans.extras import Row, as_test
-    from .._scans.models import limit_row, table_of, table_of_places, with_notes
+    from .._scans.models import table_of, table_of_places, with_notes
+    from .._scans.rows import Row, limit_row, request_of
 
-    method = as_method(arguments.method or ("fc-profile" if arguments.model else "fc"))
-    defaults = (method, options.cl_from(arguments), arguments.monotone)
-    settings = dict(zip(("method", "cl", "monotone"), defaults, strict=True))
-    tolerance = options.tolerance_from(arguments)
-    options_of(*defaults, tolerance=tolerance, seed=arguments.seed)
-    extras = scans.needs_expected(arguments), as_test(arguments.significance)
+    method = arguments.method or ("fc-profile" if arguments.model else "fc")
+    level, draws = options.cl_from(arguments), (options.tolerance_from(arguments), arguments.seed)
+    extras = scans.needs_expected(arguments), arguments.significance
+    request = request_of(method, level, arguments.monotone, *draws, *extras)
+    defaults = request[:3]
     theory, sources = scans.prepare(arguments), inputs.sources_from(arguments)
     if theory is not None:
         scanned = [] if arguments.combine else sources
@@ -111,8 +108,7 @@ def _run_table(arguments: argparse.Namespace) -> int:
     def work(model: Model, threads: int | None) -> Row:
         required = not (arguments.model or arguments.blind)
         observed = inputs.observed_from(arguments, model, required=required)
-        draws = {"threads": threads, "seed": arguments.seed, "tolerance": tolerance}
-        return limit_row(observed, model, *extras, settings, draws, blind=arguments.blind)
+        return limit_row(observed, model, request, threads, blind=arguments.blind)
 
     if sources:
         table = inputs.table_of_models(arguments, work, defaults)

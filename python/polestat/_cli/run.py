@@ -45,7 +45,7 @@ def add(commands: options.Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from .._studies.runner import execute, prepare
-    from .._studies.workers import as_executor
+    from .._studies.tasks import as_executor
 
     threads = as_threads(arguments.threads)
     study, folder = prepare(arguments.study, arguments.output)

@@ -16,8 +16,7 @@ from .._output.progress import Progress
 from .._studies.results import StudyResults, collect
 from .._studies.runner import check_outputs, make_folder
 from .._studies.study import parse_study
-from .._studies.tasks import Outcome
-from .._studies.workers import run_tasks
+from .._studies.tasks import Outcome, run_tasks
 from . import fixed, open_study, table
 
 _SHAPES = ["gaussian", "flat", "lognormal"]

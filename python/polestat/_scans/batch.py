@@ -7,19 +7,29 @@ from typing import IO, Any, Literal, Protocol
 
 import numpy as np
 
-from .. import _core
-from .._arguments import Floats, as_choice, as_flag, as_method, as_threads, wrong_type
-from .._inference.intervals import errors_of, noted_rows
-from .._model.options import as_level, options_of
+from .._arguments import Floats, as_choice, as_threads, wrong_type
+from .._inference.intervals import noted_rows
 from .._output.files import PathLike
-from .._output.progress import Progress, counted
+from .._output.progress import Progress
 from .._readers.tables.decimals import DECIMALS
-from .._readers.tables.header import ADDED, ERRORS, earlier_results, find_inputs
-from .._readers.tables.searches import Searches
+from .._readers.tables.header import ADDED, ERRORS, EXTRAS, earlier_results, find_inputs
+from .._readers.tables.searches import Options, Searches
 from .._readers.tables.sheet import Sheet, quoted
 from .._readers.tables.sources import file_status, read_table
-from .extras import Row, as_test, blank_extras, by_column, extra_columns, in_order
 from .result import Batch
+from .rows import (
+    Request,
+    Row,
+    blank_extras,
+    by_column,
+    extra_columns,
+    limits_of,
+    request_of,
+    run_rows,
+)
+
+# Handing a row to a thread takes as long as a quick significance, so long tables go in parts.
+_MOST_PARTS = 200
 
 
 class Frame(Protocol):
@@ -88,41 +98,30 @@ def batch(
     >>> round(float(result.upper[0]), 3)
     5.107
     """
-    defaults = (as_method(method), as_level(cl), as_flag("monotone", monotone))
-    options_of(*defaults, tolerance=tolerance, seed=seed)
-    team = as_threads(threads)
+    request = request_of(method, cl, monotone, tolerance, seed, expected, significance)
+    defaults, team = request[:3], as_threads(threads)
     mark = None if decimal is None else as_choice("decimal", decimal, DECIMALS)
     if not isinstance(keep, Iterable):
         raise wrong_type("keep", keep, "a column's name or a list of them")
     kept = [str(name).strip() for name in ([keep] if isinstance(keep, str) else keep)]
 
-    expected, test = as_flag("expected", expected), as_test(significance)
     found = read_table(table, sheet, encoding)
     inputs = find_inputs(found, kept)
     searches = Searches(found, inputs, defaults, mark)
     rows = len(found.numbers)
-    limits, bits = np.full((4, rows), np.nan), np.zeros(rows, np.uint32)
+    limits, bits = np.zeros((4, rows)), np.zeros(rows, np.uint32)
     experiments = searches.experiments()
     with Progress("intervals") as progress:
         steps = [progress.step(len(group)) for group in searches.groups.values()]
-        for (own, group), step in zip(searches.groups.items(), steps, strict=True):
-            at = np.array(group)
-            options = options_of(*own, tolerance=tolerance, seed=seed)
-            done = _core.intervals(
-                experiments.take(at),
-                searches.observed[at],
-                options,
-                team,
-                keep_going=True,
-                progress=step,
-            )
-            limits[:, at], bits[at] = (done.lower, done.upper, *errors_of(done)), done.notes
-            for failure in done.failures:
-                searches.fail(group[failure.row], failure.message)
-    draws = {"threads": threads, "tolerance": tolerance, "seed": seed}
+        for (options, group), step in zip(searches.groups.items(), steps, strict=True):
+            at, own = np.array(group), request.with_options(options)
+            done = limits_of(searches.observed[at], experiments.take(at), own, team, step)
+            limits[: len(done.columns), at], bits[at] = list(done.columns.values()), done.note_bits
+            for row, problem in done.problems.items():
+                searches.fail(group[row], problem)
     without_limit = set(searches.errors)
     limits[:, list(without_limit)] = np.nan
-    extras, test_notes = _extras(searches, expected, test, draws) if expected or test else ({}, {})
+    extras, test_notes = _extras(searches, request, team) if expected or significance else ({}, {})
     lower, upper = limits[:2]
 
     columns, notes = _carried(found, inputs, extras)
@@ -151,36 +150,42 @@ def batch(
         lower, upper, errors, tuple(notes), columns, found.untyped, defaults, file_status(table)
     )
     if result._has_own_options():
-        chosen = {row: own for own, group in searches.groups.items() for row in group}
-        result._row_options = list(map(chosen.get, range(rows)))
+        result._row_options = list(map(_options_by_row(searches).get, range(rows)))
     return result
 
 
+def _options_by_row(searches: Searches) -> dict[int, Options]:
+    return {row: options for options, group in searches.groups.items() for row in group}
+
+
 def _extras(
-    searches: Searches, expected: bool, test: bool | str, draws: Row
+    searches: Searches, request: Request, team: int
 ) -> tuple[dict[str, list[Any]], dict[str, list[int]]]:
     """The columns, and the rows of each note. A row that cannot have them gets an error."""
-    names = ("method", "cl", "monotone")
-    chosen = {row: own for own, group in searches.groups.items() for row in group}
-    noted: dict[str, list[int]] = {}
+    options, count = _options_by_row(searches), searches.observed.size
 
-    def work(row: int) -> Row:
+    def work(row: int, threads: int) -> tuple[Row, list[str]]:
         if row in searches.errors:
-            return {"row_error": searches.errors[row]}
-        options = dict(zip(names, chosen[row], strict=True))
+            return {"row_error": searches.errors[row]}, []
         try:
             given = searches.observed[row], searches.experiment(row)
-            columns, notes = extra_columns(*given, expected, test, options, draws)
+            return extra_columns(*given, request.with_options(options[row]), threads)
         except ValueError as error:
-            columns, notes = {"row_error": str(error)}, []
+            return {"row_error": str(error)}, []
+
+    parts = np.array_split(np.arange(count), min(count, _MOST_PARTS) or 1)
+    with Progress("parts", len(parts)) as progress:
+        lists = run_rows(lambda part, n: [work(i, n) for i in part.tolist()], parts, progress, team)
+    done = [row for rows in lists for row in rows]
+    noted: dict[str, list[int]] = {}
+    for row, (columns, notes) in enumerate(done):
         for note in notes:
             noted.setdefault(note, []).append(row)
         if "row_error" in columns:
             searches.fail(row, columns["row_error"])
-        return columns
-
-    rows = counted("rows", work, range(searches.observed.size))
-    return by_column(rows, in_order(set(blank_extras(expected, test)).union(*rows))), noted
+    rows = [columns for columns, _ in done]
+    names = set(blank_extras(request)).union(*rows)
+    return by_column(rows, filter(names.__contains__, EXTRAS)), noted
 
 
 def _monotone_note(searches: Searches, upper: Floats, threads: int) -> list[str]:
@@ -190,15 +195,9 @@ def _monotone_note(searches: Searches, upper: Floats, threads: int) -> list[str]
     for (method, cl, monotone), group in searches.groups.items():
         at = np.array(group)[known[group]]
         if method == "fc" and not monotone and at.size:
-            options = options_of(method, cl, True)
-            found = _core.intervals(
-                searches.experiments().take(at),
-                searches.observed[at],
-                options,
-                threads,
-                keep_going=True,
-            )
-            higher += int(np.count_nonzero(found.upper > (1 + 1e-4) * upper[at]))
+            given = searches.observed[at], searches.experiments().take(at)
+            found = limits_of(*given, Request(method, cl, monotone=True), threads).columns["upper"]
+            higher += int(np.count_nonzero(found > (1 + 1e-4) * upper[at]))
     sentence = (
         f"({higher} of {upper.size} rows) The tables of Feldman and Cousins print a higher upper "
         "limit, which --monotone gives (monotone=True in Python)."

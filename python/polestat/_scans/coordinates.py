@@ -11,7 +11,7 @@ from .._arguments import as_number
 from .._readers.models.ordering import differing_number, has_doubtful_number
 from .._readers.models.sources import Source, patch_in
 from .._readers.tables.header import ADDED, ERRORS, EXTRAS
-from .extras import Row
+from .rows import Row
 
 _TAKEN = {"model", "patch", "method", "cl", "signal", *ADDED, *ERRORS, *EXTRAS}
 _NO_MASS = (

@@ -4,39 +4,33 @@ from __future__ import annotations
 
 import math
 import os
-import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .. import _core
-from .._arguments import as_flag, as_method, as_threads, wrong_type
-from .._inference.intervals import interval, labels_of
-from .._model.combination import Combination, Model, nominal_counts
-from .._model.options import as_level, options_of, traits_of
+from .._arguments import as_threads, wrong_type
+from .._model.combination import Combination, Model
 from .._output.files import PathLike
-from .._output.progress import Progress, Watch
+from .._output.progress import Progress
 from .._readers.models.sources import Source, sources_of
-from .._readers.tables.header import ERRORS
+from .._readers.tables.searches import Options
 from .coordinates import coordinates_in, coordinates_of
-from .extras import Row, as_test, by_column, extra_columns
 from .readers import shared_out
 from .result import Batch
+from .rows import Row, by_column, limit_row, request_of, run_rows
 
+# It takes a model and its share of the threads.
+Work = Callable[[Combination, int], Row]
 _LAST = ("row_error", "row_notes")
 
 
 def tabulate(
-    sources: Sequence[Source],
-    work: Callable[[Combination, int], Row],
-    threads: int | None,
-    defaults: tuple[str, float, bool],
-    **reading: Any,
+    sources: Sequence[Source], work: Work, threads: int | None, defaults: Options, **reading: Any
 ) -> Batch:
-    """`work` takes a model and its share of the threads. A file that fails spoils only its row."""
+    """A file that fails spoils only its row."""
     team = as_threads(threads) or _core.available_threads()
     places, notes = coordinates_of(sources)
 
@@ -49,14 +43,11 @@ def tabulate(
     ]
     with shared_out(read, len(sources), team) as read_on_any_core:
         rows = _rows(heads, [source.path for source in sources], read_on_any_core, work, team)
-    return _as_scan(replace(table_of(rows, defaults), notes=notes), places)
+    return replace(table_of(rows, defaults, places), notes=notes)
 
 
 def _tabulate_objects(
-    models: Mapping[Any, Any],
-    work: Callable[[Combination, int], Row],
-    threads: int | None,
-    defaults: tuple[str, float, bool],
+    models: Mapping[Any, Any], work: Work, threads: int | None, defaults: Options
 ) -> Batch:
     places, listed = coordinates_in(models), list(models.values())
     labels = [", ".join(f"{name} {x}" for name, x in place.items()) for place in places]
@@ -64,53 +55,38 @@ def _tabulate_objects(
         if not isinstance(model, Combination):
             raise wrong_type(f"the model at {label}", model, "a Combination, as from read_model")
     heads = [{"model": x._brief} | place for x, place in zip(listed, places, strict=True)]
-    team = as_threads(threads) or _core.available_threads()
-    return _as_scan(
-        table_of(_rows(heads, labels, listed.__getitem__, work, team), defaults), places
-    )
+    rows = _rows(heads, labels, listed.__getitem__, work, as_threads(threads))
+    return table_of(rows, defaults, places)
 
 
 def _rows(
     heads: Sequence[Row],
     labels: Sequence[str],
     model_at: Callable[[int], Combination],
-    work: Callable[[Combination, int], Row],
+    work: Work,
     team: int,
 ) -> list[Row]:
     """Each row starts with its head, and its error with its label."""
-    stop = threading.Event()
 
-    def row(index: int) -> Row:
+    def row(index: int, threads: int) -> Row:
         lead = f"{labels[index]}: "
         try:
-            with Watch(stop.is_set):
-                model = model_at(index)
-                found = with_notes(work(model, max(1, team // len(heads))), model)
+            model = model_at(index)
+            found = with_notes(work(model, threads), model)
         except (ValueError, OSError) as error:
             found = {"row_error": getattr(error, "strerror", None) or str(error).removeprefix(lead)}
         if "row_error" in found:
             found["row_error"] = lead + found["row_error"]
         return heads[index] | found
 
-    rows = []
-    with Progress("models", len(heads)) as progress, ThreadPoolExecutor(team) as pool:
-        try:
-            for found in pool.map(row, range(len(heads))):
-                rows.append(found)
-                progress.advance()
-        finally:
-            stop.set()
-    return rows
+    with Progress("models", len(heads)) as progress:
+        return run_rows(row, range(len(heads)), progress, team)
 
 
-def _as_scan(table: Batch, places: Sequence[Row]) -> Batch:
-    return replace(table, _scanned=tuple(dict.fromkeys(name for own in places for name in own)))
-
-
-def table_of_places(sources: Sequence[Source], defaults: tuple[str, float, bool]) -> Batch:
+def table_of_places(sources: Sequence[Source], defaults: Options) -> Batch:
     """Where the rows of `tabulate` will lie, before any is computed."""
     places = coordinates_of(sources)[0] or [{}]
-    return _as_scan(table_of(places, defaults), places)
+    return table_of(places, defaults, places)
 
 
 def with_notes(row: Row, model: Model) -> Row:
@@ -118,41 +94,15 @@ def with_notes(row: Row, model: Model) -> Row:
     return row | {"row_notes": "; ".join([*row["row_notes"], *model._notes])}
 
 
-def table_of(rows: Sequence[Row], defaults: tuple[str, float, bool]) -> Batch:
+def table_of(rows: Sequence[Row], defaults: Options, places: Sequence[Row] = ()) -> Batch:
     order = dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row)
     cells = by_column(rows, [*(name for name in order if name not in _LAST), *_LAST])
     lower, upper = (
         np.array(cells.get(name, [math.nan] * len(rows))) for name in ("lower", "upper")
     )
     errors = {i: error for i, error in enumerate(cells["row_error"]) if error}
-    return Batch(lower, upper, errors, (), cells, False, defaults, None)
-
-
-def limit_row(
-    observed: Any,
-    model: Model,
-    expected: bool,
-    test: bool | str,
-    options: Row,
-    draws: Row,
-    *,
-    blind: bool = False,
-) -> Row:
-    """The interval and the extra columns; see `extra_columns`. `blind` takes the nominal counts."""
-    counts = nominal_counts(model) if blind else observed
-    row: Row = {}
-    if expected and counts is None:
-        notes = ["no observed counts"]
-    elif expected and blind and np.any(counts % 1) and not traits_of(options["method"]).fractional:
-        notes = ["the nominal counts are not whole, so they have no limit by this method"]
-    else:
-        found = interval(counts, model, **options, **draws)
-        names = ("lower", "upper", *ERRORS * found._has_errors)
-        row = {name: getattr(found, name) for name in names}
-        notes = labels_of(found._note_bits, found._named_notes)
-    fitted = None if blind else observed
-    extras, more = extra_columns(fitted, model, expected, test, options, draws)
-    return row | extras | {"row_notes": notes + more}
+    scanned = tuple(dict.fromkeys(name for own in places for name in own))
+    return Batch(lower, upper, errors, (), cells, False, defaults, None, _scanned=scanned)
 
 
 def _paths(given: Any) -> list[str]:
@@ -209,19 +159,15 @@ def batch_models(
     >>> batch_models(models, method="fc").upper.round(2).tolist()
     [3.04, 6.07]
     """
-    options_of(method, cl, tolerance=tolerance, seed=seed)
-    defaults = (as_method(method), as_level(cl), False)
-    expected, test = as_flag("expected", expected), as_test(significance)
+    request = request_of(method, cl, False, tolerance, seed, expected, significance)
 
     def work(model: Combination, team: int) -> Row:
-        options = {"method": defaults[0], "cl": defaults[1]}
-        draws = {"threads": team, "seed": seed, "tolerance": tolerance}
-        return limit_row(model.observed, model, expected, test, options, draws)
+        return limit_row(model.observed, model, request, team)
 
     if isinstance(models, Mapping) and not all(isinstance(x, str | os.PathLike) for x in models):
         if patches or keep or any(x is not None for x in (measurement, mass, covariance)):
             raise ValueError("patches, measurement, keep, mass and covariance are for files")
-        return _tabulate_objects(models, work, threads, defaults)
+        return _tabulate_objects(models, work, threads, request[:3])
     matrix = None if covariance is None else os.fsdecode(covariance)
     sources = sources_of(_paths(models), _paths(patches), matrix, mass)
-    return tabulate(sources, work, threads, defaults, measurement=measurement, keep=keep)
+    return tabulate(sources, work, threads, request[:3], measurement=measurement, keep=keep)

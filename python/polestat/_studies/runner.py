@@ -16,8 +16,7 @@ from .checkpoint import open_checkpoint
 from .reading import read_study
 from .results import JSON_FILE, StudyResults, collect
 from .study import Study, located, parse_study
-from .tasks import Outcome, digest
-from .workers import as_executor, run_tasks
+from .tasks import Outcome, as_executor, digest, run_tasks
 
 _CSV_FILE, _SUMMARY_FILE = "results.csv", "summary.csv"
 

@@ -4,27 +4,23 @@ from __future__ import annotations
 
 import hashlib
 import json
-import math
-import sys
-import threading
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .. import _core
-from .._arguments import AccuracyError
+from .._arguments import AccuracyError, wrong_type
 from .._coverage.coverage import coverage
-from .._inference.intervals import by_row, errors_of, gaps_of, notes_of
+from .._inference.intervals import by_row, gaps_of, notes_of
 from .._model.combination import Combination, Model, gain_of
 from .._model.experiment import Experiment
-from .._model.options import options_of
 from .._output.formats import jsonable
-from .._output.progress import Progress, Watch
-from .._readers.tables.header import EXPECTED
-from .._scans.extras import expected_columns
+from .._output.progress import Progress
+from .._scans.rows import Request, blank_extras, extra_columns, limits_of, run_rows
 
 # What a task gives, as it is stored: `points` holds a list for each column.
 Outcome: TypeAlias = dict[str, Any]
@@ -52,64 +48,62 @@ class Task:
     options: dict[str, Any]
 
 
-class Stop:
-    """Tells the tasks of a run to end. A copy in another process is never set."""
+def as_executor(executor: Any) -> Executor | None:
+    if hasattr(executor, "get_executor"):
+        # A Dask client. Pure tasks would be shared with other runs, and cancelled with them.
+        executor = executor.get_executor(pure=False)
+    if executor is None or isinstance(executor, Executor):
+        return executor
+    raise wrong_type("executor", executor, "a concurrent.futures executor or a Dask Client")
 
-    def __init__(self) -> None:
-        self.event = threading.Event()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Stop, ()
+def run_tasks(
+    tasks: Sequence[Task],
+    keep: Callable[[str, Outcome], None],
+    progress: Progress,
+    executor: Executor | None = None,
+    threads: int = 0,
+) -> None:
+    """Calls `keep` with each task's key and outcome, in this thread, as they finish."""
+    run_rows(compute, tasks, progress, threads, executor, lambda x, y: keep(x.key, y), _failures)
 
 
-def _cancelled_on_dask() -> bool:
-    """Dask cannot end a running task. It marks it, also when its client is gone, and waits."""
-    if "distributed" not in sys.modules:
-        return False
+@contextmanager
+def _failures() -> Iterator[None]:
+    """Refused points come back as outcomes, so what is raised is a failure of the workers."""
     try:
-        worker = sys.modules["distributed"].get_worker()
-    except ValueError:
-        return False
-    task = worker.state.tasks.get(worker.get_current_task())
-    return task is None or task.state == "cancelled"
+        yield
+    except Exception as error:
+        reason = f"{type(error).__name__}: {error}".removesuffix(": ")
+        raise OSError(f"the workers failed ({reason}); run the study again to resume") from error
 
 
-def compute(task: Task, threads: int, stop: Stop) -> Outcome:
+def compute(task: Task, threads: int) -> Outcome:
     if task.version != _core.version:
         raise ValueError(f"a worker has polestat {_core.version}, and this run has {task.version}")
-    with Watch(lambda: stop.event.is_set() or _cancelled_on_dask()) as watch:
-        if "ensemble" in task.options:
-            return dict(jsonable(_coverage(task, threads)))
-        return dict(jsonable(_intervals(task, threads, watch)))
+    return dict(jsonable((_coverage if "ensemble" in task.options else _intervals)(task, threads)))
 
 
-def _intervals(task: Task, threads: int, progress: Progress) -> Outcome:
-    size, model, options = len(task.along), task.experiment, dict(task.options)
-    expected = options.pop("expected", False)
-    rest = (options_of(**options), threads, True, progress.step(size))
+def _intervals(task: Task, threads: int) -> Outcome:
+    size, model, request = len(task.along), task.experiment, Request(**task.options)
+    extras = blank_extras(request)
     if isinstance(model, Combination):
-        found = model._bound.intervals(model._counts(model.observed)[None], *rest)
+        found = limits_of(model.observed, model, request, threads)
+        if not found.problems:
+            extras, _ = extra_columns(model.observed, model, request, threads)
     else:
-        found = _core.intervals(model._bound, np.array(task.along, float), *rest)
-    problems = {failure.row: failure.message for failure in found.failures}
-    lower_error, upper_error = errors_of(found)
-    is_empty = [None if i in problems else x for i, x in enumerate(np.isnan(found.upper))]
-    extras = dict.fromkeys(EXPECTED * expected, math.nan)
-    if isinstance(model, Combination) and expected and not problems:
-        try:
-            extras = expected_columns(model.observed, model, threads=threads, **options)
-        except ValueError as error:
-            problems[0] = f"no expected limit: {error}"
-    remarks = by_row(found.remarks)
+        counts = np.array(task.along, float)
+        with Progress("intervals") as progress:
+            found = limits_of(counts, model._bound, request, threads, progress.step(size))
+    problem, remarks = extras.pop("row_error", ""), by_row(found.remarks)
+    is_empty = np.isnan(found.columns["upper"])
     points = {
-        "lower": found.lower,
-        "upper": found.upper,
-        **({"lower_error": lower_error, "upper_error": upper_error} if found.errors.size else {}),
+        **found.columns,
         **{name: [value] for name, value in extras.items()},
-        "is_empty": is_empty,
+        "is_empty": [None if i in found.problems else x for i, x in enumerate(is_empty)],
         "gaps": gaps_of(found.gaps, size),
-        "notes": [notes_of(x, remarks.get(row, ())) for row, x in enumerate(found.notes.tolist())],
-        "problem": [problems.get(i, "") for i in range(size)],
+        "notes": [notes_of(int(x), remarks.get(i, ())) for i, x in enumerate(found.note_bits)],
+        "problem": [found.problems.get(i, problem) for i in range(size)],
     }
     return {"points": points}
 
