@@ -1,6 +1,7 @@
 // Calls for several channels. Counts come as a table with a column for each channel.
 #include "likelihood/prior_means.hpp"
 #include "methods/calibrated.hpp"
+#include "methods/process_yields.hpp"
 #include "results.hpp"
 
 namespace polestat::python {
@@ -56,6 +57,26 @@ Yields nominal_yields(const Combinations& combination) {
     yields.background.data[c] = model->nominal[c].background;
   }
   return yields;
+}
+
+/// Of those, for a signal of 1.
+Yields prefit_errors(const Combinations& combination) {
+  // Without their names, all signals are one process.
+  detail::Model model = *combination.at(0);
+  for (detail::Sample& sample : model.samples) sample.name.clear();
+  const detail::Poll poll;
+  const detail::Likelihood likelihood(model);
+  const detail::Point start =
+      detail::GlobalSearch(likelihood, &poll).favoured(likelihood.data({}), model.gain());
+  Yields errors{Output(model.size()), Output(model.size())};
+  std::fill_n(errors.efficiency.data, model.size(), 0);
+  std::fill_n(errors.background.data, model.size(), 0);
+  for (const detail::Events& events :
+       detail::process_yields(model, start, detail::Covariance(likelihood), poll).processes) {
+    const Output& into = events.is_signal ? errors.efficiency : errors.background;
+    std::copy(events.errors.begin(), events.errors.end(), into.data);
+  }
+  return errors;
 }
 
 /// By draw and channel, from a row of independent normal scores for each draw.
@@ -226,6 +247,7 @@ void bind_combinations(py::module_& module) {
       .def("uses", [](const Combinations& own) { return own.at(0)->uses; })
       .def("first_uses", first_uses)
       .def("nominal_yields", nominal_yields)
+      .def("prefit_errors", prefit_errors)
       .def("first_channels", first_channels)
       .def("merged_rates", merged_rates)
       .def("drawn_yields", drawn_yields)

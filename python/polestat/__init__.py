@@ -1,9 +1,9 @@
 """Confidence intervals for a Poisson signal with systematic uncertainties, and their coverage.
 
-Describe the search as an `Experiment` or a `Combination` of them, or use `read_model`. Before
-looking at the data, use `compare` to choose a method, `sensitivity` for the limit to expect, and
-`coverage` to check it. Then call `interval`, or `significance` for an excess. `polestat.plot` draws
-the results.
+Describe the search as an `Experiment` or a `Combination` of them, build a `Model` from histograms,
+or use `read_model`. Before looking at the data, use `compare` to choose a method, `sensitivity` for
+the limit to expect, and `coverage` to check it. Then call `interval`, or `significance` for an
+excess. `polestat.plot` draws the results.
 
 >>> import polestat as ps
 >>> search = ps.Experiment(background=12, efficiency=ps.Gaussian(1, 0.4))
@@ -23,8 +23,11 @@ from ._inference.intervals import Interval, interval
 from ._inference.probability import probability
 from ._inference.significance import Significance, significance
 from ._model.combination import Combination
+from ._model.correlated import Correlated
 from ._model.experiment import Experiment
+from ._model.model import Model
 from ._model.options import MonteCarlo
+from ._model.sample import Sample
 from ._model.shapes import (
     Asymmetric,
     Binomial,
@@ -41,11 +44,10 @@ from ._planning.sensitivity import Sensitivity, sensitivity
 
 if _TYPE_CHECKING:
     from . import plot as plot
-    from ._changes.models import combine
     from ._inference.fit import Fit, FittedParameter, fit
     from ._inference.hypotest import HypoTest, hypotest
     from ._inference.likelihood import likelihood
-    from ._model.correlated import Correlated
+    from ._model.combining import combine
     from ._planning.discovery import (
         Discovery,
         ExpectedSignificance,
@@ -66,8 +68,7 @@ _LAZY = {
     "Batch": "._scans.result",
     "batch": "._scans.batch",
     "batch_models": "._scans.models",
-    "Correlated": "._model.correlated",
-    "combine": "._changes.models",
+    "combine": "._model.combining",
     "Discovery": "._planning.discovery",
     "ExpectedSignificance": "._planning.discovery",
     "discovery": "._planning.discovery",
@@ -110,7 +111,9 @@ __all__ = [
     "Interval",
     "LnN",
     "LogNormal",
+    "Model",
     "MonteCarlo",
+    "Sample",
     "Sensitivity",
     "Sideband",
     "Significance",

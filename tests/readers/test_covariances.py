@@ -3,6 +3,7 @@
 import io
 import itertools
 import json
+import re
 import tomllib
 import zipfile
 
@@ -134,11 +135,21 @@ def test_a_table_with_a_matrix_is_the_model_that_it_describes(read):
         plain(delimiter="\t", header="covariance of the backgrounds"),
         "Covariance\n\n" + plain(newline=",\r\n"),
         plain().encode("utf-16"),
+        plain(delimiter=" ", newline="  # a row\r\r\n"),
         json.dumps(MATRIX.tolist()),
         "\n".join(" ".join(map(str, row[: i + 1])) for i, row in enumerate(MATRIX)),
         "\n".join("," * i + ",".join(map(str, row[i:])) for i, row in enumerate(MATRIX)),
     ],
-    ids=["spaces", "tabs", "title", "UTF-16", "lists", "lower triangle", "upper triangle"],
+    ids=[
+        "spaces",
+        "tabs",
+        "title",
+        "UTF-16",
+        "comments",
+        "lists",
+        "lower triangle",
+        "upper triangle",
+    ],
 )
 def test_a_square_without_labels(read, text):
     assert np.array_equal(matrix_of(read(text)), MATRIX)
@@ -153,6 +164,86 @@ def test_labels_put_the_matrix_in_the_order_of_the_table(read, write, names, ord
     model = read(text, table(names[:size], VALUES[:size]))
     assert np.array_equal(matrix_of(model), MATRIX[:size, :size])
     assert not model._notes
+
+
+def with_columns(names=None, **columns):
+    return pd.read_csv(io.StringIO(table(names))).assign(**columns).to_csv(index=False)
+
+
+@pytest.mark.parametrize("write", LABELLED.values(), ids=LABELLED)
+@pytest.mark.parametrize(
+    ("names", "heading", "labels"),
+    [
+        (None, "category", NAMES),
+        (None, "selection", NAMES),
+        (None, "SR", [4, 2, 1, 3]),
+        (list("abcd"), "Signal region", [4, 2, 1, 3]),
+        ([1, 2, 3, 4], "SR", NAMES),
+    ],
+)
+def test_labels_may_be_in_any_column_of_the_table(read, write, names, heading, labels):
+    text = write([labels[i] for i in SHUFFLED], MATRIX[np.ix_(SHUFFLED, SHUFFLED)])
+    model = read(text, with_columns(names, flavour=list("eemm"), **{heading: labels}))
+    assert np.array_equal(matrix_of(model), MATRIX)
+    assert list(model._notes) == [
+        f"The covariance matrix was matched to the rows by column {heading!r}.",
+        "Not used: 'flavour'.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("labels", "yields", "message"),
+    [
+        (NAMES, with_columns(cut=["mid", "low", "high", "Tail"]), "column 'cut' .* have 'Tail'"),
+        (NAMES, with_columns(SR=list("abcd")), "column 'SR' .* do not match"),
+        (NAMES, with_columns(NAMES, SR=NAMES[::-1]), "column 'SR' and the channels' names"),
+        (NAMES, with_columns(SR=NAMES, cut=NAMES[::-1]), "column 'SR' and column 'cut'"),
+        ([0, 1, 2, 3], with_columns(SR=[2, 1, 3, 4]), "column 'SR' .* do not match"),
+        ([1, 2, 3, 4], with_columns(jets=[2, 1, 3, 4]), "column 'jets' .* in another order"),
+    ],
+    ids=["misspelt", "other words", "against the names", "two columns", "from zero", "by chance"],
+)
+def test_an_unclear_column_of_labels_is_refused(read, labels, yields, message):
+    with pytest.raises(ValueError, match=message):
+        read(square(labels, MATRIX), yields)
+
+
+def test_the_headings_of_yaml_columns_are_labels_without_an_axis_too(read):
+    columns = [variable(NAMES[i], MATRIX[SHUFFLED, i].tolist()) for i in SHUFFLED]
+    assert np.array_equal(matrix_of(read(as_yaml([], columns))), MATRIX)
+
+
+@pytest.mark.parametrize("write", LABELLED.values(), ids=LABELLED)
+@pytest.mark.parametrize("names", [NAMES, [1, 2, 3, 4]], ids=["names", "numbers"])
+@pytest.mark.parametrize(("size", "rows"), [(4, [3, 0, 1]), (4, [2]), (3, [2, 0]), (2, [1])])
+@pytest.mark.parametrize("heading", ["channel", "SR"])
+def test_a_wider_matrix_gives_its_block(read, write, names, size, rows, heading):
+    yields = table([names[i] for i in rows], VALUES[: len(rows)]).replace("channel", heading)
+    model = read(write(names[:size], MATRIX[:size, :size]), yields)
+    assert np.array_equal(matrix_of(model), MATRIX[np.ix_(rows, rows)])
+    others = ", ".join(repr(str(names[i])) for i in range(size) if i not in rows)
+    assert model._notes[-1] == f"Not used in the covariance matrix: {others}."
+
+
+def test_the_whole_diagonal_tells_a_block_of_variances_from_correlations(read):
+    for factor in (0.25, 25):
+        model = read(square(NAMES, factor * MATRIX), table(["tail"], [6]))
+        assert matrix_of(model).tolist() == [[4 * factor]]
+
+
+@pytest.mark.parametrize(
+    ("labels", "names", "message"),
+    [
+        ([1, 2, 3, 4], None, "4 rows and 4 columns, .* only by labels"),
+        ([1, 2, 3, 4], NAMES[:3], "4 rows and 4 columns, .* only by labels"),
+        ([0, 1, 2, 3], [1, 2, 3], "count from 0 and the table's from 1"),
+        ([1, 2, 3, 4], ["1", "01", "2"], "the labels do not match"),
+        (NAMES, ["low", "mid", "end"], "only the table's channels have 'end'"),
+    ],
+)
+def test_a_block_is_not_guessed(read, labels, names, message):
+    with pytest.raises(ValueError, match=message):
+        read(square(labels, MATRIX), table(names, VALUES[:3]))
 
 
 def test_equal_entries_are_not_taken_for_labels(read):
@@ -192,7 +283,35 @@ def test_labels_of_another_kind_go_by_position_with_a_note(read, text, names):
     assert "were taken as the table's rows" in model._notes[0]
 
 
-def root_file(tmp_path, matrices):
+OPEN_EDGES = [(-np.inf, 300), (300, 500), (500, 1000), (1000, np.inf)]
+
+
+@pytest.mark.parametrize("names", [NAMES, ["-inf-300", "300-500", "500-1e3", "1000-Inf"]])
+def test_bins_may_be_open_at_either_end(read, names):
+    edges, matrix = [OPEN_EDGES[i] for i in SHUFFLED], MATRIX[np.ix_(SHUFFLED, SHUFFLED)]
+    cells = [f"{(low + high) / 2},{low},{high}" for low, high in edges]
+    ranges = [{"low": low, "high": high} for low, high in edges]
+    for text in (
+        csv_pairs(cells, matrix, HEPDATA + "x,x LOW,x HIGH,y,y LOW,y HIGH,Covariance\n"),
+        yaml_pairs(ranges, matrix),
+        yaml_pairs(ranges, matrix, dump=json.dumps),
+    ):
+        model = read(text, table(names))
+        assert np.array_equal(matrix_of(model), MATRIX)
+        assert bool(model._notes) == (names == NAMES)
+
+
+@pytest.mark.parametrize("write", [csv_pairs, csv_columns])
+def test_a_description_may_have_several_lines(read, write):
+    rest = 'The bins are "low, mid; and\n\n1,2,3\n#: data_file: t.yaml\n'
+    text = write(NAMES, MATRIX).replace(HEPDATA, HEPDATA + rest)
+    assert np.array_equal(matrix_of(read(text)), MATRIX)
+    line = text[: text.index("256.0")].count("\n") + 1
+    with pytest.raises(ValueError, match=f"line {line}: 'x' is not a number"):
+        read(text.replace("256.0", "x"))
+
+
+def root_file(tmp_path, matrices, others=()):
     """Each is a matrix, and its labels as pairs of a bin and a text, in any order."""
 
     def histogram(matrix, labels):
@@ -206,7 +325,7 @@ def root_file(tmp_path, matrices):
         return to_TH2x(None, "", cells, *[0] * 8, np.empty(0), *axes)
 
     with uproot.recreate(path := tmp_path / "fit.root") as file:
-        file["data"] = np.histogram([1.0])
+        file.update({"data": np.histogram([1.0]), **dict(others)})
         file.update({name: histogram(*given) for name, given in matrices.items()})
     return path
 
@@ -243,6 +362,127 @@ def test_correlations_take_the_errors_of_the_table(read):
     assert np.array_equal(matrix_of(read(plain(CORRELATIONS), with_errors(SIGMAS))), MATRIX)
     with pytest.raises(ValueError, match=r"holds correlations.*channel low has none"):
         read(plain(CORRELATIONS))
+
+
+def with_heading(name, units, matrix):
+    """The matrix in each layout of HEPData."""
+    heading = f"{name} [{units}]" if units else name
+    for write in (yaml_pairs, yaml_columns):
+        document = yaml.safe_load(write(NAMES, matrix))
+        for column in document["dependent_variables"]:
+            column["header"] = {"name": name, "units": units}
+        yield yaml.safe_dump(document)
+    yield csv_pairs(NAMES, matrix, f"{HEPDATA}i,j,{heading}\n")
+    yield re.sub(r"\nBin,\w+", lambda _: f"\nBin,{heading}", csv_columns(NAMES, matrix))
+    yield HEPDATA + pd.DataFrame(matrix, NAMES, [heading] * 4).to_csv(index_label="Bin")
+
+
+def test_correlations_in_per_cent_take_the_errors_of_the_table(read):
+    unmarked = plain(100 * CORRELATIONS)
+    for text in (unmarked, *with_heading("Correlation", "%", 100 * CORRELATIONS)):
+        model = read(text, with_errors(SIGMAS))
+        assert matrix_of(model) == pytest.approx(MATRIX, rel=1e-14)
+        assert ["per cent" in note for note in model._notes] == [True] * (text == unmarked)
+        with pytest.raises(ValueError, match=r"100 on its diagonal.*channel low has none"):
+            read(text)
+
+
+def test_variances_of_100_need_errors_of_10(read):
+    model = read(plain(100 * CORRELATIONS), with_errors([10] * 4))
+    assert np.array_equal(matrix_of(model), 100 * CORRELATIONS)
+    assert not model._notes
+
+
+@pytest.mark.parametrize("unit", [1, 100])
+def test_correlations_may_have_an_empty_bin(read, unit):
+    filled = np.outer([1, 1, 1, 0], [1, 1, 1, 0])
+    text = plain(unit * CORRELATIONS * filled)
+    model = read(text, table(backgrounds=["50+-12", "48+-16", "20+-5", 6]))
+    assert matrix_of(model) == pytest.approx(MATRIX * filled, rel=1e-14)
+    with pytest.raises(ValueError, match="holds correlations"):
+        read(text)
+    with pytest.raises(ValueError, match="tail has an error in the table, but 0 on the diagonal"):
+        read(text, with_errors(SIGMAS))
+
+
+@pytest.mark.parametrize(
+    ("units", "factor"),
+    [
+        ("$10^{2}$", 100),
+        (r"$\times 10^{-3}$", 1e-3),
+        ("10⁻²", 0.01),
+        ("1e3 events**2", 1000),
+        (r"$\mathrm{Events}^{2}$", 1),
+        ("(events/bin)²", 1),
+        ("", 1),
+    ],
+)
+def test_units_scale_the_matrix(read, units, factor):
+    for text in with_heading("Covariance", units, MATRIX / factor):
+        for yields in (table(), with_errors(SIGMAS)):
+            model = read(text, yields)
+            assert matrix_of(model) == pytest.approx(MATRIX, rel=1e-14)
+            assert (f"multiplied by {factor:g}." in "".join(model._notes)) == (factor != 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "units"),
+    [
+        ("Covariance", "(events/GeV)$^2$"),
+        ("Covariance", "pb^2"),
+        ("Covariance", "%"),
+        ("Covariance", "(10^3 events)^2"),
+        ("Covariance", "10^3 events"),
+        ("Covariance x 1000", ""),
+        ("Covariance ($10^{3}$)", ""),
+        ("Relative covariance", ""),
+        ("Correlation", ""),
+    ],
+)
+def test_other_units_are_refused_unless_the_errors_confirm_the_entries(read, name, units):
+    for text in with_heading(name, units, MATRIX):
+        with pytest.raises(ValueError, match=r"has the heading .* may not be covariances"):
+            read(text)
+        with pytest.raises(ValueError, match=r"they must agree, .* the units \(it has the heading"):
+            read(text, with_errors(10 * SIGMAS))
+        assert np.array_equal(matrix_of(read(text, with_errors(SIGMAS))), MATRIX)
+
+
+def test_units_are_told_from_the_labels_of_columns(read):
+    frame = pd.DataFrame(MATRIX / 100, NAMES, [f"{name} [10^2]" for name in NAMES])
+    assert matrix_of(read(HEPDATA + frame.iloc[:, SHUFFLED].to_csv())) == pytest.approx(MATRIX)
+    with pytest.raises(ValueError, match="may not be covariances"):
+        read(HEPDATA + frame.to_csv().replace("mid [10^2]", "mid [10^3]"))
+    for heading in ("Covariance with [{}]".format, str):
+        names = [f"{name} [GeV]" for name in NAMES] if heading is str else NAMES
+        model = read(yaml_columns(names, MATRIX, heading), table(names))
+        assert np.array_equal(matrix_of(model), MATRIX)
+
+
+WIDTHS = np.array([0.5, 2, 4, 64])
+DENSITY = MATRIX / np.outer(WIDTHS, WIDTHS)
+WIDTHS_BESIDE = {
+    "overall_total_covar": ("total_bin_width", (WIDTHS, np.arange(5.0))),
+    "sr/total_covar": ("sr/total", (VALUES / WIDTHS, np.cumsum([200, *WIDTHS]))),
+}
+
+
+@pytest.mark.parametrize("folder", ["shapes_fit_b", "shapes_fit_s", "shapes_prefit"])
+@pytest.mark.parametrize("name", WIDTHS_BESIDE)
+def test_a_matrix_of_combine_is_multiplied_by_the_widths(tmp_path, read, folder, name):
+    def output(matrix, others=()):
+        return root_file(tmp_path, {f"{folder}/{name}": (matrix, [])}, others).read_bytes()
+
+    source, histogram = WIDTHS_BESIDE[name]
+    model = read(output(DENSITY, {f"{folder}/{source}": histogram}))
+    assert np.array_equal(matrix_of(model), MATRIX)
+    assert "multiplied by the widths" in model._notes[-1]
+    assert ("signal plus background" in model._notes[0]) == (folder != "shapes_fit_b")
+    with pytest.raises(ValueError, match=f"{source} is not there"):
+        read(output(DENSITY))
+    with pytest.raises(ValueError, match="a width above 0 for each bin"):
+        read(output(DENSITY, {f"{folder}/{source}": np.histogram([1.0])}))
+    assert np.array_equal(matrix_of(read(output(MATRIX), with_errors(SIGMAS))), MATRIX)
 
 
 def test_errors_and_variances_must_agree_within_their_rounding(read):

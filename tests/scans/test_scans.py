@@ -1,6 +1,7 @@
 """Scans over masses and labels: their columns, excluded ranges, figures and HEPData files."""
 
 import hashlib
+import itertools
 import json
 import math
 import pickle
@@ -15,6 +16,7 @@ from matplotlib.figure import Figure
 
 import polestat as ps
 from polestat._readers.models.ordering import differing_number
+from polestat._scans.theory import is_geometric
 
 OPTIONS = {"method": "cls-asymptotic", "cl": 0.95, "expected": True}
 FLAGS = "--method cls-asymptotic --cl 95%"
@@ -93,10 +95,34 @@ def with_limits(masses, limits):
         ("ee_200.txt mm_200.txt", None),
         ("m200.txt combined.txt", None),
         ("m200.txt", None),
+        ("m1TeV.txt m750GeV.txt", None),
+        ("m1_TeV.txt m750_GeV.txt", None),
+        ("c_n6.txt c_2.txt", None),
+        ("minus/c6.txt plus/c2.txt", None),
+        ("ctau1e2mm.txt ctau1e3mm.txt", None),
+        ("ctau1e-2mm.txt ctau5e-2mm.txt", None),
+        ("m200_2e2mu.txt m300_2e2mu.txt", [200, 300]),
+        ("c_-1.txt c_+2.txt c_1e+1.txt", [-1, 2, 10]),
+        ("m200.txt m300.txt.gz m400.json", [200, 300, 400]),
     ],
 )
 def test_the_number_that_differs(names, numbers):
     assert differing_number(names.split()) == numbers
+
+
+def test_a_number_amid_other_text_is_no_mass_and_a_note_says_so(cli):
+    files = ["m750GeV.txt", "m1TeV.txt"]
+    for card, name in zip(write_cards(), files, strict=False):
+        Path(card).rename(name)
+    table = ps.batch_models(files, **OPTIONS)
+    study = ps.run_study({"model": files} | OPTIONS)
+    assert "mass" not in [*table.keys(), *study.columns]
+    assert table.upper == pytest.approx([limits_in_events()[0] / rate(m) for m in MASSES[:2]])
+    for shown in (repr(table), repr(study), cli(f"interval --model m*V.txt {FLAGS}")[2]):
+        assert "is not taken as the mass" in shown
+    with pytest.raises(ValueError, match="differ only in one number"):
+        table.excluded()
+    assert ps.batch_models(["./run2_m700.txt", "run2_m2000.txt"], **OPTIONS).notes == ()
 
 
 def test_cards_get_their_mass_and_are_drawn_in_its_order(ax):
@@ -195,9 +221,81 @@ def test_ranges_need_one_row_at_each_place():
         ps.batch_models(**write_plane(), method="profile").excluded()
 
 
+@pytest.mark.parametrize(
+    ("grid", "expected"),
+    [
+        ([1, 10, 100], True),
+        ([30, 10, 100, 10], True),
+        ([1, 2, 5, 10, 20], True),
+        ([1e-3, 5e-3, 1e-2, 5e-2, 0.1], True),
+        ([1, 10, 100, 200, 300, 1000, 10000], True),
+        ([400, 500, 600], False),
+        ([200, 250, 300, 400, 500, 600, 800, 1000, 1500, 2000, 3000], False),
+        ([1, *range(50, 1001, 50)], False),
+        ([0, 1, 10, 100], False),
+        ([1, 1000], False),
+    ],
+)
+def test_which_grids_are_geometric(grid, expected):
+    assert is_geometric(np.array(grid, float)) == expected
+
+
+def test_power_laws_cross_exactly_on_a_grid_of_decades(ax):
+    lifetimes = np.array([1, 10, 100, 1000, 10000])
+    table = with_limits(lifetimes, lifetimes / 316)
+    found = table.excluded()
+    assert found.observed == [(1, pytest.approx(316, rel=1e-5))]
+    assert "in the logarithm of mass" in found.notes[-1]
+    two_points, decades = ({x: 10 / x for x in own} for own in ((0.5, 2e4), lifetimes))
+    for theory in (lambda x: 10 / x, 10 / lifetimes, two_points, decades):
+        assert table.excluded(theory).observed == [(1, pytest.approx(3160**0.5, rel=1e-5))]
+    ps.plot.limits(table, theory=two_points, ax=ax)
+    assert (ax.get_xscale(), ax.get_legend().texts[-1].get_text()) == (
+        "log",
+        "excluded: 1 to 56.21",
+    )
+
+
+def test_a_theory_and_a_scan_each_keep_their_own_scale():
+    found = with_limits([100, 200, 300, 400], [1] * 4).excluded({10: 25, 100: 2.5, 1000: 0.25})
+    assert found.observed == [(100, pytest.approx(250, rel=1e-5))]
+    assert "theory's grid is geometric" in found.notes[-1]
+    falling = {x: math.exp(1 - x / 250) for x in (0, 500, 1000)}
+    found = with_limits([10, 100, 1000], [1] * 3).excluded(falling)
+    assert found.observed == [(10, pytest.approx(250, rel=1e-4))]
+
+
+def test_an_end_within_a_wide_linear_step_has_a_note():
+    found = with_limits([0, 10, 100, 1000], [0.1, 0.1, 0.5, 2]).excluded()
+    assert found.observed == [(0, pytest.approx(550, rel=1e-5))]
+    assert "linearly in mass between 100 and 1000" in found.notes[-1]
+    assert with_limits([100, 200, 300], [2, 0.5, 2]).excluded().notes == ()
+
+
+def test_a_contour_on_a_grid_of_decades(ax):
+    points = [[mass, life] for mass in (200, 600, 1000) for life in (0.1, 1, 10, 100)]
+    files = write_patchset(["m", "ctau"], points, lambda mass, life: rate(mass) / life)
+    table = ps.batch_models(**files, **OPTIONS)
+    ps.plot.exclusion(table, ax=ax)
+    assert (ax.get_xscale(), ax.get_yscale()) == ("linear", "log")
+    for contour, events in zip(ax.collections, limits_in_events(), strict=True):
+        masses, lives = contour.get_paths()[0].vertices.T
+        assert lives == pytest.approx([rate(mass) / events for mass in masses], rel=1e-5)
+    low, high = (table[f"expected_{side}_1sigma"][1] * rate(200) for side in ("minus", "plus"))
+    masses, lives = ax.patches[0].get_path().vertices.T
+    events = (100 * np.exp(-masses / 400) / lives)[(lives > 0.11) & (abs(masses - 600) < 399)]
+    assert (events.min(), events.max()) == pytest.approx((low, high), rel=1e-5)
+
+
 def test_two_labels_in_a_fixed_ratio_are_a_line():
     files = write_patchset(["a", "b"], [[m, m / 2] for m in MASSES], lambda a, _: rate(a))
     assert ps.batch_models(**files, **OPTIONS).excluded().observed[0][0] == 200
+
+
+def test_two_labels_in_a_power_law_are_a_line():
+    files = write_patchset(["a", "b"], [[a, a**2] for a in (1, 10, 100)], lambda a, _: 100 / a)
+    end = 100 / limits_in_events()[0]
+    assert ps.batch_models(**files, **OPTIONS).excluded().observed == [(1, pytest.approx(end))]
 
 
 def test_the_figure_marks_the_ranges(ax):
@@ -267,6 +365,122 @@ def test_hepdata_keeps_other_work():
     with pytest.raises(ValueError, match="holds other work"):
         table.to_hepdata("out")
     assert "Yields" in Path("out/submission.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("submission.yaml", "Limits on the signal", "Limits on the cross section"),
+        ("limits.yaml", "{name: mass}", "{name: mass, units: GeV}"),
+        ("limits.yaml", "\ndependent_variables", "\n# Approved\ndependent_variables"),
+        ("limits.yaml", ", checksum", "\n#"),
+    ],
+)
+def test_hepdata_keeps_what_was_added_by_hand(cli, name, old, new):
+    with_limits([1, 2], [1, 2]).to_hepdata("out")
+    with_limits([1, 3], [1, 2]).to_hepdata("out")
+    assert validated("out")["independent_variables"][0]["values"][1] == {"value": 3}
+    Path("out", name).write_text(Path("out", name).read_text().replace(old, new))
+    before = {path: path.read_bytes() for path in Path("out").iterdir()}
+    with pytest.raises(ValueError, match=f"{name}.* may have been edited"):
+        with_limits([1, 4], [1, 2]).to_hepdata("out")
+    assert cli("interval -n 1 -b 1 --hepdata out")[:2] == (2, "")
+    assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("own", "qualifiers", "columns", "words"),
+    [
+        ({"cl": "95%", "method": "rw"}, ["95 %", "rw"], {}, "95 % intervals (rw)."),
+        ({"monotone": True}, ["90 %", "fc, monotone"], {}, "90 % intervals (fc, monotone)."),
+        ({"cl": ["95%", ""]}, ["fc"], {"CL": ["95 %", "90 %"]}, "90 % or 95 % intervals (fc)."),
+        ({"method": ["", "rw"]}, ["90 %"], {"Method": ["fc", "rw"]}, "90 % intervals (fc or rw)."),
+        ({"cl": ["95%", "x"]}, ["95 %", "fc"], {}, "95 % intervals (fc)."),
+    ],
+)
+def test_hepdata_has_the_level_and_the_method_of_the_rows(own, qualifiers, columns, words):
+    table = ps.batch({"mass": [1, 2], "n": 0, "b": 1} | own)
+    table.to_hepdata("out")
+    data = validated("out")
+    assert [x["value"] for x in data["dependent_variables"][0]["qualifiers"][1:]] == qualifiers
+    assert {
+        variable["header"]["name"]: [cell["value"] for cell in variable["values"]]
+        for variable in data["independent_variables"]
+    } == {"mass": [1, 2]} | columns
+    _, entry = yaml.safe_load_all(Path("out/submission.yaml").read_text())
+    assert f"from {words}" in entry["description"]
+    assert ("the ranges mix them" in repr(table.excluded(5))) == bool(columns)
+
+
+def counting(signal):
+    return ps.Combination([ps.Experiment(10, signal)], observed=[8])
+
+
+def test_models_by_mass_are_scanned_like_their_files(ax):
+    files = ps.batch_models(write_cards(), significance=True, **OPTIONS)
+    models = {np.float64(mass): counting(rate(mass)) for mass in MASSES}
+    table = ps.batch_models(models, significance=True, **OPTIONS)
+    assert table.keys() == files.keys()
+    assert table["mass"].dtype == files["mass"].dtype
+    for name in table.keys()[1:-3]:
+        assert table[name] == pytest.approx(files[name])
+    ends = [400 * math.log(100 / events) for events in limits_in_events()]
+    assert [*itertools.chain(*table.excluded())] == [(200, pytest.approx(x)) for x in ends]
+    ps.plot.limits(pickle.loads(pickle.dumps(table)), theory=1, ax=ax)
+    assert ax.lines[1].get_xdata().tolist() == sorted(MASSES)
+    table.to_hepdata("objects")
+    files.to_hepdata("files")
+    assert validated("objects") == validated("files")
+
+
+def test_models_by_pairs_have_contours(ax):
+    points = [(x, y) for x in range(200, 2001, 450) for y in (0, 0.2, 0.4)]
+    table = ps.batch_models({(x, y): counting(rate(x + 1000 * y)) for x, y in points}, **OPTIONS)
+    ps.plot.exclusion(table, ax=ax)
+    x, y = ax.collections[0].get_paths()[0].vertices.T
+    assert x + 1000 * y == pytest.approx(400 * math.log(100 / limits_in_events()[0]), rel=1e-5)
+    table.to_hepdata("out")
+    variables = validated("out")["independent_variables"]
+    assert [own["header"]["name"] for own in variables] == ["x", "y"]
+    assert (
+        list(zip(*([x["value"] for x in own["values"]] for own in variables), strict=True))
+        == points
+    )
+
+
+def test_a_bad_model_spoils_only_its_row_and_a_change_is_shown():
+    table = ps.batch_models({1: counting(2), 2.5: counting(1).scale(2)}, method="cls-asymptotic")
+    assert table.upper[0] == pytest.approx(
+        ps.interval([8], counting(2), method="cls-asymptotic").upper
+    )
+    assert list(table.errors) == [1]
+    assert table.errors[1].startswith("mass 2.5: no observed counts")
+    assert "scale 2" in table["model"][1]
+
+
+@pytest.mark.parametrize(
+    ("keys", "options", "message"),
+    [
+        ([1, (2, 3)], {}, "all be pairs"),
+        ([(1, 2, 3)], {}, "all be pairs"),
+        ([1, math.nan], {}, "finite"),
+        ([1, "a"], {}, "a key of models must be a number"),
+        (["a", "b"], {}, "dict by mass"),
+        ([1, 2], {"mass": 0}, "are for files"),
+        ([1, 2], {"patches": "s.json"}, "are for files"),
+    ],
+)
+def test_bad_keys_and_options_beside_models(keys, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        ps.batch_models(dict.fromkeys(keys, counting(1)), **options)
+
+
+def test_models_need_places_and_places_need_models():
+    for models in (counting(1), [counting(1)]):
+        with pytest.raises(TypeError, match="dict by mass"):
+            ps.batch_models(models)
+    with pytest.raises(TypeError, match="the model at mass 1 must be a Combination"):
+        ps.batch_models({1: "card.txt"})
 
 
 def test_one_command(cli):

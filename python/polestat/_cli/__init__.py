@@ -14,6 +14,7 @@ from . import (
     batch,
     belt,
     compare,
+    convert,
     coverage,
     discovery,
     fit,
@@ -38,6 +39,7 @@ _COMMANDS = (
     fit,
     compare,
     batch,
+    convert,
     run,
     paper,
 )

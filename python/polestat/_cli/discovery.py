@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from .._model.combination import Model
+from .._model.model import AnyModel
 from .._model.notation import parse_number
 from .._output.result import Result
 from .._planning.discovery import discovery, expected_significance
@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
         if (text := getattr(arguments, name)) is not None
     }
 
-    def work(model: Model, threads: int | None) -> Result:
+    def work(model: AnyModel, threads: int | None) -> Result:
         function = expected_significance if "signal" in given else discovery
         settings = {"method": arguments.method, "threads": threads, "seed": arguments.seed}
         return function(experiment=model, **given, **settings)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from .._model.combination import Model
+from .._model.model import AnyModel
 from .._model.ranges import parse_range
 from .._output.result import Result
 from . import inputs, options
@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     is_alone = not inputs.has_many(arguments)
 
-    def work(model: Model, threads: int | None) -> Result:
+    def work(model: AnyModel, threads: int | None) -> Result:
         return hypotest(
             inputs.observed_from(arguments, model, required=is_alone),
             model,

@@ -10,22 +10,24 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .._arguments import as_method
-from .._model.combination import Combination, Model, as_combination, nominal_counts
+from .._model.combination import as_combination
 from .._model.experiment import QUANTITIES, Experiment
+from .._model.model import AnyModel, Model
 from .._model.notation import parse_number
 from .._model.quantities import moved_to
 from .._model.ranges import parse_range
 from .._model.shapes import Sideband
+from .._model.traits import nominal_counts
 from .._output.formats import Shown, rounded
 from .._output.result import Result
 from . import options
 
 if TYPE_CHECKING:
-    from .._changes.requests import Changes
+    from .._model.requests import Changes
     from .._readers.models.sources import Source
     from .._readers.tables.searches import Options as Defaults
-    from .._scans.extras import Row
     from .._scans.result import Batch
+    from .._scans.rows import Row
 
 _SHOWN_ERRORS = 20
 _OF_EXPERIMENT = (*Experiment._fields, "off", "alpha", "backgrounds")
@@ -65,6 +67,11 @@ def add_experiment(parser: argparse.ArgumentParser, *, models: bool = True) -> N
         metavar="FILE",
         help="a Combine datacard, a pyhf workspace, or a table with a row for each channel",
     )
+    add_model_options(parser, group)
+
+
+def add_model_options(parser: argparse.ArgumentParser, group: argparse._ArgumentGroup) -> None:
+    """Those on how to read a model go into the group."""
     group.add_argument(
         "--patch",
         nargs="+",
@@ -83,10 +90,6 @@ def add_experiment(parser: argparse.ArgumentParser, *, models: bool = True) -> N
         metavar="FILE",
         help="for a table: the covariance or correlation matrix of its backgrounds",
     )
-    _add_changes(parser)
-
-
-def _add_changes(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("changes to a model, which apply in this order")
     group.add_argument(
         "--combine", action="store_true", default=None, help="make one model of all the files"
@@ -175,13 +178,13 @@ def has_many(arguments: argparse.Namespace) -> bool:
 
 
 def _changes_from(arguments: argparse.Namespace) -> Changes:
-    from .._changes.requests import Changes
+    from .._model.requests import Changes
 
     scale = None if arguments.scale is None else parse_number(arguments.scale, "scale")
     return Changes(arguments.fix, arguments.channels, scale, arguments.blind)
 
 
-def model_from(arguments: argparse.Namespace) -> Model:
+def model_from(arguments: argparse.Namespace) -> AnyModel:
     sources = sources_from(arguments)
     if not sources:
         return experiment_from(arguments)
@@ -192,38 +195,38 @@ def model_from(arguments: argparse.Namespace) -> Model:
     changes = _changes_from(arguments)
     read = [(source.path, source.read(arguments.measurement, arguments.keep)) for source in sources]
     if arguments.combine:
-        from .._changes.requests import combined_files
+        from .._model.requests import combined_files
 
         return changes.apply(combined_files(read))
     return changes.apply(read[0][1])
 
 
-def observed_from(arguments: argparse.Namespace, model: Model, *, required: bool = True) -> Any:
+def observed_from(arguments: argparse.Namespace, model: AnyModel, *, required: bool = True) -> Any:
     is_blind = getattr(arguments, "blind", False)
     if is_blind and arguments.observed is not None:
         raise ValueError("--blind takes the nominal counts, so leave out -n")
-    if not isinstance(model, Combination):
+    if not isinstance(model, Model):
         if is_blind:
             return nominal_counts(model)
         if arguments.observed is not None:
             return parse_number(arguments.observed, "observed")
     elif arguments.observed is not None:
         return [parse_number(part, "observed") for part in arguments.observed.split(",")]
-    counts = model.observed if isinstance(model, Combination) else None
+    counts = model.observed if isinstance(model, Model) else None
     if counts is None and required:
         lack = "the model has no observed counts, so unless --blind takes the nominal ones, "
-        lack *= isinstance(model, Combination)
+        lack *= isinstance(model, Model)
         arguments.parser.error(f"{lack}the following arguments are required: -n/--observed")
     return counts
 
 
 def table_of_models(
-    arguments: argparse.Namespace, work: Callable[[Model, int | None], Row], defaults: Defaults
+    arguments: argparse.Namespace, work: Callable[[AnyModel, int | None], Row], defaults: Defaults
 ) -> Batch:
     """With the row `work(model, threads)` for each file, or for their combination."""
     from .._scans.models import table_of, tabulate, with_notes
 
-    def row(model: Combination, threads: int | None) -> Row:
+    def row(model: Model, threads: int | None) -> Row:
         # Going blind is in the caption.
         is_changed = (
             _given(arguments, _CHANGES) or model._changes[: -1 if arguments.blind else None]
@@ -281,7 +284,7 @@ def _notes_by_exposure(exposures: list[float], results: list[Result]) -> list[st
 
 def each_model(
     arguments: argparse.Namespace,
-    work: Callable[[Model, int | None], Result],
+    work: Callable[[AnyModel, int | None], Result],
     title: str,
     draw: Callable[[Any, Any, Any], Any] | None = None,
 ) -> int:

@@ -10,10 +10,11 @@ from typing import Any, NoReturn, TypeAlias
 
 from .. import _core
 from .._arguments import Floats, as_method
-from .._model.combination import Model, default_method
+from .._model.model import AnyModel
 from .._model.notation import examples, parse_level, parse_number
 from .._model.options import MonteCarlo
 from .._model.ranges import parse_range
+from .._model.traits import default_method
 from .._output.formats import FORMATS
 from .._output.result import Result
 
@@ -162,7 +163,7 @@ def integration_from(arguments: argparse.Namespace) -> MonteCarlo | None:
     return MonteCarlo(samples, arguments.seed or 0)
 
 
-def signals_from(arguments: argparse.Namespace, model: Model, observed: Any = None) -> Floats:
+def signals_from(arguments: argparse.Namespace, model: AnyModel, observed: Any = None) -> Floats:
     if arguments.signal:
         return parse_range(",".join(arguments.signal), "signal")
     from .._planning.sensitivity import relevant_signals

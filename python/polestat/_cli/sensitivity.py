@@ -6,7 +6,7 @@ import argparse
 from typing import Any
 
 from .._arguments import as_method
-from .._model.combination import Model
+from .._model.model import AnyModel
 from .._model.notation import parse_number
 from .._output.formats import percent
 from .._planning.sensitivity import FITTED, Sensitivity, sensitivity
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     # Here --blind only keeps the counts of a file out of the fit.
     arguments.blind = False
 
-    def work(model: Model, threads: int | None) -> Sensitivity:
+    def work(model: AnyModel, threads: int | None) -> Sensitivity:
         wanted = fits or arguments.observed is not None
         return sensitivity(
             model,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from .._inference.significance import Significance, significance
-from .._model.combination import Model
+from .._model.model import AnyModel
 from . import inputs, options
 
 
@@ -32,7 +32,7 @@ def add(commands: options.Commands) -> None:
 def run(arguments: argparse.Namespace) -> int:
     is_alone = not inputs.has_many(arguments)
 
-    def work(model: Model, threads: int | None) -> Significance:
+    def work(model: AnyModel, threads: int | None) -> Significance:
         return significance(
             inputs.observed_from(arguments, model, required=is_alone),
             model,

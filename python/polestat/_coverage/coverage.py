@@ -26,14 +26,10 @@ from .._arguments import (
     common_shape,
     shaped,
 )
-from .._model.combination import (
-    Model,
-    as_model,
-    default_method,
-    single_of,
-)
 from .._model.experiment import Experiment, as_experiment
+from .._model.model import AnyModel, as_model
 from .._model.options import as_level, options_of
+from .._model.traits import default_method, single_of
 from .._output.progress import Progress
 from .dispatch import Settings
 from .draws import is_drawn
@@ -45,12 +41,12 @@ ENSEMBLES = ("fixed", "varied", "measured")
 
 def coverage(
     signal: ArrayLike,
-    experiment: Model,
+    experiment: AnyModel,
     *,
     ensemble: str = "measured",
     method: str | None = None,
     cl: float | str = 0.9,
-    truth: Model | None = None,
+    truth: AnyModel | None = None,
     toys: int | None = None,
     seed: int | None = None,
     threads: int | None = None,

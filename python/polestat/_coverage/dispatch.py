@@ -10,12 +10,10 @@ import numpy as np
 from .._arguments import (
     Floats,
 )
-from .._model.combination import (
-    Model,
-    as_combination,
-    single_of,
-)
+from .._model.combination import as_combination
 from .._model.experiment import Experiment, as_experiment
+from .._model.model import AnyModel
+from .._model.traits import single_of
 from .._output.progress import Progress
 from .analyst import Analyst, Estimate
 from .counts import as_truth, at_nominal
@@ -39,7 +37,7 @@ class Settings:
     threads: int
     find_dips: bool = False
 
-    def draws(self, *models: Model) -> bool:
+    def draws(self, *models: AnyModel) -> bool:
         return any(is_drawn(model, self.method) for model in models)
 
     def _analyst(self, top: float, progress: Progress) -> Analyst:
@@ -47,7 +45,7 @@ class Settings:
         return Analyst(self.method, self.cl, self.monotone, self.threads, progress, top, seed)
 
     def plan(
-        self, stated: Model, true: Model, top: float, progress: Progress
+        self, stated: AnyModel, true: AnyModel, top: float, progress: Progress
     ) -> tuple[Analyst, Experiment, StatedBelt | Measurement]:
         """For signals up to `top`: the analyst, the source of the counts, and the belt's origin."""
         experiment, truth = (as_experiment(single_of(model)) for model in (stated, true))
@@ -66,7 +64,9 @@ class Settings:
             return analyst, source, measurement
         return analyst, source, StatedBelt(analyst, experiment, source)
 
-    def curve(self, stated: Model, true: Model, signals: Floats, progress: Progress) -> Estimate:
+    def curve(
+        self, stated: AnyModel, true: AnyModel, signals: Floats, progress: Progress
+    ) -> Estimate:
         if not signals.size:
             return Estimate(np.empty(0), np.empty(0))
         distinct, place = np.unique(signals, return_inverse=True)

@@ -10,7 +10,8 @@ import numpy as np
 
 from .. import _core
 from .._arguments import Floats, raise_first
-from .._model.combination import Combination
+from .._model.combination import bound_experiments
+from .._model.model import Model
 from .._model.options import options_of
 from .analyst import Analyst, Estimate
 from .draws import drawn_yields
@@ -21,8 +22,8 @@ _LARGEST_BATCH = 1024
 
 def joint_coverage(
     analyst: Analyst,
-    model: Combination,
-    truth: Combination,
+    model: Model,
+    truth: Model,
     ensemble: str,
     signals: Floats,
     toys: int | None,
@@ -71,13 +72,12 @@ def joint_coverage(
     return Estimate(*found)
 
 
-def _measurement(
-    model: Combination, truth: Combination
-) -> tuple[int, Callable[[Floats], _core.Combination]]:
+def _measurement(model: Model, truth: Model) -> tuple[int, Callable[[Floats], _core.Combination]]:
     """How many normal scores measure the model anew, and the function that takes rows of them."""
-    if not (model._only_tables or truth._only_tables):
-        true = None if truth == model else truth._written_out
-        measurement = _core.Remeasurement(model._written_out, true)
+    if model._tables.can_be_written_out and truth._tables.can_be_written_out:
+        # A truth is matched with the model by their channels, quantity by quantity.
+        true = None if truth == model else bound_experiments(truth.channels)
+        measurement = _core.Remeasurement(bound_experiments(model.channels), true)
         return measurement.dimensions, measurement.at
     if truth != model:
         raise ValueError(

@@ -15,10 +15,8 @@ from .._arguments import (
     Numbers,
     as_number,
 )
-from .._model.combination import (
-    Model,
-    gain_of,
-)
+from .._model.model import AnyModel
+from .._model.traits import gain_of
 from .._output.formats import Shown, Table, percent, rounded
 from .._output.progress import Progress
 from .._output.result import Result, cells, experiment_columns, given
@@ -90,8 +88,8 @@ class Coverage(Result):
     value: Any
     error: Any
     signal: Numbers
-    experiment: Model
-    truth: Model | None
+    experiment: AnyModel
+    truth: AnyModel | None
     _settings: Settings
 
     def __post_init__(self) -> None:

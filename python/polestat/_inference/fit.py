@@ -12,7 +12,8 @@ import numpy as np
 
 from .. import _core
 from .._arguments import AccuracyError, Floats, as_flag, as_number
-from .._model.combination import Combination, Counts, Model, as_combination, as_model
+from .._model.combination import as_combination
+from .._model.model import AnyModel, Counts, Model, as_model
 from .._output.formats import Shown, Table, rounded
 from .._output.result import Result, history_of, whole
 from .fit_yields import Yields, prefit_yields, yields_from
@@ -103,7 +104,7 @@ class Fit(Result):
     signals: Floats
     deviance: float
     observed: Floats
-    experiment: Model
+    experiment: AnyModel
     is_unique: bool
     converged: bool = True
     other_minima: tuple[Minimum, ...] = ()
@@ -335,7 +336,7 @@ class CorrelationTable(Result):
     fit: Fit
 
     @property
-    def experiment(self) -> Model:
+    def experiment(self) -> AnyModel:
         return self.fit.experiment
 
     def _counts(self) -> Floats:
@@ -381,7 +382,7 @@ def _with_columns(table: Table, names: Sequence[str]) -> Table:
     return Table(list(names), [[row[i] for i in places] for row in table.rows])
 
 
-def one_set_of_counts(model: Combination, observed: Counts | None) -> Floats:
+def one_set_of_counts(model: Model, observed: Counts | None) -> Floats:
     counts = model._counts(observed)
     if counts.ndim > 1:
         raise ValueError(f"a fit takes one count for each channel, got shape {counts.shape}")
@@ -402,7 +403,7 @@ def _signal_range(signal: float | None, negative: bool) -> tuple[float, float]:
 
 def fit(
     observed: Counts | None,
-    experiment: Model,
+    experiment: AnyModel,
     *,
     signal: float | None = None,
     negative: bool = False,
@@ -427,8 +428,9 @@ def fit(
     >>> round(fit(5, Experiment(20), negative=True).signal, 4)
     -15.0
     """
-    model = as_combination(as_model(experiment))
-    counts, signals = one_set_of_counts(model, observed), _signal_range(signal, negative)
+    signals = _signal_range(signal, negative)
+    model = as_combination(as_model(experiment, needs_signal=signals != (0, 0)))
+    counts = one_set_of_counts(model, observed)
     try:
         best = _core.fit(model._bound, counts.tolist(), *signals)
     except AccuracyError as error:

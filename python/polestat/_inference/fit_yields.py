@@ -11,7 +11,8 @@ import numpy as np
 
 from .. import _core
 from .._arguments import Floats
-from .._model.combination import Model, as_combination
+from .._model.combination import as_combination
+from .._model.model import AnyModel
 from .._output.formats import Table, rounded
 from .._output.result import Result, history_of, whole
 
@@ -52,7 +53,7 @@ class Yields(Result):
     channels: tuple[str, ...]
     observed: Floats | None
     signal: float
-    experiment: Model
+    experiment: AnyModel
     _signal_processes: tuple[str, ...]
     _is_fitted: bool
     _own_notes: tuple[str, ...] = ()
@@ -143,7 +144,7 @@ def with_error(value: float, error: float) -> str:
 
 def yields_from(
     computed: _core.ProcessYields,
-    experiment: Model,
+    experiment: AnyModel,
     observed: Floats | None,
     signal: float,
     *,
@@ -175,6 +176,6 @@ def yields_from(
     )
 
 
-def prefit_yields(experiment: Model, observed: Floats | None, signal: float) -> Yields:
+def prefit_yields(experiment: AnyModel, observed: Floats | None, signal: float) -> Yields:
     computed = _core.prefit_yields(as_combination(experiment)._bound, signal)
     return yields_from(computed, experiment, observed, signal, is_fitted=False)

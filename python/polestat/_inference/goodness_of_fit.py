@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import _core
 from .._arguments import Floats, as_seed, as_threads, as_whole, raise_first
-from .._model.combination import Model
+from .._model.model import AnyModel
 from .._output.formats import Shown, Table, rounded
 from .._output.progress import Progress
 from .._output.result import Result, whole
@@ -46,7 +46,7 @@ class GoodnessOfFit(Result):
         return self._fit.deviance
 
     @property
-    def experiment(self) -> Model:
+    def experiment(self) -> AnyModel:
         return self._fit.experiment
 
     @property

@@ -22,7 +22,7 @@ from .._arguments import (
     raise_first,
     shaped,
 )
-from .._model.combination import Combination, Counts, Model, as_model
+from .._model.model import AnyModel, Counts, Model, as_model
 from .._model.options import as_level, options_of, traits_of
 from .._output.formats import Shown, Table, rounded
 from .._output.progress import Progress
@@ -71,7 +71,7 @@ class HypoTest(Result):
     error: Any
     signal: Numbers
     observed: Numbers
-    experiment: Model
+    experiment: AnyModel
     method: str
     cl: float
     seed: int
@@ -116,7 +116,7 @@ class HypoTest(Result):
             return [Shown(x, rounded(x, digits)) for x in cells(values, shape, rows)]
 
         counts = self.observed
-        if isinstance(self.experiment, Combination):
+        if isinstance(self.experiment, Model):
             counts = np.broadcast_to(counts, (*shape, len(self.experiment.channels)))
         table: dict[str, Sequence[Any]] = {
             **experiment_columns(self.experiment, shape, rows),
@@ -177,7 +177,7 @@ def _with_error(value: float, error: float) -> str:
 
 def hypotest(
     observed: Counts | None,
-    model: Model,
+    model: AnyModel,
     signal: ArrayLike = 1,
     *,
     method: str = DEFAULT_METHOD,
@@ -215,10 +215,10 @@ def hypotest(
     model = as_model(model, "model")
     count, signals = observed_of(observed, model), as_numbers("signal", signal)
     options, method = options_of(method, cl, tolerance=tolerance, seed=seed), as_method(method)
-    by_channel = np.asarray(count) if isinstance(model, Combination) else np.expand_dims(count, -1)
+    by_channel = np.asarray(count) if isinstance(model, Model) else np.expand_dims(count, -1)
     *outcomes, channels = by_channel.shape
     shape = common_shape(observed=tuple(outcomes), model=model.shape, signal=np.shape(signals))
-    bound = model._bound if isinstance(model, Combination) else model._rows(shape)
+    bound = model._bound if isinstance(model, Model) else model._rows(shape)
     rows = flat(by_channel, (*shape, channels)).reshape(-1, channels)
     with Progress("p-values") as progress:
         step = progress.step(len(rows))

@@ -11,8 +11,8 @@ import numpy as np
 
 from .. import _core
 from .._arguments import Floats, as_threads, raise_first, wrong_type
-from .._changes.names import matching
-from .._model.combination import Combination, Model, as_combination
+from .._model.combination import as_combination
+from .._model.model import AnyModel, Model
 from .._output.formats import rounded
 from .._output.progress import Progress
 from .._output.result import Result, history_of
@@ -61,7 +61,7 @@ class _ByName(Result, Mapping[str, _Row]):
         return self._best.signal
 
     @property
-    def experiment(self) -> Model:
+    def experiment(self) -> AnyModel:
         return self._best.experiment
 
     def __getitem__(self, name: str) -> _Row:
@@ -137,12 +137,10 @@ def _unbounded(fit: Fit, *, with_errors: bool) -> tuple[Fit, list[str]]:
     return best, [note] * (change > 1e-4 * fit.minus) + list(best._remarks())
 
 
-def _places(model: Combination, patterns: str | Iterable[str]) -> list[int]:
-    groups = model._tables.groups if model._tables else {}
+def _places(model: Model, patterns: str | Iterable[str]) -> list[int]:
     is_several = isinstance(patterns, Iterable) and not isinstance(patterns, str)
     listed: Iterable[object] = patterns if is_several else [patterns]
-    found = (matching(pattern, model.parameters, "parameter", groups) for pattern in listed)
-    return sorted({place for places in found for place in places})
+    return sorted({place for pattern in listed for place in model._places(pattern)})
 
 
 def impacts(fit: Fit, parameters: str | Iterable[str] | None, threads: int | None) -> Impacts:

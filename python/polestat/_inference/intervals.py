@@ -29,9 +29,10 @@ from .._arguments import (
     raise_first,
     shaped,
 )
-from .._model.combination import Combination, Counts, Model, as_model, default_method
+from .._model.model import AnyModel, Counts, Model, as_model
 from .._model.options import MonteCarlo, as_level, options_of, traits_of
 from .._model.quantities import nominal
+from .._model.traits import default_method
 from .._output.formats import Shown, Table, limit_digits, percent, rounded
 from .._output.progress import Progress
 from .._output.result import Result, cells, count_text, experiment_columns, observed_column, whole
@@ -87,15 +88,15 @@ def gaps_of(table: Any, size: int) -> NDArray[Any]:
     return found
 
 
-def observed_of(observed: Any, model: Model) -> Numbers:
-    if isinstance(model, Combination):
+def observed_of(observed: Any, model: AnyModel) -> Numbers:
+    if isinstance(model, Model):
         return model._counts(observed)
     return as_numbers("observed", observed)
 
 
-def rows_of(count: Numbers, model: Model) -> tuple[ArrayShape, Floats]:
+def rows_of(count: Numbers, model: AnyModel) -> tuple[ArrayShape, Floats]:
     """The shape of the result, and the counts with a row for each of its elements."""
-    if isinstance(model, Combination):
+    if isinstance(model, Model):
         return np.shape(count)[:-1], np.reshape(count, (-1, len(model.channels)))
     shape = common_shape(observed=np.shape(count), experiment=model.shape)
     return shape, flat(count, shape)
@@ -136,7 +137,7 @@ class Interval(Result):
     monotone: bool
     integration: MonteCarlo | None
     observed: Numbers
-    experiment: Model
+    experiment: AnyModel
     seed: int = 0
     _named_notes: Remarks = ()
 
@@ -206,7 +207,7 @@ class Interval(Result):
         experiment = self.experiment
         if self.method != "fc" or self.monotone or self._has_errors:
             return ()
-        if isinstance(experiment, Combination) or not experiment._known_background:
+        if isinstance(experiment, Model) or not experiment._known_background:
             return ()
         if experiment._uncertain and self.upper * nominal(experiment.efficiency) > _MONOTONE_EVENTS:
             return ()
@@ -285,7 +286,7 @@ class Interval(Result):
 
 def interval(
     observed: Counts | None,
-    experiment: Model,
+    experiment: AnyModel,
     *,
     method: str | None = None,
     cl: float | str = 0.9,
@@ -340,7 +341,7 @@ def interval(
     inputs = (method, as_level(cl), bool(monotone), integration, count, model, seed)
 
     is_one = isinstance(count, float) and not model.shape
-    if is_one and not isinstance(model, Combination) and not traits_of(method).calibrated:
+    if is_one and not isinstance(model, Model) and not traits_of(method).calibrated:
         one = _core.interval(model._bound, float(count), options)
         above: float | None = one.upper_error
         below, above = (one.lower_error, above) if above or integration else (None, None)
@@ -352,7 +353,7 @@ def interval(
     shape, rows = rows_of(count, model)
     with Progress("intervals") as progress:
         step = progress.step(math.prod(shape))
-        if isinstance(model, Combination):
+        if isinstance(model, Model):
             found = model._bound.intervals(rows, options, team, progress=step)
         else:
             found = _core.intervals(model._rows(shape), rows, options, team, progress=step)

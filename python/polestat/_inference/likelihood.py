@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._arguments import Floats, as_numbers
-from .._model.combination import Counts, Model, as_combination, as_model, gain_of
+from .._model.combination import as_combination
+from .._model.model import AnyModel, Counts, as_model
+from .._model.traits import gain_of
 from .fit import one_set_of_counts, with_signal
 
 
@@ -35,7 +37,7 @@ class Likelihood:
 
     errordef = 0.5
 
-    def __init__(self, observed: Counts | None, experiment: Model) -> None:
+    def __init__(self, observed: Counts | None, experiment: AnyModel) -> None:
         model = as_combination(as_model(experiment))
         counts = one_set_of_counts(model, observed)
         self._inputs = counts, experiment
@@ -76,7 +78,7 @@ class Likelihood:
         return point if (abs(given - point) <= 1e-12 * abs(point)).all() else None
 
 
-def likelihood(observed: Counts | None, experiment: Model) -> Likelihood:
+def likelihood(observed: Counts | None, experiment: AnyModel) -> Likelihood:
     """-ln L as a function of one array, with its gradient, for iminuit, SciPy or emcee.
 
     Examples

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._arguments import Numbers, as_threads, raise_first, shaped
-from .._model.combination import Combination, Counts, Model, as_model
+from .._model.model import AnyModel, Counts, Model, as_model
 from .._model.options import options_of
 from .._output.progress import Progress
 from .._output.result import Result, cells, experiment_columns, observed_column, whole
@@ -46,7 +46,7 @@ class Significance(Result):
     p_value: Any
     z: Any
     observed: Numbers
-    experiment: Model
+    experiment: AnyModel
     p_value_error: Any = None
     z_error: Any = None
     method: str = "fc"
@@ -91,7 +91,7 @@ class Significance(Result):
 
 def significance(
     observed: Counts | None,
-    experiment: Model,
+    experiment: AnyModel,
     *,
     method: str | None = None,
     threads: int | None = None,
@@ -125,7 +125,7 @@ def significance(
     options, team = options_of(method, tolerance=tolerance, seed=seed), as_threads(threads)
     with Progress("p-values") as progress:
         step = progress.step(math.prod(shape))
-        if isinstance(model, Combination):
+        if isinstance(model, Model):
             found = model._bound.significances(rows, options, team, step, False)
         else:
             found = _core.significances(model._rows(shape), rows, options, team, step)

@@ -7,19 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._arguments import Numbers, as_choice
-from .._model.combination import (
-    Combination,
-    Model,
-    has_covariance,
-    has_fractional_sideband,
-    has_free_parameter,
-    single_of,
-)
+from .._model.model import AnyModel, Model
+from .._model.traits import has_covariance, has_fractional_sideband, has_free_parameter, single_of
 
 TESTS = ("fc", "profile", "fc-profile")
 
 
-def choose_test(method: Any, model: Model, counts: Numbers | None = None) -> tuple[str, str]:
+def choose_test(method: Any, model: AnyModel, counts: Numbers | None = None) -> tuple[str, str]:
     """The method, with a note if it is the default and is not fc."""
     if method is not None:
         return as_choice("method", method, TESTS), ""
@@ -28,9 +22,9 @@ def choose_test(method: Any, model: Model, counts: Numbers | None = None) -> tup
     return "fc", ""
 
 
-def _obstacle_to_fc(model: Model, counts: Numbers | None) -> str | None:
+def _obstacle_to_fc(model: AnyModel, counts: Numbers | None) -> str | None:
     # Counts that the caller gives are left to be refused, since they may be a slip.
-    if isinstance(model, Combination) and counts is not None:
+    if isinstance(model, Model) and counts is not None:
         own = model.observed
         if own is not None and np.any(own % 1) and np.array_equal(counts, own):
             return "a count that is not whole"
@@ -40,7 +34,7 @@ def _obstacle_to_fc(model: Model, counts: Numbers | None) -> str | None:
         return "a free parameter"
     if has_covariance(model):
         return "a covariance matrix"
-    if isinstance(model, Combination) and model._only_tables:
+    if isinstance(model, Model) and not model._tables.can_be_written_out:
         return "all lines of this datacard"
     single = single_of(model)
     if single and not single.shape and single._bound.has_long_tail():

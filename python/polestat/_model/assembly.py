@@ -6,13 +6,15 @@ The bins of all samples, one after another, are called cells.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _core
 from .._arguments import Floats
 from .tables import (
     ALL_BINS,
@@ -23,36 +25,19 @@ from .tables import (
     PARAMETER,
     UP,
     BinErrors,
+    Held,
     Indices,
-    Morph,
     Parameter,
     Polynomial,
-    Sample,
+    Process,
     Tables,
 )
-from .yields import factor_values, shift_values
 
 _NOWHERE = np.iinfo(np.int64).max
 
 
-class Process(NamedTuple):
-    """A sample without its factors and shifts."""
-
-    name: str
-    is_signal: bool
-    first_channel: int
-    yields: Sequence[float] | Floats
-    morph: Morph | None = None
-    errors: BinErrors = BinErrors()
-    polynomials: tuple[Polynomial, ...] = ()
-
-    @property
-    def is_plain(self) -> bool:
-        return not (self.morph or self.errors.bins.size or self.polynomials)
-
-
 class Factors(NamedTuple):
-    """The rows of `Sample.factors` for all samples, each with the index of its sample."""
+    """The rows of `Process.factors` for all samples, each with the index of its sample."""
 
     samples: Indices
     rows: Floats
@@ -84,29 +69,54 @@ def assemble(
     parameters: Sequence[Parameter],
     processes: Sequence[Process],
     factors: Factors,
-    shifts: Shifts | None = None,
+    shifts: Shifts,
+    fixed: Mapping[int, float],
 ) -> Tables:
-    """Folds the fixed parameters into the yields, and leaves out whatever has no effect."""
-    assembly = _Assembly(processes, factors, shifts or Shifts())
+    """Folds the fixed parameters into the yields, and leaves out whatever has no effect.
+
+    `factors` and `shifts` stand in place of those of the processes. A parameter is fixed if it has
+    a value in `fixed`, or if its two bounds are equal.
+    """
+    fixed = {i: x.low for i, x in enumerate(parameters) if x.low == x.high} | dict(fixed)
+    assembly = _Assembly(processes, factors, shifts)
+    held = _held(parameters, fixed, assembly.in_one_bin()) if fixed else {}
+    pinned = list(parameters)
+    for i, value in fixed.items():
+        pinned[i] = pinned[i]._replace(low=value, high=value)
     # The library refuses what overflows, and names its place.
     with np.errstate(all="ignore"):
-        assembly.fold_fixed(parameters)
+        assembly.fold_fixed(pinned)
     order = assembly.drop_idle(len(parameters))
-    return Tables(channels, [parameters[i] for i in order], assembly.samples(order))
+    if not (samples := assembly.samples(order)):
+        raise ValueError("no channel has any signal or background")
+    return Tables(channels, [parameters[i] for i in order], samples, held=held)
 
 
-def simplified(tables: Tables) -> Tables:
-    """`assemble` for tables that were changed. A parameter is fixed if its two bounds are equal."""
-    samples = tables.samples
-    processes = [
-        Process(x.name, x.is_signal, x.first_channel, x.yields, x.morph, x.errors, x.polynomials)
-        for x in samples
-    ]
-    assembled = assemble(tables.channels, tables.parameters, processes, *effects_of(samples))
-    return replace(tables, parameters=assembled.parameters, samples=assembled.samples)
+def _held(
+    parameters: Sequence[Parameter], fixed: Mapping[int, float], in_one_bin: set[int]
+) -> dict[str, Held]:
+    held = {}
+    for i, value in fixed.items():
+        row = parameters[i]
+        if row.low == row.high:
+            if row.law not in ("free", "normal"):
+                # It has no width, and nobody fixed it.
+                continue
+            row = row._replace(low=-math.inf, high=math.inf)
+        if row.law == "free" or i not in in_one_bin:
+            held[row.name] = Held(row.itself(), value)
+    return held
 
 
-def effects_of(samples: Sequence[Sample]) -> tuple[Factors, Shifts]:
+def simplified(tables: Tables, fixed: Mapping[int, float] | None = None) -> Tables:
+    """`assemble` for tables that were changed."""
+    effects = _effects_of(tables.samples)
+    made = assemble(tables.channels, tables.parameters, tables.samples, *effects, fixed or {})
+    held = {**tables.held, **made.held}
+    return replace(tables, parameters=made.parameters, samples=made.samples, held=held)
+
+
+def _effects_of(samples: Sequence[Process]) -> tuple[Factors, Shifts]:
     indices = np.arange(len(samples))
     factors = Factors(
         indices.repeat([len(x.factors) for x in samples]),
@@ -130,19 +140,49 @@ def is_idle(rows: Floats) -> NDArray[np.bool_]:
     return idle
 
 
+def factor_values(factors: Floats, parameters: Sequence[Parameter], values: Floats) -> Floats:
+    """For rows of a sample's factors. `values` holds the start of each parameter."""
+    at, effects = values[factors[:, PARAMETER].astype(np.int64)], factors[:, EFFECT]
+    is_same = effects == EFFECTS["same"]
+    sizes = np.where(is_same, at, 1.0)
+    # Nearly all the others have their parameter at 0, where they are 1.
+    for i in np.flatnonzero(~is_same & ((at != 0) | (effects == EFFECTS["inverse"]))):
+        parameter, effect, down, up, _ = factors[i].tolist()
+        shape = parameters[int(parameter)].distribution(_core.effects[int(effect)], down, up)
+        sizes[i] = shape.value
+    return sizes
+
+
+def _shift_values(value: float, down: Floats, up: Floats, width: float) -> Floats:
+    """What a shift adds at this value of its parameter. It is linear in both sides."""
+    x = value / width
+    unit = Parameter("shift", "free", x, 1.0, x, x)
+    per_down, per_up = (unit.distribution("histosys", *side).value for side in ((1, 0), (0, 1)))
+    return width * (per_down * down + per_up * up)
+
+
 class _Assembly:
     def __init__(self, processes: Sequence[Process], factors: Factors, shifts: Shifts) -> None:
         if not shifts.widths.size:
             shifts = shifts._replace(widths=np.ones(shifts.samples.size))
         self._processes, self._factors, self._shifts = list(processes), factors, shifts
         # Only a datacard has any, and few, so they are taken one by one.
-        self._special = [i for i, process in enumerate(processes) if not process.is_plain]
+        self._special = [
+            i for i, x in enumerate(processes) if x.morph or x.polynomials or x.errors.bins.size
+        ]
         self._sizes = np.array([len(process.yields) for process in processes])
         self._starts = starts_of(self._sizes)
         self._yields = np.concatenate([process.yields for process in processes], dtype=float)
         self._shift_sizes = self._sizes[shifts.samples]
         self._shift_cells = runs(self._starts[shifts.samples], self._shift_sizes)
         self._is_kept = np.ones(len(processes), bool)
+
+    def in_one_bin(self) -> set[int]:
+        """The parameters that act on a single bin of some sample."""
+        rows = self._factors.rows
+        errors = (self._processes[i].errors.parameters for i in self._special)
+        used = np.concatenate([rows[rows[:, BIN] != ALL_BINS, PARAMETER], *errors])
+        return set(used.astype(np.int64).tolist())
 
     def fold_fixed(self, parameters: Sequence[Parameter]) -> None:
         low, high = np.array([x.low for x in parameters]), np.array([x.high for x in parameters])
@@ -158,6 +198,9 @@ class _Assembly:
         np.multiply.at(scales, samples[is_common], values[is_common])
         for i in self._special:
             scales[i] = self._fold_process(i, float(scales[i]), parameters, is_fixed, low)
+        for i in np.flatnonzero(scales != 1).tolist():
+            staterror = abs(scales[i]) * self._processes[i].staterror
+            self._processes[i] = self._processes[i]._replace(staterror=staterror)
         scale = scales.repeat(self._sizes)
         np.multiply.at(scale, (self._starts[samples] + bins)[~is_common], values[~is_common])
         self._yields *= scale
@@ -174,7 +217,7 @@ class _Assembly:
         for i in np.flatnonzero(is_fixed[shifts.parameters]).tolist():
             bins = slice(starts[i], starts[i] + self._shift_sizes[i])
             down, up = shifts.down[bins], shifts.up[bins]
-            added = shift_values(parameters[shifts.parameters[i]], down, up, shifts.widths[i])
+            added = _shift_values(parameters[shifts.parameters[i]].low, down, up, shifts.widths[i])
             yields = self._yields[self._cells(shifts.samples[i])]
             morph = self._processes[shifts.samples[i]].morph
             if morph and morph.kind == "logarithmic":
@@ -274,7 +317,7 @@ class _Assembly:
         order = np.argsort(2 * channels - np.repeat(is_signal, self._sizes), kind="stable")
         return np.argsort(order)
 
-    def samples(self, order: Indices) -> list[Sample]:
+    def samples(self, order: Indices) -> list[Process]:
         """With the parameters numbered by their place in `order`."""
         numbers = np.zeros(order.max(initial=0) + 1, np.int64)
         numbers[order] = np.arange(order.size)
@@ -289,24 +332,34 @@ class _Assembly:
         factor_counts = np.bincount(samples, minlength=self._sizes.size)
         shift_counts = np.bincount(shifts.samples, minlength=self._sizes.size)
         parts = map(slices, (self._sizes, factor_counts, shift_counts, shift_counts * self._sizes))
-        found = []
+        for i in (i for i in self._special if self._is_kept[i]):
+            bare = self._processes[i]._replace(factors=rows[:0], shift_parameters=order[:0])
+            self._processes[i] = bare.renumbered(numbers)
+        kept = []
         for process, is_kept, *own in zip(self._processes, self._is_kept, *parts, strict=True):
-            if is_kept:
-                cells, factors, shifting, shifted = own
-                shape = (-1, len(process.yields))
-                down, up = shifts.down[shifted].reshape(shape), shifts.up[shifted].reshape(shape)
-                arrays = self._yields[cells], rows[factors], parameters[shifting], down, up
-                place = process.name, process.is_signal, process.first_channel
-                sample = Sample(*place, *arrays, shifts.widths[shifting])
-                found.append(sample if process.is_plain else _completed(sample, process, numbers))
-        return found
-
-
-def _completed(sample: Sample, process: Process, numbers: Indices) -> Sample:
-    return sample._replace(
-        morph=process.morph,
-        errors=process.errors._replace(parameters=numbers[process.errors.parameters]),
-        polynomials=tuple(
-            x._replace(parameters=numbers[x.parameters]) for x in process.polynomials
-        ),
-    )
+            if not is_kept:
+                continue
+            cells, factors, shifting, shifted = own
+            shape = (-1, len(process.yields))
+            # `_replace` would take three times as long.
+            kept.append(
+                Process(
+                    process.name,
+                    process.is_signal,
+                    process.first_channel,
+                    self._yields[cells],
+                    process.morph,
+                    process.errors,
+                    process.polynomials,
+                    rows[factors],
+                    parameters[shifting],
+                    shifts.down[shifted].reshape(shape),
+                    shifts.up[shifted].reshape(shape),
+                    shifts.widths[shifting],
+                    process.times,
+                    process.background_efficiency,
+                    process.correlation,
+                    process.staterror,
+                )
+            )
+        return kept

@@ -36,7 +36,7 @@ QuantityLike: TypeAlias = ArrayLike | Uncertain | str
 QUANTITIES = ("background", "efficiency", "background_efficiency")
 
 
-def _as_quantity(name: str, value: Any) -> Quantity:
+def as_quantity(name: str, value: Any) -> Quantity:
     if type(value) is float or isinstance(value, Uncertain):
         return value
     if isinstance(value, str):
@@ -69,6 +69,8 @@ class Experiment(Frozen):
     _bound: _core.Experiment
     # On how its text or its numbers were read.
     _notes: tuple[str, ...] = ()
+    # Of a model's channel: that model's tables, and its name there.
+    _origin: tuple[Any, str] | None = None
 
     def __init__(
         self,
@@ -78,9 +80,9 @@ class Experiment(Frozen):
         correlation: ArrayLike = 0.0,
     ) -> None:
         own = vars(self)
-        own["background"] = level = _as_quantity("background", background)
-        own["efficiency"] = gain = _as_quantity("efficiency", efficiency)
-        own["background_efficiency"] = factor = _as_quantity(
+        own["background"] = level = as_quantity("background", background)
+        own["efficiency"] = gain = as_quantity("efficiency", efficiency)
+        own["background_efficiency"] = factor = as_quantity(
             "background_efficiency", background_efficiency
         )
         own["correlation"] = rho = as_numbers("correlation", correlation)

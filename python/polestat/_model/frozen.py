@@ -37,19 +37,19 @@ class Frozen:
         return {name: getattr(self, name) for name in self._fields}
 
     def _key(self) -> tuple[Any, ...]:
-        return tuple(_hashable(getattr(self, name)) for name in self._fields)
+        return tuple(hashable(getattr(self, name)) for name in self._fields)
 
     def _replace(self, **changes: Any) -> Self:
         return type(self)(**{**self._arguments(), **changes})
 
 
-def _hashable(value: Any) -> Any:
+def hashable(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         # Adding zero turns -0.0, which equals 0.0, into it.
         return value.shape, (value + 0.0).tobytes()
     if isinstance(value, Frozen):
         return type(value), value._key()
-    return tuple(map(_hashable, value)) if isinstance(value, tuple) else value
+    return tuple(map(hashable, value)) if isinstance(value, tuple) else value
 
 
 def _rebuild(kind: type[Frozen], arguments: dict[str, Any]) -> Frozen:

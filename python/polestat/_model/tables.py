@@ -1,12 +1,14 @@
-"""A model as a table of parameters, and samples that hold their effects as arrays over bins."""
+"""The one form of a model: named parameters, and samples that hold their effects as arrays."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, TypeAlias
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +16,12 @@ from numpy.typing import NDArray
 from .. import _core
 from .._arguments import Floats
 from .modifier import Modifier
-from .quantities import Distribution
+from .names import without_bin
+from .quantities import Distribution, Quantity, Uncertain, leaves, mapped
 from .shapes import Free, Gamma, LnN, Sideband
+
+if TYPE_CHECKING:
+    from .correlated import Correlated
 
 Indices: TypeAlias = NDArray[np.int64]
 
@@ -26,7 +32,9 @@ EFFECTS = {name: index for index, name in enumerate(_core.effects)}
 # A floored bin holds at least this many events, or this share of a normalised sample.
 FLOOR = 1e-9
 # Raise it when the fields of a parameter or a sample change, or the order of `_core.effects`.
-_PICKLE_VERSION = 2
+_PICKLE_VERSION = 3
+# What the library calls the second or a later distribution without a name in one quantity.
+NUMBERED = re.compile(r"(.* )?(efficiency|background_efficiency|background) [0-9]+")
 
 
 class Parameter(NamedTuple):
@@ -48,6 +56,18 @@ class Parameter(NamedTuple):
     def is_pull(self) -> bool:
         return self == Parameter(self.name)
 
+    @property
+    def start(self) -> float:
+        """The value at which the yields are the nominal ones."""
+        value = self.datum / self.scale if self.law == "poisson" else self.datum
+        return min(max(value, self.low), self.high)
+
+    def itself(self) -> Distribution:
+        """Whose value is the parameter. Unlike the effect "same", a shift may be negative."""
+        if self.law == "poisson":
+            return self.distribution("same")
+        return self.distribution("histosys", -1.0, 1.0)
+
     def distribution(self, effect: str, down: float = 0.0, up: float = 0.0) -> Distribution:
         """One effect of this parameter, as a public shape if there is one."""
         name, law, datum, scale, low, high, _ = self
@@ -60,6 +80,17 @@ class Parameter(NamedTuple):
         if effect == "same" and law == "free" and low >= 0:
             return Free(datum, low, high).named(name)
         return Modifier(effect, down, up, law, datum, scale, low, high).named(name)
+
+
+# The parameter of interest of a model that does not name it.
+SIGNAL = Parameter("signal", "free", 1.0, low=0.0)
+
+
+class Held(NamedTuple):
+    """A parameter that was fixed: as it was first written, and its value on that scale."""
+
+    distribution: Distribution
+    value: float
 
 
 class Polynomial(NamedTuple):
@@ -114,30 +145,43 @@ class BinErrors(NamedTuple):
     sizes: Floats = np.empty(0)
 
 
-class Sample(NamedTuple):
-    """A process in consecutive channels, its bins. Each bin holds (yield + shifts) * factors.
+class Process(NamedTuple):
+    """A sample in consecutive channels, its bins. Each holds (yield + shifts) * factors * times.
 
-    The last three fields come only from datacards, and modify that rule.
+    `morph`, `errors` and `polynomials` come only from datacards, and modify that rule.
     """
 
-    # That of the process, which is the same in all of its channels.
-    name: str
+    # None for the efficiency or the background of an `Experiment`, which is all in `times`.
+    name: str | None
+    # Whether the parameter of interest multiplies it.
     is_signal: bool
     first_channel: int
-    yields: Floats
-    # A row for each, in the order of the file. One that acts on a single bin has the effect "same".
-    factors: Floats
-    # For each shift its parameter, and a row of what it adds to the bins at -1 and at 1 if the two
-    # sides are continued as straight lines. They are joined smoothly within its width of 0.
-    shift_parameters: Indices
-    shift_down: Floats
-    shift_up: Floats
-    shift_widths: Floats
+    yields: Floats = np.ones(1)
     # Only a sample with shifts has one.
     morph: Morph | None = None
     errors: BinErrors = BinErrors()
     # More factors on all bins.
     polynomials: tuple[Polynomial, ...] = ()
+    # A row for each, in the order of the file. One that acts on a single bin has the effect "same".
+    factors: Floats = np.empty((0, 5))
+    # For each shift its parameter, and a row of what it adds to the bins at -1 and at 1 if the two
+    # sides are continued as straight lines. They are joined smoothly within its width of 0.
+    shift_parameters: Indices = np.empty(0, np.int64)
+    shift_down: Floats = np.empty((0, 1))
+    shift_up: Floats = np.empty((0, 1))
+    shift_widths: Floats = np.empty(0)
+    # Its distributions share the parameters of the arrays that have their names.
+    times: Quantity = 1.0
+    # Those of an `Experiment`, for its background. The process before it is its efficiency.
+    background_efficiency: Quantity = 1.0
+    correlation: float = 0.0
+    # The errors of its simulation, if it shares the staterror of its histogram. They only serve to
+    # find that parameter's width again when another sample is set.
+    staterror: Floats = np.empty(0)
+
+    @property
+    def label(self) -> str:
+        return ("signal" if self.is_signal else "background") if self.name is None else self.name
 
     @property
     def channels(self) -> range:
@@ -147,7 +191,17 @@ class Sample(NamedTuple):
     def is_logarithmic(self) -> bool:
         return self.morph is not None and self.morph.kind == "logarithmic"
 
-    def scaled(self, factor: float) -> Sample:
+    def distributions(self) -> Iterator[Distribution]:
+        """Those of its quantities, in the order in which the library meets them."""
+        yield from leaves(self.background_efficiency)
+        yield from leaves(self.times)
+
+    def mapped(self, change: Callable[[Distribution], Quantity]) -> Process:
+        """With each of those replaced, in the same order."""
+        efficiency = mapped(self.background_efficiency, change)
+        return self._replace(background_efficiency=efficiency, times=mapped(self.times, change))
+
+    def scaled(self, factor: float) -> Process:
         """With `factor` times the events, which must be above 0, at the same relative errors."""
         of_shifts = 1 if self.is_logarithmic else factor
         return self._replace(
@@ -155,9 +209,10 @@ class Sample(NamedTuple):
             shift_down=of_shifts * self.shift_down,
             shift_up=of_shifts * self.shift_up,
             errors=self.errors._replace(sizes=factor * self.errors.sizes),
+            staterror=factor * self.staterror,
         )
 
-    def renumbered(self, numbers: Indices) -> Sample:
+    def renumbered(self, numbers: Indices) -> Process:
         """With `numbers[p]` in place of each parameter p."""
         factors = self.factors.copy()
         factors[:, PARAMETER] = numbers[factors[:, PARAMETER].astype(np.int64)]
@@ -172,32 +227,85 @@ class Sample(NamedTuple):
 
 
 class Axis(NamedTuple):
-    """Of a histogram. Its title is as in the ROOT file, and may be empty."""
+    """Of a histogram. Its title may be in ROOT's notation, or empty. Few bins have labels."""
 
     edges: Floats
     title: str
+    labels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """Every parameter can move and acts somewhere, and every sample has events in some bin.
+    """Every parameter can move and acts somewhere, and every named sample has events in some bin.
 
     `assembly.simplified` brings tables back to that form after a change.
 
     Attributes
     ----------
+    parameters
+        Those that the arrays of the samples refer to. Their quantities may have more.
     groups
         The members of a datacard's groups. Some may be fixed or idle, and so not be parameters.
     axes
-        By the name of a datacard's histogram. The channel `name[i]` lies between the edges i and
-        i + 1 of `axes[name]`.
+        By the name of a histogram. The channel `name[i]` lies between the edges i and i + 1 of
+        `axes[name]`.
+    poi
+        The parameter of interest, as it was stated. Results take it from zero upwards.
+    held
+        By name, the parameters that were fixed, and that another model could share.
     """
 
     channels: list[str]
     parameters: list[Parameter]
-    samples: list[Sample]
+    samples: list[Process]
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     axes: Mapping[str, Axis] = field(default_factory=dict)
+    poi: Parameter = SIGNAL
+    held: Mapping[str, Held] = field(default_factory=dict)
+
+    @cached_property
+    def histograms(self) -> dict[str, list[int]]:
+        """The channels of each. A channel that is no bin is a histogram by itself."""
+        bins: dict[str, list[int]] = {}
+        for place, name in enumerate(self.channels):
+            bins.setdefault(without_bin(name), []).append(place)
+        return bins
+
+    def is_signal(self, histogram: str, label: str) -> bool | None:
+        """None if that histogram has no such sample."""
+        bins = set(self.histograms[histogram])
+        alike = (x for x in self.samples if x.label == label and x.first_channel in bins)
+        return next((x.is_signal for x in alike), None)
+
+    @cached_property
+    def distributions(self) -> list[Distribution]:
+        return [leaf for sample in self.samples for leaf in sample.distributions()]
+
+    @cached_property
+    def joints(self) -> list[Correlated]:
+        """Each `Correlated` that it has an element of. Two equal ones are independent."""
+        return list({id(x._joint): x._joint for x in self.distributions if x._joint}.values())
+
+    @cached_property
+    def statistical(self) -> set[str]:
+        """The parameters that describe the simulated events of one bin. No model shares them."""
+        used: list[Indices] = []
+        for sample in self.samples:
+            in_one_bin = sample.factors[sample.factors[:, BIN] != ALL_BINS, PARAMETER]
+            used += [sample.errors.parameters, in_one_bin.astype(np.int64)]
+        rows = (self.parameters[p] for p in np.unique(np.concatenate(used)))
+        return {row.name for row in rows if row.law != "free"}
+
+    @cached_property
+    def named_by_place(self) -> set[str]:
+        """The names that distributions without one were given. No model shares these either."""
+        names = set()
+        for sample in self.samples:
+            place = f"{without_bin(self.channels[sample.first_channel])} {sample.name}"
+            for name in filter(None, (leaf.name for leaf in sample.distributions())):
+                if NUMBERED.fullmatch(name) or place in (name, name.rstrip("0123456789")[:-1]):
+                    names.add(name)
+        return names
 
     @cached_property
     def can_be_written_out(self) -> bool:
@@ -209,7 +317,7 @@ class Tables:
 
     @cached_property
     def digest(self) -> str:
-        """Of all that the likelihood depends on."""
+        """Of all that the likelihood depends on. Stored results hold it."""
         # Most runs need none.
         import hashlib
 
@@ -220,14 +328,20 @@ class Tables:
                 hashed.update(b"%d(" % len(part))
                 for inner in part:
                     add(inner)
-            elif isinstance(part, str | None):
+            elif isinstance(part, str | None | Uncertain):
                 hashed.update(repr(part).encode())
             else:
                 # Adding zero turns -0.0, which equals 0.0, into it.
                 numbers = np.asarray(np.add(part, 0.0), "<f8")
                 hashed.update(b"%d[" % numbers.size + numbers.tobytes())
 
-        add((self.channels, self.parameters, self.samples))
+        arrays = [_stored(sample)[: _FIELDS.index("times")] for sample in self.samples]
+        add((self.channels, self.parameters, arrays))
+        quantities = [(x.times, x.background_efficiency, x.correlation) for x in self.samples]
+        if set(quantities) != {(1, 1, 0)}:
+            places = {id(joint): place for place, joint in enumerate(self.joints)}
+            elements = [places[id(x._joint)] for x in self.distributions if x._joint]
+            add((quantities, elements, [(x.values, x.covariance) for x in self.joints]))
         return hashed.hexdigest()[:32]
 
     def to_core(self) -> _core.Combination:
@@ -236,20 +350,35 @@ class Tables:
     def __reduce__(self) -> tuple[Any, ...]:
         parameters, samples = list(map(tuple, self.parameters)), list(map(_stored, self.samples))
         axes = {name: tuple(axis) for name, axis in self.axes.items()}
-        stored = self.channels, parameters, samples, dict(self.groups), axes
+        held = {name: tuple(one) for name, one in self.held.items()}
+        stored = self.channels, parameters, samples, dict(self.groups), axes, tuple(self.poi), held
         return _unpickle, (_PICKLE_VERSION, *stored)
 
 
-def _stored(sample: Sample) -> tuple[Any, ...]:
+# In the order of a pickle. Earlier versions end sooner.
+_FIELDS = (
+    *("name", "is_signal", "first_channel", "yields", "factors"),
+    *("shift_parameters", "shift_down", "shift_up", "shift_widths"),
+    *("morph", "errors", "polynomials"),
+    *("times", "background_efficiency", "correlation", "staterror"),
+)
+_in_stored_order = attrgetter(*_FIELDS)
+
+
+def _stored(sample: Process) -> tuple[Any, ...]:
     """As plain tuples, so that a pickle names none of these classes."""
-    *arrays, morph, errors, polynomials = sample
-    return *arrays, morph and tuple(morph), tuple(errors), list(map(tuple, polynomials))
+    *arrays, morph, errors, polynomials, times, efficiency, rho, sizes = _in_stored_order(sample)
+    plain = morph and tuple(morph), tuple(errors), list(map(tuple, polynomials))
+    return *arrays, *plain, times, efficiency, rho, sizes
 
 
-def _restored(stored: tuple[Any, ...]) -> Sample:
-    *arrays, morph, errors, polynomials = stored
-    rest = morph and Morph(*morph), BinErrors(*errors), tuple(map(Polynomial._make, polynomials))
-    return Sample._make((*arrays, *rest))
+def _restored(stored: tuple[Any, ...]) -> Process:
+    fields = dict(zip(_FIELDS, stored, strict=False))
+    fields.setdefault("shift_widths", np.ones(fields["shift_parameters"].size))
+    fields["morph"] = (morph := fields.get("morph")) and Morph(*morph)
+    fields["errors"] = BinErrors(*fields.get("errors", ()))
+    fields["polynomials"] = tuple(map(Polynomial._make, fields.get("polynomials", ())))
+    return Process(**fields)
 
 
 def _unpickle(version: int, *stored: Any) -> Tables:
@@ -258,14 +387,14 @@ def _unpickle(version: int, *stored: Any) -> Tables:
         raise ValueError(
             f"this model was pickled in format {version}, which needs a later release of polestat"
         )
-    if version == 1:
-        samples = [(*old, np.ones(old[5].size), None, (), ()) for old in stored[2]]
-        stored = *stored[:2], samples, {}, {}
-    channels, parameters, samples, groups, axes = stored
+    defaults: tuple[Any, ...] = (), (), (), {}, {}, SIGNAL, {}
+    channels, parameters, samples, groups, axes, poi, held = *stored, *defaults[len(stored) :]
     return Tables(
         channels,
         [Parameter(*fields) for fields in parameters],
         list(map(_restored, samples)),
         groups,
         {name: Axis(*axis) for name, axis in axes.items()},
+        Parameter(*poi),
+        {name: Held(*one) for name, one in held.items()},
     )

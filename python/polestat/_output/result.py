@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._arguments import ArrayShape, Numbers, as_choice
-from .._model.combination import Combination, Model
+from .._model.model import AnyModel, Model
 from .._model.quantities import number_text, shape_of
 from .formats import FORMATS, Shown, Table, json_text, jsonable, percent
 from .unpredicted import unpredicted_notes
@@ -146,24 +146,24 @@ def count_text(observed: Any) -> str:
     return " ".join(listed) if len(listed) <= 12 else f"{np.sum(observed):.10g} in all"
 
 
-def observed_column(observed: Any, model: Model, shape: ArrayShape, rows: slice) -> list[Any]:
-    if isinstance(model, Combination):
+def observed_column(observed: Any, model: AnyModel, shape: ArrayShape, rows: slice) -> list[Any]:
+    if isinstance(model, Model):
         return [count_text(row) for row in observed.reshape(-1, len(model.channels))[rows]]
     return counts(observed, shape, rows)
 
 
-def history_of(model: Model) -> dict[str, Any]:
+def history_of(model: AnyModel) -> dict[str, Any]:
     """The file that it came from and what was changed, for JSON that does not hold all of it."""
-    if not isinstance(model, Combination):
+    if not isinstance(model, Model):
         return {}
     return {key: x for key, x in (("model", model._source), ("changes", model._changes)) if x}
 
 
 def experiment_columns(
-    experiment: Model, shape: ArrayShape, rows: slice, *, always: bool = False
+    experiment: AnyModel, shape: ArrayShape, rows: slice, *, always: bool = False
 ) -> dict[str, Sequence[Any]]:
     """A column for each quantity that differs between rows or, with `always`, for all."""
-    if isinstance(experiment, Combination):
+    if isinstance(experiment, Model):
         source = experiment._source if always else None
         history = {"model": source, "changes": "; ".join(experiment._changes)}
         return {name: cells(text, shape, rows) for name, text in history.items() if text}

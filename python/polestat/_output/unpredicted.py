@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from .._arguments import Floats, Numbers
-from .._model.combination import Combination, Model
+from .._model.model import AnyModel, Model
 from .._model.tables import FLOOR
 
 # Files write an empty bin as up to 1e-4 events for each of its processes.
@@ -17,17 +17,17 @@ _EMPTY_SHARE = 2 * FLOOR
 _MOST_NAMED = 10
 
 
-def _histogram_sums(model: Combination) -> Floats:
+def _histogram_sums(model: Model) -> Floats:
     """For each channel, the background of all bins of its histogram."""
-    names = [name.rpartition("[")[0] or name for name in model.channels]
-    _, histograms = np.unique(names, return_inverse=True)
-    sums: Floats = np.bincount(histograms, model._yields[1])[histograms].astype(float)
+    sums = np.empty(len(model.channels))
+    for bins in model._tables.histograms.values():
+        sums[bins] = model._yields[1][bins].sum()
     return sums
 
 
-def unpredicted_notes(model: Model | None, counts: Numbers | None) -> list[str]:
+def unpredicted_notes(model: AnyModel | None, counts: Numbers | None) -> list[str]:
     """One note or none, for any number of rows of counts."""
-    if not isinstance(model, Combination) or counts is None:
+    if not isinstance(model, Model) or counts is None:
         return []
     _, background = model._yields
     # The sum of all bounds that of each histogram. Most models end here, at no cost.
@@ -38,7 +38,7 @@ def unpredicted_notes(model: Model | None, counts: Numbers | None) -> list[str]:
     is_unpredicted = (background <= empty) & (highest > background + empty)
     if is_unpredicted.any():
         # A background of 0 +- 1, or from an empty sideband, can account for events.
-        is_unpredicted &= model._uncertainties.background <= empty
+        is_unpredicted &= ~(model._errors[1] > empty)
     if not is_unpredicted.any():
         return []
     names = list(compress(model.channels, is_unpredicted))

@@ -26,15 +26,10 @@ from .._coverage.coverage import coverage
 from .._coverage.draws import is_drawn
 from .._coverage.result import GRID_ONLY, Coverage, coverage_cell, with_dips
 from .._inference.intervals import interval, limit_cells, observed_of, rows_of
-from .._model.combination import (
-    Counts,
-    Model,
-    as_combination,
-    as_model,
-    has_fractional_sideband,
-    single_of,
-)
+from .._model.combination import as_combination
+from .._model.model import AnyModel, Counts, as_model
 from .._model.options import as_level, traits_of
+from .._model.traits import has_fractional_sideband, single_of
 from .._output.formats import Table, percent
 from .._output.progress import Progress
 from .._output.result import Result, count_text, whole
@@ -87,7 +82,7 @@ class Comparison(Result):
 
     rows: tuple[ComparisonRow, ...]
     observed: Numbers | None
-    experiment: Model
+    experiment: AnyModel
     cl: float
     signal: Floats
     _searched: bool = False
@@ -194,7 +189,7 @@ def _sharpened(curve: Coverage, tolerance: float, threads: int | None) -> Covera
 def _row(
     method: str,
     observed: Numbers | None,
-    experiment: Model,
+    experiment: AnyModel,
     signals: Floats,
     tolerance: float | None,
     find_dips: bool,
@@ -237,7 +232,7 @@ def _row(
     return ComparisonRow(method, **found, note="; ".join(notes))
 
 
-def _by_cost(model: Model) -> tuple[list[str], list[str]]:
+def _by_cost(model: AnyModel) -> tuple[list[str], list[str]]:
     """The methods that apply: those that take seconds, and the rest."""
     if has_fractional_sideband(model):
         return [name for name in _ALL if traits_of(name).fractional], []
@@ -256,7 +251,7 @@ def _by_cost(model: Model) -> tuple[list[str], list[str]]:
 
 def compare(
     observed: Counts | None,
-    experiment: Model,
+    experiment: AnyModel,
     *,
     methods: Sequence[str] | None = None,
     cl: float | str = 0.9,

@@ -26,10 +26,12 @@ from .._arguments import (
 )
 from .._inference.significance import significance
 from .._inference.significance_methods import choose_test
-from .._model.combination import Combination, Model, as_combination, as_model, single_of
+from .._model.combination import as_combination
 from .._model.experiment import Experiment
+from .._model.model import AnyModel, Model, as_model
 from .._model.notation import parse_number
 from .._model.options import options_of
+from .._model.traits import single_of
 from .._output.formats import percent
 from .._output.progress import counted
 from .._output.result import Result, cells, experiment_columns, given
@@ -73,7 +75,7 @@ class Discovery(Result):
     p_value: float
     power: float
     method: str
-    experiment: Model
+    experiment: AnyModel
     _method_note: str = ""
 
     @cached_property
@@ -153,7 +155,7 @@ class ExpectedSignificance(Result):
     z_error: Any
     signal: Numbers
     method: str
-    experiment: Model
+    experiment: AnyModel
     _method_note: str = ""
 
     def _counts(self) -> Floats | None:
@@ -185,7 +187,7 @@ class ExpectedSignificance(Result):
 
 def _expected_counts(result: Discovery | ExpectedSignificance) -> Floats | None:
     """Of several channels, at the largest signal."""
-    if not isinstance(result.experiment, Combination):
+    if not isinstance(result.experiment, Model):
         return None
     efficiency, background = result.experiment._yields
     return background + float(np.max(result.signal, initial=0)) * efficiency
@@ -201,7 +203,7 @@ def _parameter_notes(result: Discovery | ExpectedSignificance) -> tuple[str, ...
 
 
 def _planners(
-    model: Model, shape: ArrayShape, method: str, threads: Any, seed: Any, tolerance: Any
+    model: AnyModel, shape: ArrayShape, method: str, threads: Any, seed: Any, tolerance: Any
 ) -> list[Planner]:
     options_of(tolerance=tolerance)
     as_threads(threads)
@@ -209,7 +211,7 @@ def _planners(
 
 
 def discovery(
-    experiment: Model,
+    experiment: AnyModel,
     *,
     z: float = 5,
     p_value: float | str | None = None,
@@ -272,7 +274,7 @@ def discovery(
 
 def expected_significance(
     signal: ArrayLike,
-    experiment: Model,
+    experiment: AnyModel,
     *,
     method: str | None = None,
     threads: int | None = None,

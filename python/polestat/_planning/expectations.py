@@ -16,8 +16,8 @@ from .._coverage.counts import as_truth, count_weights
 from .._coverage.draws import drawn_yields
 from .._inference.intervals import errors_of, interval, named_notes
 from .._inference.probability import probability
-from .._model.combination import Combination
 from .._model.experiment import Experiment
+from .._model.model import Model
 from .._model.options import options_of
 from .._model.quantities import nominal
 from .._output.progress import Progress
@@ -59,7 +59,7 @@ def summed(analyst: Analyst, experiment: Experiment, signal: float) -> Outcomes:
     return _outcomes(limits.upper[~limits.failed], shares[~limits.failed])
 
 
-def drawn(analyst: Analyst, model: Combination, signal: float, tolerance: float) -> list[Outcomes]:
+def drawn(analyst: Analyst, model: Model, signal: float, tolerance: float) -> list[Outcomes]:
     """Draws until the median is good to `tolerance`. The rest of the list resamples the first."""
     if not 0 <= signal * model._yields[0].sum() < 1e8:
         raise ValueError(f"signal must be 0 or more, and give fewer than 1e8 events, got {signal}")
@@ -166,7 +166,7 @@ class ExpectedCLs:
     """The limits of the two CLs methods without a signal, each computed when it is asked for."""
 
     analyst: Analyst
-    model: Combination
+    model: Model
     observed: list[float] | None
     tolerance: float | None
     empty: float = 0.0

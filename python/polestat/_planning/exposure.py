@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._model.combination import Model
 from .._model.experiment import Experiment
+from .._model.model import AnyModel
 from .._model.quantities import leaves, nominal, shape_of
 from .._model.shapes import Sideband
 
 
-def in_a_row(results: Sequence[Any], model: Model) -> Any:
+def in_a_row(results: Sequence[Any], model: AnyModel) -> Any:
     """For a plot: the sensitivities or discoveries of a model at several exposures, as one."""
     first = results[0]
     if hasattr(first, "_outcomes"):
@@ -28,7 +28,7 @@ def in_a_row(results: Sequence[Any], model: Model) -> Any:
     return replace(first, experiment=model, **row)
 
 
-def exposure_notes(model: Model) -> list[str]:
+def exposure_notes(model: AnyModel) -> list[str]:
     """For a background that grows with the efficiency, while its sideband keeps its count."""
     if not isinstance(model, Experiment) or not shape_of(model.efficiency):
         return []

@@ -17,17 +17,12 @@ from .._coverage.counts import as_truth, count_ranges
 from .._coverage.draws import drawn_yields
 from .._inference.probability import probability
 from .._inference.significance import significance
-from .._model.combination import (
-    Combination,
-    Model,
-    as_combination,
-    gain_of,
-    has_uncertain_efficiency,
-    single_of,
-)
+from .._model.combination import as_combination
 from .._model.experiment import Experiment
+from .._model.model import AnyModel, Model
 from .._model.options import options_of
 from .._model.quantities import mapped
+from .._model.traits import gain_of, has_uncertain_efficiency, single_of
 from .._output.progress import Progress
 
 _FIRST_DRAWS = 128
@@ -76,7 +71,7 @@ def rising_root(excess: Callable[[float], float], start: float, most: float) -> 
 class Planner:
     """One model, without arrays, and the test that will be made on it."""
 
-    model: Model
+    model: AnyModel
     method: str
     threads: int | None
     seed: int
@@ -211,7 +206,7 @@ class Planner:
             self._known.update(zip(new, found.z.tolist(), strict=True))
         return np.array([self._known[row] for row in rows])
 
-    def drawn_median_z(self, model: Combination, signal: float) -> tuple[float, float]:
+    def drawn_median_z(self, model: Model, signal: float) -> tuple[float, float]:
         """The tolerance is relative to z, or absolute below one sigma."""
         generator = np.random.default_rng(self.seed)
 
@@ -221,7 +216,7 @@ class Planner:
 
         return self._quantile(more, 0.5, 1.0)
 
-    def drawn_signal(self, model: Combination, z: float, power: float) -> tuple[float, float]:
+    def drawn_signal(self, model: Model, z: float, power: float) -> tuple[float, float]:
         """Each pseudo-experiment gains events as the signal grows, until it is a discovery."""
         generator = np.random.default_rng(self.seed)
         start = max(

@@ -28,19 +28,13 @@ from .._coverage.analyst import Analyst
 from .._coverage.counts import as_truth
 from .._coverage.draws import is_drawn
 from .._inference.intervals import interval, observed_of, rows_of
-from .._model.combination import (
-    Counts,
-    Model,
-    as_combination,
-    as_model,
-    default_method,
-    has_fractional_sideband,
-    single_of,
-)
+from .._model.combination import as_combination
 from .._model.experiment import as_experiment
+from .._model.model import AnyModel, Counts, as_model
 from .._model.options import as_level, options_of, traits_of
 from .._model.quantities import nominal
 from .._model.ranges import round_range
+from .._model.traits import default_method, has_fractional_sideband, single_of
 from .._output.formats import percent
 from .._output.progress import Progress
 from .._output.result import Result, cells, experiment_columns, given, whole
@@ -78,7 +72,7 @@ class Sensitivity(Result):
 
     _outcomes: list[Outcomes | CountQuantiles | ExpectedCLs]
     _shape: ArrayShape
-    experiment: Model
+    experiment: AnyModel
     signal: Numbers
     method: str
     cl: float
@@ -182,7 +176,7 @@ class Sensitivity(Result):
 
 
 def sensitivity(
-    experiment: Model,
+    experiment: AnyModel,
     *,
     method: str | None = None,
     cl: float | str = 0.9,
@@ -235,7 +229,7 @@ def sensitivity(
     with Progress("intervals") as progress:
         analyst = Analyst(method, cl, monotone, as_threads(threads), progress, seed=as_seed(seed))
         idle = replace(analyst, progress=Progress(""))
-        models: Sequence[Model] = model._broadcast(shape)
+        models: Sequence[AnyModel] = model._broadcast(shape)
         cases = zip(models, cells(signals, shape, slice(None)), data, strict=True)
         for one, true, own in cases:
             others: list[Outcomes] = []
@@ -259,7 +253,9 @@ def sensitivity(
     return Sensitivity(outcomes, shape, *inputs, repeats if any(repeats) else None, count)
 
 
-def relevant_signals(model: Model, cl: float, observed: Any = None, method: str = "fc") -> Floats:
+def relevant_signals(
+    model: AnyModel, cl: float, observed: Any = None, method: str = "fc"
+) -> Floats:
     """From zero to twice the limit for the expected count, and past that for the observed one."""
     if is_drawn(model, method):
         # Each signal has its own pseudo-experiments, so there are few.

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from .._model.combination import Combination
+from .._model.model import Model
 
 if TYPE_CHECKING:
     from multiprocessing.connection import Connection
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _FEWEST_FILES = 4
 
 
-def _serve(read: Callable[[int], Combination], own: Connection, others: list[Connection]) -> None:
+def _serve(read: Callable[[int], Model], own: Connection, others: list[Connection]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # With only the parent at their far ends, the pipes close when it dies.
     for connection in others:
@@ -38,8 +38,8 @@ def _serve(read: Callable[[int], Combination], own: Connection, others: list[Con
 
 @contextmanager
 def shared_out(
-    read: Callable[[int], Combination], count: int, team: int
-) -> Iterator[Callable[[int], Combination]]:
+    read: Callable[[int], Model], count: int, team: int
+) -> Iterator[Callable[[int], Model]]:
     """Gives a function like `read`, which `team` threads may call with the indices below `count`.
 
     The first file is read here. The processes are forked after that, and so inherit the ROOT files
@@ -50,7 +50,7 @@ def shared_out(
         with suppress(ValueError, OSError):
             first = read(0)
     # A table of channels takes as long to unpickle as to read.
-    if first is None or not first._tables:
+    if first is None or not first._tables.parameters:
         yield lambda index: first if index == 0 and first is not None else read(index)
         return
     import multiprocessing
@@ -60,8 +60,8 @@ def shared_out(
     processes: list[BaseProcess] = []
     idle: queue.SimpleQueue[Connection] = queue.SimpleQueue()
 
-    def read_elsewhere(index: int) -> Combination:
-        model: Combination | None = first if index == 0 else None
+    def read_elsewhere(index: int) -> Model:
+        model: Model | None = first if index == 0 else None
         if model is None and processes:
             connection = idle.get()
             try:

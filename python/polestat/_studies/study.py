@@ -12,12 +12,12 @@ from typing import Any
 
 from .. import _core
 from .._arguments import AccuracyError
-from .._changes.requests import Changes, combined_files
 from .._coverage.coverage import coverage
 from .._inference.intervals import interval
 from .._model.experiment import QUANTITIES, Experiment
 from .._model.notation import parse_number, percent_note
 from .._model.options import options_of, traits_of
+from .._model.requests import Changes, combined_files
 from .._output.progress import Progress
 from . import models
 from .plots import Plot, Scan, axis_of, parse_plot, plot_files, scan_of
@@ -240,10 +240,9 @@ def _model_tasks(
     shared = {key: value for key, value in settings.items() if key not in models.CHANGES}
     changes = Changes(**{key: settings[key] for key in Changes._fields if key in settings})
     reading = {key: shared.pop(key, None) for key in ("measurement", "covariance", "mass")}
-    read = models.reader(list(map(str, scan["model"])), **reading)
-    places = models.places_of(scan)
+    read, places, on_places = models.reader(scan, **reading)
     tasks, labels = [], []
-    notes: dict[str, None] = {}
+    notes = dict.fromkeys(on_places)
     for combination in itertools.product(*(scan[key] for key in keys)):
         values: dict[str, Any] = dict(zip(keys, combination, strict=True))
         if files_to_combine:

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .._arguments import Floats
-from .._model.combination import Combination
+from .._model.model import Model
 from .._model.tables import Axis
 from .._output.figures import ink
 from ._labels import as_label, small_size, widest, wrapped
@@ -43,8 +43,8 @@ class Region(NamedTuple):
 class ChannelAxis:
     """Several regions lie side by side, and a lone histogram has its own coordinates."""
 
-    def __init__(self, model: Combination) -> None:
-        self.regions = _regions(list(model.channels), model._tables.axes if model._tables else {})
+    def __init__(self, model: Model) -> None:
+        self.regions = _regions(list(model.channels), model._tables.axes)
         self.is_one_histogram = len(self.regions) == 1 and self.regions[0].is_histogram
         if self.is_one_histogram:
             self.regions = [self.regions[0]._replace(places=self.regions[0].edges)]

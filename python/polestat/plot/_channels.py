@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._arguments import AccuracyError, wrong_type
-from .._changes.names import without_bin
 from .._inference.intervals import Interval, interval
-from .._model.combination import Combination, as_combination
+from .._model.combination import as_combination
+from .._model.model import Model
 from .._output.figures import axes_or_new, colour, literal
 from .._output.formats import percent, rounded
 from ._labels import as_label, make_room, small_size, subtitle, widest
@@ -66,9 +66,8 @@ def channels(result: Interval, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _separable(model: Combination) -> dict[str, list[int]]:
+def _separable(model: Model) -> dict[str, list[int]]:
     """The places of the channels that go together, by name. A shape can tie a histogram's bins."""
-    groups: dict[str, list[int]] = {}
-    for place, name in enumerate(model.channels):
-        groups.setdefault(without_bin(name) if model._only_tables else name, []).append(place)
-    return groups
+    if model._tables.can_be_written_out:
+        return {name: [place] for place, name in enumerate(model.channels)}
+    return model._tables.histograms

@@ -13,10 +13,10 @@ from matplotlib.ticker import MaxNLocator
 
 from .. import _core
 from .._arguments import Floats, as_number, wrong_type
-from .._changes.models import are_nominal
 from .._inference.fit import Fit
 from .._inference.fit_yields import Yields, prefit_yields
-from .._model.combination import Combination, as_combination
+from .._model.combination import as_combination
+from .._model.model import Model
 from .._output.figures import axes_or_new, colour, ink
 from ._channel_axis import ChannelAxis
 from ._labels import as_label, make_room, small_size, split_below, widest, wrapped
@@ -28,9 +28,7 @@ _GREY = "0.82"
 _HIGHEST_RATIO = 3
 
 
-def counts(
-    result: Combination | Fit | Yields, signal: float = 1.0, *, ax: Axes | None = None
-) -> Axes:
+def counts(result: Model | Fit | Yields, signal: float = 1.0, *, ax: Axes | None = None) -> Axes:
     """Draws the counts over the stacked processes and their uncertainty, and the ratio below.
 
     A `Combination` is drawn before the fit, with this `signal`, and a `Fit` as it was fitted. It
@@ -40,7 +38,11 @@ def counts(
     yields = _yields_of(result, signal)
     axis, stack = ChannelAxis(as_combination(yields.experiment)), _stack(yields)
     ax = axes_or_new(ax)
-    data = "Nominal counts" if are_nominal(yields.experiment, yields.observed) else "Data"
+    data = (
+        "Nominal counts"
+        if as_combination(yields.experiment)._are_nominal(yields.observed)
+        else "Data"
+    )
     legend_width = widest(ax, ["Before the fit", data, *(label for label, _, _ in stack)])
     margins = legend_width + 10 * small_size()
     usual_width, usual_height = mpl.rcParams["figure.figsize"]
@@ -83,8 +85,8 @@ def counts(
     return ax
 
 
-def _yields_of(result: Combination | Fit | Yields, signal: float) -> Yields:
-    if isinstance(result, Combination):
+def _yields_of(result: Model | Fit | Yields, signal: float) -> Yields:
+    if isinstance(result, Model):
         if not math.isfinite(signal := as_number("signal", signal)):
             raise ValueError(f"signal must be finite, got {signal}")
         return prefit_yields(result, result.observed, signal)
@@ -98,7 +100,7 @@ def _stack(yields: Yields) -> list[tuple[str, Floats, Any]]:
     events = {name: own.total for name, own in yields.processes.items()}
     signal = sum(events.pop(name) for name in yields._signal_processes)
     model = as_combination(yields.experiment)
-    if not (model._tables or yields._is_fitted) and (stored := model._processes):
+    if not yields._is_fitted and (stored := model._processes):
         # Of a datacard in a pickle of version 0.1, only these are known.
         names = dict.fromkeys(name for own in stored.values() for name in own)
         events = {x: np.array([stored[c].get(x, 0) for c in yields.channels]) for x in names}

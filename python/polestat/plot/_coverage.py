@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 
 from .._arguments import Floats, wrong_type
 from .._coverage.result import Coverage
-from .._model.combination import Model
 from .._model.experiment import Experiment
+from .._model.model import AnyModel
 from .._model.quantities import quantity_text
 from .._output.figures import axes_or_new, ink, line_style, literal
 from .._output.formats import percent
@@ -78,7 +78,7 @@ def draw_curve(
     ax.set(xlabel="True signal", ylabel="Coverage")
 
 
-def _described(model: Model) -> dict[str, str]:
+def _described(model: AnyModel) -> dict[str, str]:
     if not isinstance(model, Experiment):
         return {"background": model._brief}
     return {k: f"{k.replace('_', ' ')} {quantity_text(getattr(model, k))}" for k in model._fields}

@@ -11,12 +11,12 @@ from matplotlib.axes import Axes
 
 from .. import _core
 from .._arguments import Floats, wrong_type
-from .._changes.models import are_nominal
 from .._inference.fit import Fit, fit
 from .._inference.hypotest import HypoTest, hypotest
 from .._inference.intervals import Interval, interval, span_text
-from .._model.combination import as_combination, single_of
+from .._model.combination import as_combination
 from .._model.options import traits_of
+from .._model.traits import single_of
 from .._output.figures import axes_or_new, colour, ink, literal, marker_size
 from .._output.formats import percent, rounded
 from ._labels import draw_bands, subtitle
@@ -145,5 +145,7 @@ def _draw_p_values(ax: Axes, result: Interval | HypoTest, signals: Floats) -> li
     ax.axhline(1 - result.cl, color=ink(), linewidth=0.6)
     ax.set(ylabel=f"{found._name} ({method})", ylim=(0, 1), yticks=np.linspace(0, 1, 6))
     bands = [x for x in ax.get_legend_handles_labels()[0] if x not in earlier]
-    observed.set_label("nominal counts" if are_nominal(model, result.observed) else "observed")
+    observed.set_label(
+        "nominal counts" if as_combination(model)._are_nominal(result.observed) else "observed"
+    )
     return [observed, *bands[:1], *bands[:0:-1]]

@@ -16,8 +16,8 @@ from matplotlib.text import Text
 from matplotlib.transforms import ScaledTranslation
 
 from .._arguments import ArrayShape, Floats, Numbers
-from .._model.combination import Model
 from .._model.experiment import Experiment
+from .._model.model import AnyModel
 from .._model.quantities import nominal
 from .._output.figures import colour, literal
 
@@ -95,7 +95,7 @@ def _description(model: Experiment) -> str:
     return first if first == last else f"from {first} to {last}"
 
 
-def varying(model: Model, signal: Numbers, shape: ArrayShape) -> tuple[str, Floats]:
+def varying(model: AnyModel, signal: Numbers, shape: ArrayShape) -> tuple[str, Floats]:
     """The name and the values of the input that changes along a row."""
     names = model._fields if isinstance(model, Experiment) else ()
     inputs = {name: nominal(getattr(model, name)) for name in names}
@@ -119,7 +119,7 @@ def draw_bands(ax: Axes, x: Floats, ends: Sequence[Floats], *, joined: bool) -> 
             ax.bar(x, high - low, 0.8, low, **band_style(sigmas))
 
 
-def subtitle(ax: Axes, experiment: Model, lead: str = "") -> None:
+def subtitle(ax: Axes, experiment: AnyModel, lead: str = "") -> None:
     """Says above the axes what they are for, unless they have a title already.
 
     A model of several channels has no description that is both short and fit for a paper.

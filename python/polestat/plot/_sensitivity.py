@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .._arguments import Floats, as_numbers, wrong_type
-from .._model.combination import Combination
+from .._model.model import Model
 from .._output.figures import axes_or_new, colour, ink, literal
 from .._output.formats import percent, rounded
 from .._planning.expectations import Outcomes
@@ -38,7 +38,7 @@ def sensitivity(result: Sensitivity, x: ArrayLike | None = None, *, ax: Axes | N
             name, places = "x", np.ravel(as_numbers("x", x))
         order = np.argsort(places)
         # A quantile of one channel belongs to a whole count, so it moves in steps.
-        is_smooth = result.method in FITTED or isinstance(result.experiment, Combination)
+        is_smooth = result.method in FITTED or isinstance(result.experiment, Model)
         for low, high, style in bands:
             step: Any = None if is_smooth else "mid"
             ax.fill_between(places[order], low[order], high[order], step=step, **style)

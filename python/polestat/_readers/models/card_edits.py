@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable
 
+from ..._model.limits import at
 from .card_head import ARGUMENTS, NOTHING, SHAPES, WITH_ENTRIES, Column, Line, check_unbroken
-from .draft import at
 
 _FORMS = {
     "freeze": "freeze NAME",

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arguments import Floats
+from ..._model.limits import MOST_CHANNELS, at, check_most, first_few
 from ..counts import COUNT_TOLERANCE
-from .draft import MOST_CHANNELS, at, check_most, first_few
 
 # The second word of a line of the body. With a question mark, a shape is lnN in a column that has
 # no varied histograms.

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arguments import Floats
-from ..._model.assembly import Factors, Process, Shifts
+from ..._model.assembly import Factors, Shifts
+from ..._model.limits import MOST_BIN_PARAMETERS, at, check_most, first_few
 from ..._model.tables import (
     BIN,
     EFFECT,
@@ -20,12 +21,12 @@ from ..._model.tables import (
     BinErrors,
     Morph,
     Parameter,
+    Process,
 )
 from ..counts import COUNT_TOLERANCE
 from .card_head import Column, Head, Line, number
 from .card_shapes import DATA, Located, ShapeLines
 from .card_statistics import Simulation, Statistics, bin_parameters, statistics_of
-from .draft import MOST_BIN_PARAMETERS, at, check_most, first_few
 
 # A variation that differs from the nominal shape by less is its rounding to single precision.
 _ROUNDING = 3e-7
@@ -215,7 +216,7 @@ class Histograms:
                     f"{column.label} has no histogram with events for its gmN to scale"
                 )
             else:
-                processes.append(Process(*place, [rate]))
+                processes.append(Process(*place, np.array([rate])))
         return processes
 
     def _morph(self, i: int) -> Morph:

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
+from ..._model.limits import at, first_few
 from ..._model.tables import Parameter
 from .card_formulas import Formula, parse_formula, value_of
 from .card_head import NUMBER, Column, Line, number
-from .draft import at, first_few
 
 _RANGE = re.compile(rf"\[({NUMBER}),({NUMBER})\]")
 _TWO_WIDTHS = re.compile(rf"-(?![-+])({NUMBER})/\+(?![-+])({NUMBER})")

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .card_head import Line
-from .draft import (
+from ..._model.limits import (
     MOST_BIN_EFFECTS,
     MOST_BINS,
     MOST_HISTOGRAMS,
@@ -21,6 +20,7 @@ from .draft import (
     check_most,
     first_few,
 )
+from .card_head import Line
 from .files import beside, split_member
 from .root_files import Histogram, RootFile, RootFiles
 

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arguments import Floats
+from ..._model.limits import at
 from ..._model.tables import Indices, Parameter
 from .card_head import PULL_BOUND, Line, number
-from .draft import at
 
 
 class Statistics(NamedTuple):

@@ -12,7 +12,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._arguments import Floats
-from ..._model.assembly import Factors, Process, assemble, is_idle
+from ..._model.assembly import Factors, assemble, factor_values, is_idle
+from ..._model.limits import (
+    MOST_BIN_EFFECTS,
+    MOST_BIN_PARAMETERS,
+    MOST_EFFECTS,
+    MOST_PARAMETERS,
+    at,
+    check_most,
+    check_unique,
+    first_few,
+)
 from ..._model.shapes import Sideband
 from ..._model.tables import (
     ALL_BINS,
@@ -21,13 +31,14 @@ from ..._model.tables import (
     EFFECT,
     EFFECTS,
     PARAMETER,
+    SIGNAL,
     UP,
     Indices,
     Parameter,
     Polynomial,
+    Process,
     Tables,
 )
-from ..._model.yields import factor_values
 from .card_edits import EditedLines
 from .card_formulas import Terms
 from .card_head import (
@@ -52,17 +63,7 @@ from .card_histograms import Histograms
 from .card_rates import Rates, Scaling
 from .card_shapes import ShapeLines, Surroundings
 from .card_statistics import matching_bins
-from .draft import (
-    MOST_BIN_EFFECTS,
-    MOST_BIN_PARAMETERS,
-    MOST_EFFECTS,
-    MOST_PARAMETERS,
-    Draft,
-    at,
-    check_most,
-    check_unique,
-    first_few,
-)
+from .draft import Draft
 
 _SIGNAL_STRENGTH = "r"
 _EFFECT_OF = {
@@ -409,9 +410,8 @@ class _Body:
 
     def _tables(self, frozen: set[str]) -> Tables:
         histograms, parameters = self._histograms, list(self._parameters.values())
-        starts = [min(max(x.datum, x.low), x.high) for x in parameters]
-        for i in (self._indices[name] for name in frozen & self._indices.keys()):
-            parameters[i] = parameters[i]._replace(low=starts[i], high=starts[i])
+        starts = [parameter.start for parameter in parameters]
+        fixed = {i: starts[i] for name, i in self._indices.items() if name in frozen}
         processes = histograms.processes(self._yields)
         for i, polynomials in self._polynomials.items():
             processes[i] = processes[i]._replace(polynomials=tuple(polynomials))
@@ -425,8 +425,9 @@ class _Body:
             check_unique([parameter.name for parameter in parameters], "parameters")
             groups["autoMCStats"] = tuple(parameter.name for parameter in added)
         shifts = histograms.shifts(self._yields, self._indices)
-        tables = assemble(self._channels, parameters, processes, factors, shifts)
-        return replace(tables, groups=groups, axes=histograms.axes)
+        tables = assemble(self._channels, parameters, processes, factors, shifts, fixed)
+        poi = SIGNAL._replace(name=_SIGNAL_STRENGTH)
+        return replace(tables, groups=groups, axes=histograms.axes, poi=poi)
 
 
 def _joined(factors: list[Factors]) -> Factors:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import csv
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,21 +11,23 @@ import numpy as np
 from ..._arguments import Floats
 from ..._model.correlated import MOST_CORRELATED
 from ..tables.decimals import Decimals
+from ..tables.delimited import is_content, separator_of, split
+from ..tables.rows import filled
 from .matrix import (
+    LabelColumns,
     Matrix,
     as_entry,
     as_label,
     check_bins,
     from_pairs,
-    hepdata_columns,
+    holds_labels,
+    is_bin_end,
     is_number,
     is_numbering,
     range_label,
 )
+from .matrix_units import hepdata_columns, with_units
 
-# Comments, Markdown's fences, rules and empty rows.
-_SKIPPED = re.compile(r"\s*(?:#|//|%|```).*|[-=+|:,;\s]*")
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
 # A row for each pair, and a header and some comments for each column.
 _MOST_LINES = (MOST_CORRELATED + 10) ** 2
 _MOST_CELLS = 3 * _MOST_LINES
@@ -41,44 +43,42 @@ def _too_large() -> ValueError:
     return ValueError(f"the file is larger than a matrix of {MOST_CORRELATED:,} bins, the limit")
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if not separator:
-        return [text or word for text, word in _WORD.findall(line)] if '"' in line else line.split()
-    if separator == "|":
-        line = line.strip().removeprefix("|")
-    try:
-        quoted = (
-            csv.reader([line], delimiter=separator, skipinitialspace=True) if '"' in line else None
-        )
-        cells = next(quoted) if quoted else line.split(separator)
-    except csv.Error as error:
-        raise ValueError(f"a line cannot be split: {error}") from None
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def _cells(line: str, separator: str) -> list[str]:
+    """Without the bar that opens a row in Markdown, or the empty cells at the end."""
+    cells = split(line.strip().removeprefix("|") if separator == "|" else line, separator)
+    return cells[: filled(cells)]
 
 
-def _rows(text: str, names: list[str]) -> list[_Row]:
+def _without_description(lines: list[str]) -> list[str]:
+    """HEPData marks only the first line of a description as a comment. The others become empty."""
+    marked = [i for i, line in enumerate(lines) if line.startswith("#:")]
+    for start, end in pairwise(marked):
+        if lines[start].startswith("#: description:") and lines[end].startswith("#: data_file:"):
+            lines[start:end] = [""] * (end - start)
+    return lines
+
+
+def _rows(text: str, known: LabelColumns) -> list[_Row]:
     if text.count("\n") > _MOST_LINES:
         raise _too_large()
-    lines = text.replace("\u2212", "-").split("\n")
-    kept = [i for i, line in enumerate(lines) if not _SKIPPED.fullmatch(line)]
+    lines = _without_description(text.replace("\u2212", "-").split("\n"))
+    kept = [i for i, line in enumerate(lines) if is_content(line)]
     if not kept:
         raise ValueError("the file holds no numbers")
     # Titles, and the first row of a triangle, may have no separator.
-    separator = next((x for x in "\t;|," if all(x in lines[i] for i in kept[len(kept) // 2 :])), "")
+    separator = separator_of([lines[i] for i in kept[len(kept) // 2 :]], "\t;|,")
     # Cells take far more memory than their text does, so they are counted as they are made.
     if max(map(len, lines)) > _LONGEST_LINE:
         raise _too_large()
     rows, cells = [], 0
     for i in kept:
-        rows.append(_Row(i + 1, _split(lines[i], separator)))
+        rows.append(_Row(i + 1, _cells(lines[i], separator)))
         if (cells := cells + len(rows[-1].cells)) > _MOST_CELLS:
             raise _too_large()
     # numpy.savetxt writes the header as a comment.
-    header = _split(lines[kept[0] - 1].strip().lstrip("#"), separator) if kept[0] else []
-    if sorted(map(as_label, header)) == sorted(names) and all(map(is_number, rows[0].cells)):
+    header = _cells(lines[kept[0] - 1].strip().lstrip("#"), separator) if kept[0] else []
+    is_header = len(header) in (len(known[0]), len(rows)) and holds_labels(header, known)
+    if is_header and all(map(is_number, rows[0].cells)):
         rows.insert(0, _Row(kept[0], header))
     # A title is one cell of text.
     while rows[1:] and rows[-1].cells[1:] and not rows[0].cells[1:] and _has_text(rows[0].cells):
@@ -125,7 +125,8 @@ def _plain_columns(rows: list[_Row]) -> list[_Row]:
 
     def cell(cells: list[str], i: int) -> str:
         ends = cells[i + 1 : i + 3]
-        return range_label(*ends) if i in binned and ends[1:] and is_number(cells[i]) else cells[i]
+        is_range = i in binned and ends[1:] and is_bin_end(cells[i])
+        return range_label(*ends) if is_range else cells[i]
 
     return [
         _Row(line, [cell(cells, i) for i in range(len(cells)) if i not in dropped])
@@ -157,7 +158,7 @@ def _of_blocks(rows: list[_Row]) -> Matrix | None:
         if own != labels[0]:
             raise ValueError(f"line {rows[start].line}: this column has other bins than the first")
     values = np.array([[_entries(row, width - 1, 1)[0] for row in block] for block in blocks]).T
-    return hepdata_columns(values, labels[0], [rows[start].cells[-1] for start in starts])
+    return hepdata_columns(Matrix(values, labels[0]), [rows[start].cells[-1] for start in starts])
 
 
 def _of_pairs(rows: list[_Row], size: int) -> Matrix | None:
@@ -167,12 +168,13 @@ def _of_pairs(rows: list[_Row], size: int) -> Matrix | None:
     has_header = _has_text(rows[0].cells[2:])
     body = rows[has_header:]
     # Only the pairs of one or two bins are as few as the rows of a square of this width.
-    if len(rows) <= 4 and not (size < 3 and len(body) in (size**2, size * (size + 1) // 2)):
-        return None
     firsts, seconds = ([row.cells[i] for row in body] for i in (0, 1))
-    if len(rows) <= 4 and not (set(firsts) == set(seconds) and len(set(firsts)) == size):
+    bins = len(set(firsts))
+    are_pairs = set(firsts) == set(seconds) and len(body) in (bins**2, bins * (bins + 1) // 2)
+    if len(rows) <= 4 and not (are_pairs and size <= bins):
         return None
-    return from_pairs(firsts, seconds, [_entries(row, 2, 1)[0] for row in body])
+    matrix = from_pairs(firsts, seconds, [_entries(row, 2, 1)[0] for row in body])
+    return with_units(matrix, rows[0].cells[2:]) if has_header else matrix
 
 
 def _square_entries(rows: list[_Row], has_labels: bool) -> Floats:
@@ -187,14 +189,13 @@ def _square_entries(rows: list[_Row], has_labels: bool) -> Floats:
     return values
 
 
-def _of_square(rows: list[_Row], names: list[str], is_hepdata: bool) -> Matrix:
+def _of_square(rows: list[_Row], known: LabelColumns, is_hepdata: bool) -> Matrix:
     """Numbers are labels only if they number the bins, and the matrix is too large with them."""
-    size, width = len(names), max(len(row.cells) for row in rows)
+    size, width = len(known[0]), max(len(row.cells) for row in rows)
     check_bins(max(width, len(rows)) - 1)
 
     def are_numbered(cells: list[str]) -> bool:
-        labels = list(map(as_label, cells))
-        return len(labels) == size and (is_numbering(labels) or set(labels) == set(names))
+        return (len(cells) >= size and is_numbering(cells)) or holds_labels(cells, known)
 
     top, side = rows[0].cells, [row.cells[0] for row in rows]
     # Text in a square of the right size is a bad entry, and no label.
@@ -204,7 +205,7 @@ def _of_square(rows: list[_Row], names: list[str], is_hepdata: bool) -> Matrix:
     has_header = (
         _has_text(top[1:])
         or (has_corner and len(rows) == width and (top[1:] != [] or len(rows) > 1))
-        or (len(rows) == size + 1 and are_numbered(top) and len(top) <= width - (width > size))
+        or (len(rows) == len(top) + 1 and are_numbered(top))
         or (size == width == 1 and has_corner)
     )
     body, side = rows[has_header:], side[has_header:]
@@ -223,13 +224,12 @@ def _of_square(rows: list[_Row], names: list[str], is_hepdata: bool) -> Matrix:
     if len(top) not in (count, count + has_labels):
         raise ValueError(f"line {rows[0].line}: it has {len(top)} labels for {count} columns")
     if labels and is_hepdata:
-        return hepdata_columns(values, labels, top[-count:])
+        return hepdata_columns(Matrix(values, labels), top[-count:])
     return Matrix(values, labels, list(map(as_label, top[-count:])))
 
 
-def read_text_matrix(text: str, channels: list[str]) -> Matrix:
-    """The channels only tell labels from entries, where both are numbers."""
-    names = list(map(as_label, channels))
-    rows = _plain_columns(_rows(text, names))
+def read_text_matrix(text: str, known: LabelColumns) -> Matrix:
+    """The table's labels only tell labels from entries, where both are numbers."""
+    rows = _plain_columns(_rows(text, known))
     is_hepdata = text.lstrip().startswith("#:")
-    return _of_blocks(rows) or _of_pairs(rows, len(names)) or _of_square(rows, names, is_hepdata)
+    return _of_blocks(rows) or _of_pairs(rows, len(known[0])) or _of_square(rows, known, is_hepdata)

@@ -9,9 +9,19 @@ from typing import Any
 import numpy as np
 import yaml
 
+from ..._model.limits import at
 from .documents import entry
-from .draft import at
-from .matrix import Matrix, as_entry, as_label, check_bins, from_pairs, hepdata_columns, range_label
+from .matrix import (
+    LabelColumns,
+    Matrix,
+    as_entry,
+    as_label,
+    check_bins,
+    from_pairs,
+    holds_labels,
+    range_label,
+)
+from .matrix_units import hepdata_columns, with_units
 
 _MOST_NESTING = 20
 # A row for each pair of 500 bins.
@@ -65,16 +75,18 @@ def _label(item: Any) -> str:
     return entry(item, "value", str)
 
 
-def _name(variable: Any) -> str:
-    return entry(entry(variable, "header", dict), "name", str)
+def _heading(variable: Any) -> str:
+    header = entry(variable, "header", dict)
+    name = entry(header, "name", str)
+    return f"{name} [{entry(header, 'units', str)}]" if header.get("units") else name
 
 
 def _entries(variable: Any) -> list[float]:
-    with at(f"variable {reprlib.repr(_name(variable))}"):
+    with at(f"variable {reprlib.repr(_heading(variable))}"):
         return [as_entry(entry(item, "value", str)) for item in entry(variable, "values", list)]
 
 
-def _of_table(table: Any) -> Matrix:
+def _of_table(table: Any, known: LabelColumns) -> Matrix:
     axes = entry(table, "independent_variables", list)
     columns = entry(table, "dependent_variables", list)
     check_bins(max(len(axes), len(columns)))
@@ -89,13 +101,14 @@ def _of_table(table: Any) -> Matrix:
             "each pair"
         )
     labels = [list(map(_label, axis["values"])) for axis in axes]
+    headings = list(map(_heading, columns))
     if is_pairs:
-        return from_pairs(labels[0], labels[1], _entries(columns[0]))
-    values, headings = np.array(list(map(_entries, columns))).T, list(map(_name, columns))
-    if not axes:
-        return Matrix(values)
+        return with_units(from_pairs(labels[0], labels[1], _entries(columns[0])), headings)
     rows = [as_label(", ".join(parts)) for parts in zip(*labels, strict=True)]
-    return hepdata_columns(values, rows, headings)
+    if not axes and holds_labels(names := [x["header"]["name"] for x in columns], known):
+        rows = list(map(as_label, names))
+    values = np.array(list(map(_entries, columns))).T
+    return hepdata_columns(Matrix(values, rows or None), headings)
 
 
 def _of_lists(rows: list[Any]) -> Matrix:
@@ -108,7 +121,7 @@ def _of_lists(rows: list[Any]) -> Matrix:
     )
 
 
-def read_yaml_matrix(text: str) -> Matrix:
+def read_yaml_matrix(text: str, known: LabelColumns) -> Matrix:
     try:
         documents = _documents(text)
     except yaml.YAMLError as error:
@@ -124,4 +137,4 @@ def read_yaml_matrix(text: str) -> Matrix:
         raise ValueError(
             f"it holds {len(tables)} tables in HEPData's YAML format, and must hold one"
         )
-    return _of_table(tables[0])
+    return _of_table(tables[0], known)

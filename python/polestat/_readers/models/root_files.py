@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arguments import Floats
-from .draft import MOST_BINS, MOST_ROOT_BYTES, first_few
+from ..._model.limits import MOST_BINS, MOST_ROOT_BYTES, first_few
 from .files import read_file, split_member
 
 _HISTOGRAMS = ("TH1D", "TH1F", "TH1I", "TH1L", "TH1S", "TH1C")
@@ -78,8 +78,8 @@ class RootFile:
                 self._histograms[path] = self._read(path)
             return self._histograms[path]
 
-    def square(self, path: str | None) -> tuple[Floats, list[str] | None, list[str] | None]:
-        """The contents of a TH2, or of the only one, and the labels along x and along y."""
+    def square(self, path: str | None) -> tuple[str, Floats, list[str] | None, list[str] | None]:
+        """The path and the contents of a TH2, or of the only one, and its labels along x and y."""
         with self._lock:
             if path is None or (key := self._key(path)) is None:
                 with _damage():
@@ -92,7 +92,7 @@ class RootFile:
                         else f"{path!r} is missing"
                     )
                     raise ValueError(f"{lead}; the file has {first_few(names, 20) or 'no TH2'}")
-                key = self._key(names[0])
+                key = self._key(path := names[0])
             if key is None or key.fClassName not in _SQUARES:
                 raise ValueError(f"{path!r} is no TH2")
             if not 0 < key.fObjlen <= _MOST_SQUARE_BYTES:
@@ -100,7 +100,7 @@ class RootFile:
             with _damage():
                 stored = key.get()
                 along_x, along_y = map(_labels, stored.axes)
-                return np.array(stored.values(), float), along_x, along_y
+                return path, np.array(stored.values(), float), along_x, along_y
 
     def _key(self, path: str) -> Any:
         """None if there is no such object. uproot would list the whole file to say so."""
@@ -169,6 +169,7 @@ class RootFiles:
 
     def __init__(self) -> None:
         self._opened: dict[tuple[str, str | None], RootFile] = {}
+        self._size = 0
         self._lock = threading.Lock()
 
     def open(self, path: str) -> RootFile:
@@ -176,9 +177,11 @@ class RootFiles:
         # Cards in different folders name one file in different ways.
         key = os.path.realpath(file_name), member
         with self._lock:
+            if key not in self._opened:
+                self._opened[key] = RootFile(_content(path))
+                self._size += self._opened[key].size
             # The file that was used last comes last.
-            file = self._opened.pop(key) if key in self._opened else RootFile(_content(path))
-            self._opened[key] = file
-            while sum(x.size for x in self._opened.values()) > max(MOST_ROOT_BYTES / 4, file.size):
-                del self._opened[next(iter(self._opened))]
+            file = self._opened[key] = self._opened.pop(key)
+            while self._size > max(MOST_ROOT_BYTES / 4, file.size):
+                self._size -= self._opened.pop(next(iter(self._opened))).size
             return file

@@ -3,40 +3,43 @@
 from __future__ import annotations
 
 import io
+import json
 import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from ..._arguments import as_number, wrong_type
 from ..._model.combination import Combination
+from ..._model.limits import MOST_BYTES, MOST_WORKSPACE_BYTES, at, check_most
+from ..._model.saved import check_size, is_saved, read_saved
 from ..._output.files import PathLike
 from ..decoding import decode
 from .card_head import is_datacard
-from .documents import parse_json, patched, patches_in
-from .draft import MOST_BYTES, MOST_WORKSPACE_BYTES, Draft, at, check_most
-from .files import expanded, read_file, split_name
+from .documents import PatchFile, parse_json, patched
+from .draft import Draft
+from .files import Memory, expanded, read_file, remembered, split_member, split_name
 from .members import MODEL, PATCH
 from .root_files import RootFiles
 
-if TYPE_CHECKING:
-    from .saved import SavedModel
-
 # Patchsets hold hundreds of signals.
 _MOST_PATCH_BYTES = 10 * MOST_BYTES
+_NO_TABLE = "covariance is for a table of channels, and this is none"
 _JSON = re.compile(r"[\s\ufeff]*(\{|\[\s*[]\[{])")
 
 
 @lru_cache(maxsize=1)
-def _parsed_patch(content: bytes) -> Any:
-    """A scan asks for the same patchset again and again."""
-    return parse_json(decode(content, None)[0])
+def _parsed_patch(content: bytes) -> PatchFile:
+    """A loop over `read_model` asks for the same patchset again and again."""
+    return PatchFile(parse_json(decode(content, None)[0]))
 
 
-def _patch_in(path: str) -> Any:
-    return _parsed_patch(read_file(path, _MOST_PATCH_BYTES, PATCH)[1])
+def patch_in(path: str) -> PatchFile:
+    return remembered(
+        ("patch", path), lambda: _parsed_patch(read_file(path, _MOST_PATCH_BYTES, PATCH)[1])
+    )
 
 
 def _as_path(name: str, path: Any) -> str:
@@ -48,7 +51,7 @@ def _as_path(name: str, path: Any) -> str:
 
 
 def read_model(
-    path: PathLike,
+    path: PathLike | Mapping[str, Any],
     *,
     patch: PathLike | tuple[PathLike, str] | None = None,
     measurement: str | None = None,
@@ -56,7 +59,7 @@ def read_model(
     covariance: PathLike | None = None,
     mass: float | None = None,
 ) -> Combination:
-    """The model in a Combine datacard, a pyhf workspace or a table of channels.
+    """The model in a Combine datacard, a pyhf workspace, a table of channels or a saved model.
 
     The kind is told from the content. Nothing that affects the model is skipped: what is not
     supported is refused, with its place in the file.
@@ -67,6 +70,8 @@ def read_model(
         A file of up to 2000 channels and 5000 parameters, and 32 MB, or 128 MB for a workspace.
         It may be packed by gzip. ``"record.tar.gz#BkgOnly.json"`` is a member of a tar or zip
         archive, here and for the other files; without a member, the archive's only model is read.
+        A workspace may also be a dict or a `pyhf.Workspace`. One without its signal can be fitted
+        with ``signal=0``, and `Model.with_sample` adds a signal.
     patch
         For a workspace: a JSON patch file, or a patchset file and the name of one of its patches.
     measurement
@@ -88,8 +93,21 @@ def read_model(
     file = None if patch is None else _as_path("patch", patch)
     kept = [keep] if isinstance(keep, str) else list(keep)
     matrix = None if covariance is None else _as_path("covariance", covariance)
-    source = Source(_as_path("path", path), file, name, matrix, _as_mass(mass))
-    return source.read(measurement, kept)
+    if isinstance(path, Mapping):
+        source = Source("workspace", file, name, matrix)
+        # A patch changes this copy, in which any arrays have become lists.
+        return source.of_json(json.loads(json.dumps(path, default=_as_json)), measurement)
+    return Source(_as_path("path", path), file, name, matrix, _as_mass(mass)).read(
+        measurement, kept
+    )
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return dict(value)
+    if not hasattr(value, "tolist"):
+        raise wrong_type("each value of a workspace", value, "a dict, a list, a number or text")
+    return value.tolist()
 
 
 def _as_mass(mass: Any) -> float | None:
@@ -106,41 +124,63 @@ class Source(NamedTuple):
     mass: float | None = None
     # The sources of a scan share theirs.
     root_files: RootFiles | None = None
+    memory: Memory | None = None
 
     @property
     def patch_label(self) -> str:
         return (self.patch or "") + ("" if self.name is None else f"#{self.name}")
 
+    def at_place(self, place: Mapping[str, Any]) -> Source:
+        """With the mass of its place in a scan, unless one was given."""
+        takes_mass = self.mass is None and not self.patch and "mass" in place
+        return self._replace(mass=float(place["mass"])) if takes_mass else self
+
+    @property
+    def _label(self) -> str:
+        return " with ".join(filter(None, (self.path, self.patch_label, self.covariance)))
+
     def read(self, measurement: str | None = None, keep: Sequence[str] = ()) -> Combination:
-        with at(self.path):
-            label = " with ".join(filter(None, (self.path, self.patch_label, self.covariance)))
-            return self._draft(measurement, keep).finish(label)
-
-    def _draft(self, measurement: str | None, keep: Sequence[str]) -> Draft | SavedModel:
-        path, content = read_file(self.path, MOST_WORKSPACE_BYTES, MODEL)
-        text = "" if content.startswith(b"PK\x03\x04") else decode(content, None)[0]
-        if self.covariance is not None and (_JSON.match(text) or is_datacard(text)):
-            raise ValueError("covariance is for a table of channels, and this is none")
-        if _JSON.match(text):
-            from .saved import SavedModel, is_saved
-            from .workspace import read_workspace
-
+        with at(self.path), (self.memory or Memory()).in_use():
+            path, content = read_file(self.path, MOST_WORKSPACE_BYTES, MODEL)
+            text = "" if content.startswith(b"PK\x03\x04") else decode(content, None)[0]
+            if not _JSON.match(text):
+                return self._draft(path, content, text, measurement, keep).finish(self._label)
             # A large workspace need not be in memory three times.
             del content
-            workspace = parse_json(text)
+            document = parse_json(text)
             del text
-            if is_saved(workspace):
-                if self.patch or measurement is not None:
-                    raise ValueError("patch and measurement are for workspaces, not saved models")
-                return SavedModel(workspace)
-            if self.patch:
-                with at(f"patch {self.patch}"):
-                    workspace = patched(workspace, _patch_in(self.patch), self.name)
-            return read_workspace(workspace, measurement)
+            return self.of_json(document, measurement)
+
+    def of_json(self, document: Any, measurement: str | None) -> Combination:
+        """A workspace, which its patch changes, or a saved model."""
+        from .workspace import read_workspace
+
+        if self.covariance is not None:
+            raise ValueError(_NO_TABLE)
+        if is_saved(document):
+            if self.patch or measurement is not None:
+                raise ValueError("patch and measurement are for workspaces, not saved models")
+            tables, observed, changes, notes = read_saved(document)
+            with at("the saved model is damaged"):
+                model = Combination(tables, observed)
+            check_size(len(model.channels), len(model.parameters))
+            vars(model).update(_source=self._label, _changes=changes, _notes=notes)
+            return model
+        if self.patch:
+            with at(f"patch {self.patch}"):
+                document = patched(document, patch_in(self.patch), self.name)
+        return read_workspace(document, measurement).finish(self._label)
+
+    def _draft(
+        self, path: str, content: bytes, text: str, measurement: str | None, keep: Sequence[str]
+    ) -> Draft:
+        """Of a datacard or a table."""
         if self.patch or measurement is not None:
             raise ValueError("patch and measurement are for pyhf workspaces, and this is none")
         check_most(len(content), MOST_BYTES, "bytes")
         if is_datacard(text):
+            if self.covariance is not None:
+                raise ValueError(_NO_TABLE)
             from .card_shapes import Surroundings
             from .datacard import read_datacard
 
@@ -169,10 +209,17 @@ def patch_choices(patches: Iterable[str]) -> list[tuple[str, str | None]]:
                 found.append((path, name))
                 continue
             with at(path):
-                document = _patch_in(path)
-                names = patches_in(document) if isinstance(document, dict) else [None]
-            found += [(path, own) for own in names]
+                file = patch_in(path)
+                found += [(path, own) for own in file.patches] if file.is_set else [(path, None)]
     return found
+
+
+def patch_labels(patches: Iterable[str]) -> list[str]:
+    """Of their choices, so that `patch_choices` reads each back. ARCHIVE#NAME would be a member."""
+    choices = patch_choices(patches)
+    bare = {file for file, name in choices if name is not None and split_member(file)[1] is None}
+    full = {file: read_file(file, _MOST_PATCH_BYTES, PATCH)[0] for file in bare}
+    return [Source("", full.get(file, file), name).patch_label for file, name in choices]
 
 
 def sources_of(
@@ -182,10 +229,9 @@ def sources_of(
     mass: float | None = None,
 ) -> list[Source]:
     """Each model with each patch."""
-    choices: Sequence[tuple[str | None, str | None]] = patch_choices(patches) or [(None, None)]
-    shared = Source("", covariance=covariance, mass=_as_mass(mass), root_files=RootFiles())
-    return [
-        shared._replace(path=path, patch=patch, name=name)
-        for path in expanded(models)
-        for patch, name in choices
-    ]
+    memory = Memory()
+    with memory.in_use():
+        choices: Sequence[tuple[str | None, str | None]] = patch_choices(patches) or [(None, None)]
+        paths = expanded(models)
+    shared = covariance, _as_mass(mass), RootFiles(), memory
+    return [Source(path, patch, name, *shared) for path in paths for patch, name in choices]

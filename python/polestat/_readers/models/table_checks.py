@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..._model.experiment import Experiment
+from ..._model.limits import first_few
 from ..._model.quantities import nominal
 from ..counts import COUNT_TOLERANCE
 from ..tables.header import earlier_results, in_percent, is_numeric
 from ..tables.sheet import Sheet, quoted
-from .draft import first_few
 
 NAMING_COLUMNS = ("channel", "bin", "region", "name", "label")
 _TOTAL = re.compile(

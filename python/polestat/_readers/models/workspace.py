@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..._model.assembly import Factors, Process, Shifts, assemble, runs, starts_of
-from ..._model.tables import ALL_BINS, BIN, DOWN, EFFECT, EFFECTS, PARAMETER, UP, Indices
+from ..._model.assembly import Factors, Shifts, assemble, runs, starts_of
+from ..._model.limits import MOST_CHANNELS, at, check_most, check_unique
+from ..._model.names import bin_names
+from ..._model.tables import ALL_BINS, BIN, DOWN, EFFECT, EFFECTS, PARAMETER, UP, Indices, Process
 from .documents import by_name, check_not_result, entry, numbers
-from .draft import MOST_CHANNELS, Draft, at, check_most, check_unique
+from .draft import Draft
 from .workspace_modifiers import Modifiers, WorkspaceSample
 from .workspace_parameters import Parameters
 
@@ -24,6 +27,8 @@ def read_workspace(workspace: Any, measurement: str | None) -> Draft:
         name: _samples(name, channel)
         for name, channel in by_name(entry(workspace, "channels", list), "channels").items()
     }
+    if not channels:
+        raise ValueError("the workspace has no channels")
     sizes = {name: len(samples[0].data) for name, samples in channels.items()}
     check_most(sum(sizes.values()), MOST_CHANNELS, "channels")
     samples = [sample for own in channels.values() for sample in own]
@@ -31,15 +36,18 @@ def read_workspace(workspace: Any, measurement: str | None) -> Draft:
     parameters = Parameters(modifiers, _measurement(workspace, measurement))
     draft = Draft(observed=_observed(workspace, sizes))
 
-    signals = set(modifiers.owners[modifiers.named(parameters.poi)].tolist())
+    signals = set(modifiers.owners[modifiers.named(parameters.poi.name)].tolist())
     starts = dict(zip(sizes, starts_of(np.array([*sizes.values()])).tolist(), strict=True))
     processes = [
-        Process(sample.name, i in signals, starts[sample.channel], sample.data)
+        Process(sample.name, i in signals, starts[sample.channel], np.array(sample.data))
         for i, sample in enumerate(samples)
     ]
+    for i, errors in parameters.staterrors().items():
+        processes[i] = processes[i]._replace(staterror=np.array(errors, float))
     table, firsts = parameters.table()
     factors, shifts = _factors(modifiers, firsts), _shifts(modifiers, firsts)
-    draft.channels = assemble(_bin_names(sizes), table, processes, factors, shifts)
+    tables = assemble(_bin_names(sizes), table, processes, factors, shifts, {})
+    draft.channels = replace(tables, poi=parameters.poi)
     draft.notes += parameters.notes
     draft.compare_names("parameters", modifiers.distinct_names)
     draft.compare_names("channels", channels)
@@ -60,9 +68,7 @@ def _samples(name: str, channel: Any) -> list[WorkspaceSample]:
 
 
 def _bin_names(sizes: dict[str, int]) -> list[str]:
-    labels = [
-        name if size == 1 else f"{name}[{i}]" for name, size in sizes.items() for i in range(size)
-    ]
+    labels = [label for name, size in sizes.items() for label in bin_names(name, size)]
     check_unique(labels, "bins")
     return labels
 

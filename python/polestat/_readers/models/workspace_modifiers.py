@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from ..._arguments import Floats
 from ..._model.assembly import runs, starts_of
+from ..._model.limits import MOST_EFFECTS, check_most
 from ..._model.tables import Indices
 from .documents import all_entries, all_numbers, all_pairs
-from .draft import MOST_EFFECTS, check_most
 
 TYPES = ("normfactor", "shapefactor", "normsys", "histosys", "shapesys", "staterror", "lumi")
 # These have a parameter for each bin.
@@ -95,7 +95,7 @@ class Modifiers:
         return _flags(types)[self._codes].nonzero()[0]
 
     def named(self, name: str) -> Indices:
-        return np.flatnonzero(self.namesakes == self.distinct_names[name])
+        return np.flatnonzero(self.namesakes == self.distinct_names.get(name, -1))
 
     def acting_names(self) -> Indices:
         """The first modifier of each name that changes some bin."""

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._model.limits import MOST_PARAMETERS, at, check_most, check_unique, first_few
+from ..._model.names import bin_names
 from ..._model.quantities import check_name
 from ..._model.tables import Indices, Parameter
 from .documents import by_name, entry, numbers
-from .draft import MOST_PARAMETERS, check_most, check_unique, first_few
 from .workspace_modifiers import BINWISE, Modifiers
 
 # Each type's law, start and bounds.
@@ -24,6 +25,8 @@ _DEFAULTS = {
     "lumi": ("normal", 1.0, 0.0, 10.0),
 }
 _SETTINGS = {"name", "inits", "bounds", "auxdata", "sigmas", "factors", "fixed"}
+# These leave the constraint of a staterror and its range as they are.
+_HARMLESS = {"name", "inits", "fixed"}
 
 
 class Parameters:
@@ -31,7 +34,6 @@ class Parameters:
 
     def __init__(self, modifiers: Modifiers, config: Any) -> None:
         self._modifiers = modifiers
-        self.poi = entry(config, "poi", str)
         self.notes: list[str] = []
         self._settings = by_name(entry(config, "parameters", list), "parameters")
         # For a name with a parameter for each bin: its modifiers by channel, and their bins.
@@ -43,18 +45,41 @@ class Parameters:
         for i in sorted(modifiers.binwise.tolist(), key=lambda i: modifiers.sample(i).channel):
             self._register(i)
         check_most(sum(self._sizes.values()) - 1, MOST_PARAMETERS, "parameters")
-        if self.poi not in self._sizes:
-            raise ValueError(
-                f"no sample has the signal strength {self.poi!r}, so the workspace has no signal; "
-                "add it with --patch (patch= in Python)"
-            )
-        if (kind := modifiers.types[modifiers.distinct_names[self.poi]]) != "normfactor":
-            raise ValueError(f"the poi must be a normfactor, got a {kind}")
+        self.poi = self._poi(entry(config, "poi", str))
         if unknown := [name for name in self._settings if name not in self._sizes]:
             self.notes.append(
                 "The measurement has settings for parameters that no sample has, so they have no "
                 f"effect: {first_few(unknown)}."
             )
+
+    def _poi(self, name: str) -> Parameter:
+        """No sample has it in a workspace without its signal."""
+        first = self._modifiers.distinct_names.get(name)
+        if first is not None and (kind := self._modifiers.types[first]) != "normfactor":
+            raise ValueError(f"the poi must be a normfactor, got a {kind}")
+        self._sizes[name] = 1
+        with at(f"the poi {name!r}"):
+            (start,), ((low, high),), is_fixed = self._stated(name, "normfactor")
+        if low or is_fixed:
+            stated = "is fixed" if is_fixed else f"has the lower bound {low:g}"
+            self.notes.append(
+                f"In the workspace, the signal {name} {stated}. Here it is any number from 0 "
+                "upwards, and only a fit with --negative (negative=True in Python) goes below that."
+            )
+        return Parameter(name, "free", start, 1.0, low, high)
+
+    def staterrors(self) -> dict[int, list[float]]:
+        """By sample, its errors, if they alone decide the one staterror of its channel."""
+        modifiers = self._modifiers
+        by_channel: dict[str, list[int]] = {}
+        for i in (i for i in modifiers.errors if modifiers.types[i] == "staterror"):
+            by_channel.setdefault(modifiers.sample(i).channel, []).append(i)
+        errors: dict[int, list[float]] = {}
+        for users in by_channel.values():
+            names = {modifiers.names[i] for i in users}
+            if len(names) == 1 and self._settings.get(names.pop(), {}).keys() <= _HARMLESS:
+                errors |= {modifiers.owners.item(i): modifiers.errors[i] for i in users}
+        return errors
 
     def _register(self, index: int) -> None:
         modifiers = self._modifiers
@@ -78,7 +103,7 @@ class Parameters:
         rows: list[Parameter] = []
         firsts = np.full(modifiers.owners.size, -1)
         for i in modifiers.acting_names().tolist():
-            if (name := modifiers.names[i]) != self.poi:
+            if (name := modifiers.names[i]) != self.poi.name:
                 firsts[i] = len(rows)
                 try:
                     rows += self._rows(name, modifiers.types[i])
@@ -94,6 +119,19 @@ class Parameters:
             raise ValueError(f"the measurement must give its {key}")
         return default
 
+    def _stated(self, name: str, kind: str) -> tuple[list[float], list[list[float]], bool]:
+        """The start and the range of each of its parameters, and whether they are fixed."""
+        _, start, low, high = _DEFAULTS[kind]
+        size, given = self._sizes[name], self._settings.get(name, {})
+        if unknown := given.keys() - _SETTINGS:
+            raise ValueError(f"the setting {min(unknown)!r} is not supported")
+        starts, ranges = self._setting(name, "inits", [start] * size), [[low, high]] * size
+        if "bounds" in given:
+            if len(entry(given, "bounds", list)) != size:
+                raise ValueError(f"bounds must hold {size} pairs")
+            ranges = [numbers(pair, "a pair of bounds", 2) for pair in given["bounds"]]
+        return starts, ranges, "fixed" in given and entry(given, "fixed", bool)
+
     def _rows(self, name: str, kind: str) -> list[Parameter]:
         """The range of a fixed parameter is one point."""
         law, start, low, high = _DEFAULTS[kind]
@@ -101,21 +139,11 @@ class Parameters:
             # Nearly all parameters are such pulls.
             check_name(name)
             return [Parameter(name, law, start, 1.0, low, high)]
-        size = self._sizes[name]
-        starts, ranges, is_fixed = [start] * size, [[low, high]] * size, False
-        if given := self._settings.get(name):
-            if unknown := given.keys() - _SETTINGS:
-                raise ValueError(f"the setting {min(unknown)!r} is not supported")
-            starts = self._setting(name, "inits", starts)
-            if "bounds" in given:
-                if len(entry(given, "bounds", list)) != size:
-                    raise ValueError(f"bounds must hold {size} pairs")
-                ranges = [numbers(pair, "a pair of bounds", 2) for pair in given["bounds"]]
-            is_fixed = "fixed" in given and entry(given, "fixed", bool)
+        starts, ranges, is_fixed = self._stated(name, kind)
+        size = len(starts)
         data, scales = (starts, [1.0] * size) if law == "free" else self._constraints(name, kind)
         rows = []
-        for i, (low, high) in enumerate(ranges):
-            label = f"{name}[{i}]" if size > 1 else name
+        for i, (label, (low, high)) in enumerate(zip(bin_names(name, size), ranges, strict=True)):
             if is_fixed or not scales[i]:
                 low = high = starts[i]
             elif low < 0 and law == "poisson":
@@ -123,10 +151,13 @@ class Parameters:
                 note = f"The factor {name} is kept at 0 or more, though its bound is {low:g}."
                 self.notes += [note] * (note not in self.notes)
                 low = 0.0
-            if low == high:
+            if low != high:
+                rows.append(_checked(Parameter(label, law, data[i], scales[i], low, high)))
+            elif law == "poisson" or not 0 < scales[i] < math.inf:
                 rows.append(Parameter(label, "normal", low, 1.0, low, high))
             else:
-                rows.append(_checked(Parameter(label, law, data[i], scales[i], low, high)))
+                # With its constraint, by which another model knows it for its own.
+                rows.append(Parameter(label, law, data[i], scales[i], low, high))
         return rows
 
     def _constraints(self, name: str, kind: str) -> tuple[list[float], list[float]]:

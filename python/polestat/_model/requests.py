@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import PurePath
 from typing import NamedTuple
 
-from .._model.combination import Combination
-from .._model.notation import parse_number
-from .models import combine
+from .combining import combine
+from .model import Model
+from .notation import parse_number
 
 
 class Changes(NamedTuple):
@@ -28,7 +28,7 @@ class Changes(NamedTuple):
                 raise ValueError(f"{name} is fixed at two values")
         return values
 
-    def apply(self, model: Combination) -> Combination:
+    def apply(self, model: Model) -> Model:
         if self.fix:
             model = model.fix(*(x for x in self.fix if "=" not in x), **self.fixed_values())
         if self.channels:
@@ -38,7 +38,7 @@ class Changes(NamedTuple):
         return model.expected() if self.blind else model
 
 
-def combined_files(models: Sequence[tuple[str, Combination]]) -> Combination:
+def combined_files(models: Sequence[tuple[str, Model]]) -> Model:
     """Each model comes with its path."""
     paths, parts = zip(*models, strict=True)
     return combine(dict(zip(_labels_of(paths), parts, strict=True)))

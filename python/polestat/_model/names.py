@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 from collections.abc import Mapping, Sequence
 from fnmatch import translate
 
 from .._arguments import wrong_type
+
+_BIN = re.compile(r"\[[0-9]+\]$")
 
 
 def matching(
@@ -33,6 +34,9 @@ def matching(
         ]
         if found:
             return found
+    # Only this error needs it.
+    import difflib
+
     known = list(dict.fromkeys([*map(without_bin, names), *groups]))
     if pattern in groups:
         hint = "every member of that group is fixed already, or has no effect"
@@ -45,4 +49,9 @@ def matching(
 
 
 def without_bin(name: str) -> str:
-    return re.sub(r"\[[0-9]+\]$", "", name)
+    """That of its histogram."""
+    return _BIN.sub("", name)
+
+
+def bin_names(histogram: str, bins: int) -> list[str]:
+    return [histogram] if bins == 1 else [f"{histogram}[{i}]" for i in range(bins)]

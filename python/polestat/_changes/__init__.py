@@ -1,1 +1,0 @@
-"""New models from old ones. Tables and experiments are each changed in their own form."""
