@@ -133,3 +133,19 @@ def test_a_study_changes_its_models():
     assert ps.run_study(results.study).format("csv") == results.format("csv")
     with pytest.raises(ValueError, match="fix is for a study with a model"):
         ps.run_study({"observed": 1, "fix": "eff"})
+
+
+def test_convert_saves_the_changed_model(cli):
+    status, output, _ = cli("convert card.txt channels.csv both.json --combine --fix eff --scale 2")
+    parts = {"card": ps.read_model("card.txt"), "channels": ps.read_model("channels.csv")}
+    assert (status, output[:21]) == (0, "both.json: 4 channels")
+    assert ps.read_model("both.json") == ps.combine(parts).fix("eff").scale(2)
+    assert cli("convert background.json both.json")[0] == 0
+    assert ps.read_model("both.json") == ps.read_model("background.json")
+
+
+def test_convert_overwrites_no_other_model(cli):
+    status, _, error = cli("convert card.txt background.json --combine")
+    assert status == 2
+    assert "background.json exists and is no saved model" in error
+    assert ps.read_model("background.json").poi == "mu"

@@ -95,8 +95,23 @@ def test_two_cards_have_their_own_statistics(read):
     both = ps.combine({"one": model, "two": model})
     assert len(both.parameters) == 2 * len(model.parameters) - 4
     assert len(both.fix("autoMCStats").parameters) == 4
-    with pytest.raises(ValueError, match="can be combined only with datacards and workspaces"):
-        ps.combine({"one": model, "two": ps.Combination([ps.Experiment(3)])})
+
+
+def test_a_card_with_shapes_combines_with_a_table(read, tmp_path):
+    model = read(CARD + STATISTICS)
+    table = ps.Combination({"c": ps.Experiment("3 * lnN:1.3@x", "2 * lnN:1.1@lumi")}, [4])
+    lines = ["bin c", "observation 4", "bin c c", "process s b", "process 0 1", "rate 2 3"]
+    card = read("\n".join([*lines, "x lnN - 1.3", "lumi lnN 1.1 -"]))
+    both, wanted = (ps.combine({"two": other, "one": model}) for other in (table, card))
+    assert cls(both) == pytest.approx(cls(wanted), rel=1e-6)
+    assert cls(both.fix(x=0.5)) == pytest.approx(cls(wanted.fix(x=0.5)), rel=1e-6)
+    both.save(tmp_path / "both.json")
+    assert ps.read_model(tmp_path / "both.json") == both != wanted
+    assert both.parameters == wanted.parameters
+    for ensemble in ("varied", "measured"):
+        options = {"method": "profile", "ensemble": ensemble, "toys": 64, "seed": 1}
+        found, expected = (ps.coverage([2], x, **options).value for x in (both, wanted))
+        assert found.tolist() == expected.tolist()
 
 
 @pytest.mark.parametrize("name", ["logarithmic.txt", "few-simulated.txt", "formula.txt"])

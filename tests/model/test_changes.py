@@ -1,9 +1,11 @@
 """Each change is compared with a model that was written that way, or with a formula."""
 
+import copy
 import json
 import pickle
 from pathlib import Path
 
+import jsonpatch
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -46,7 +48,10 @@ def form(request):
     """A model as it was read, or written out as an experiment for each channel."""
     if request.param == "tables":
         return lambda model: model
-    return lambda model: ps.Combination(dict(model.channels), model.observed)
+    # A copy of a channel does not know the model that it came from.
+    return lambda model: ps.Combination(
+        {name: copy.copy(one) for name, one in model.channels.items()}, model.observed
+    )
 
 
 def workspace():
@@ -263,3 +268,114 @@ def test_correlated_efficiencies_are_fixed_together():
     assert model.fix("*").channels["1"] == ps.Experiment(3)
     with pytest.raises(ValueError, match="fix both or none"):
         model.fix("efficiency")
+
+
+SIDEBAND = """
+bin a
+observation 7
+bin a a
+process sig bkg
+process 0 1
+rate 2 4
+side gmN 16 - 0.25
+"""
+OTHER = ps.Combination({"t": ps.Experiment("3+-1", 1)}, [3])
+
+
+def test_a_gmn_is_fixed_at_its_count_in_any_company(card):
+    model = card(text=SIDEBAND)
+    twin = ps.Combination(dict(model.channels), model.observed)
+    assert twin == model
+    for whole in (
+        model,
+        twin,
+        ps.combine({"a": twin, "t": OTHER}),
+        ps.combine({"t": OTHER, "a": model}),
+    ):
+        backgrounds = whole.fix(side=20).expected().observed
+        assert 5 in backgrounds.tolist()
+    # This one takes its value in events, so it is another model.
+    by_hand = ps.Combination({"a": ps.Experiment("sideband:16/4@side", 2)}, [7])
+    assert by_hand.channels == model.channels
+    assert by_hand != model
+    assert by_hand.fix(side=5) == model.fix(side=20)
+
+
+def test_a_combination_with_a_table_keeps_its_statistics_and_its_processes():
+    a, b = workspace(), workspace()
+    nested = ps.combine({"x": ps.combine({"a": a, "t": OTHER}), "b": b})
+    flat = ps.combine({"x_a": a, "x_t": OTHER, "b": b})
+    assert len(nested.parameters) == len(flat.parameters) > len(a.parameters) + 1
+    first, second = (ps.fit(None, model) for model in (nested, flat))
+    assert first.plus == pytest.approx(second.plus, rel=1e-6)
+    assert set(first.yields.processes) >= set(ps.fit(None, a).yields.processes)
+
+
+LUMI = """
+bin a
+observation 30
+bin a a
+process sig bkg
+process 0 1
+rate {signal} 30
+lumi lnN - 1.4
+"""
+
+
+def upper(model):
+    return ps.interval(None, model, method="cls-asymptotic", cl=0.95).upper
+
+
+@pytest.mark.parametrize("kept", ["as it is", "pickled", "saved", "combined"])
+@pytest.mark.parametrize("how", ["freeze", "fix", "fix a quantity"])
+def test_what_one_model_fixes_is_fixed_in_all(card, tmp_path, how, kept):
+    """Combine gives 1.197."""
+    weak, strong = (card(text=LUMI.format(signal=x)) for x in (1, 10))
+    held = {
+        "freeze": lambda: card(text=LUMI.format(signal=1) + "nuisance edit freeze lumi"),
+        "fix": lambda: weak.fix("lumi"),
+        "fix a quantity": lambda: ps.Combination(
+            {"a": ps.Experiment("30 * lnN:1.4@lumi", 1)}, [30]
+        ).fix("lumi"),
+    }[how]()
+    held.save(tmp_path / "held.json")
+    held = {
+        "as it is": held,
+        "pickled": pickle.loads(pickle.dumps(held)),
+        "saved": ps.read_model(tmp_path / "held.json"),
+        "combined": ps.combine({"alone": held}),
+    }[kept]
+    both = ps.combine({"strong": strong, "weak": held})
+    assert both.parameters == ()
+    assert upper(both) == pytest.approx(1.197, abs=1e-3)
+    assert "strong: These are fixed elsewhere, and so here too: lumi." in both._notes
+
+
+def test_a_fixed_value_carries_over_as_a_pull(card):
+    held = ps.Combination({"a": ps.Experiment("30+-3@lumi")}, [30]).fix(lumi=33)
+    both = ps.combine({"held": held, "card": card(text=LUMI.format(signal=1))})
+    assert both.expected().observed == pytest.approx([33, 30 * 1.4])
+
+
+def test_a_workspace_fixes_a_parameter_in_all():
+    document, patchset = (
+        json.loads((EXAMPLES / x).read_text()) for x in ("background.json", "signals.json")
+    )
+    (patch,) = (x["patch"] for x in patchset["patches"] if x["metadata"]["name"] == "m300")
+    document = jsonpatch.apply_patch(document, patch)
+    settings = document["measurements"][0]["config"]["parameters"]
+    settings.append({"name": "jes", "inits": [0.5], "fixed": True})
+    both = ps.combine({"a": ps.read_model(document), "b": workspace()})
+    assert_alike(both, ps.combine({"a": workspace(), "b": workspace()}).fix(jes=0.5))
+
+
+def test_fixed_parameters_that_cannot_be_one(card):
+    model = card(text=LUMI.format(signal=1))
+    rate = ps.Combination({"a": ps.Experiment("free:30@lumi")}, [30])
+    both = ps.combine({"a": model.fix("lumi"), "b": rate})
+    assert both.parameters == ("lumi",)
+    assert "another constraint: lumi" in both._notes[-1]
+    parts = {"a": model.fix(lumi=1), "b": model.fix(lumi=-1)}
+    assert "keeps its own fixed value of lumi" in ps.combine(parts)._notes[-1]
+    with pytest.raises(ValueError, match="different values, so fix it in c too"):
+        ps.combine(parts | {"c": model})

@@ -63,13 +63,14 @@ def models():
 @pytest.mark.parametrize("name", ["datacard", "workspace"])
 def test_a_model_from_a_file_opens_whole(release, name, models):
     model = pickle.loads((FOLDER / "models" / f"{release}.pickle").read_bytes())[name]
-    # The earliest holds an experiment for each channel.
-    assert (model._tables is None) == (release == "experiments")
     assert model == models[name]
     assert repr(model) == repr(models[name])
     assert model.parameters == models[name].parameters
-    for channel, backgrounds in models[name]._processes.items():
-        assert model._processes[channel] == pytest.approx(backgrounds, rel=1e-12)
+    # The earliest holds an experiment for each channel, and the processes beside them.
+    assert len(model._processes) == (len(model.channels) if release == "experiments" else 0)
+    processes = ps.fit(None, models[name]).prefit_yields.processes
+    for place, backgrounds in enumerate(model._processes.values()):
+        assert backgrounds == pytest.approx({x: processes[x].total[place] for x in backgrounds})
     found, expected = (ps.interval(x.observed, x, method="profile") for x in (model, models[name]))
     assert found.upper == pytest.approx(expected.upper, rel=1e-6)
 

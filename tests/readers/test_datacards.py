@@ -215,7 +215,6 @@ def test_the_value_of_a_formula(read, formula, frozen):
     model = read(HEAD + lines + f"nuisance edit freeze {frozen}" * bool(frozen))
     expected = 3 * eval(formula.replace("@0", "0.3").replace("@1", "1.5"))
     assert model._yields[1] == pytest.approx([expected, 12], rel=1e-12)
-    assert model._processes["a"]["bkg"] == pytest.approx(expected, rel=1e-12)
     assert set(model.parameters) <= {"x", "y"} - set(frozen)
 
 

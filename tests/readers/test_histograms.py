@@ -8,7 +8,6 @@ import random
 import re
 import struct
 import tarfile
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,7 +18,6 @@ from uproot import to_writable
 import polestat as ps
 from conftest import DATA, row_id, rows_of, run_python
 from histogram_cards import histogram, write_card, write_histograms
-from polestat._model.assembly import simplified
 from polestat._readers.models import card_histograms, card_shapes, datacard, root_files
 
 CARD = """shapes * * h.root $PROCESS $PROCESS_$SYSTEMATIC
@@ -116,7 +114,7 @@ def test_the_measured_ensemble_draws_the_simulation_anew(read, threshold):
 def test_yields_drawn_from_the_priors(read, lines, quantiles):
     """The background of the first bin, with all parameters at the scores -1 and 1."""
     model, scores = read(PLAIN + lines), np.array([-1.0, 1])
-    assert model._only_tables
+    assert not model._tables.can_be_written_out
     drawn = model._bound.drawn_yields(np.outer(scores, np.ones(len(model.parameters))))
     assert drawn.background.reshape(2, 3)[:, 0] == pytest.approx(quantiles(scores), rel=1e-4)
 
@@ -145,8 +143,8 @@ rate 3.52 -1 0 38
     assert list(model.channels) == ["c", "a[0]", "a[1]", "a[2]"]
     assert model.observed.tolist() == [40, 12, 7, 3]
     assert model._yields[0] == pytest.approx(np.array([0, 0.5, 1, 2]) * 3.52 / 3.5)
-    assert model._processes["a[1]"] == {"b": pytest.approx(6)}
-    edges, title = model._tables.axes["a"]
+    assert model._yields[1] == pytest.approx([38, 10, 6, 2])
+    edges, title, _ = model._tables.axes["a"]
     assert (edges.tolist(), title) == ([0, 10, 30, 90], "m [GeV]")
     # Without shape lines, every method applies.
     assert ps.interval(model.observed, model, method="bayes").upper > 0
@@ -347,15 +345,13 @@ def test_the_parameters_of_a_simulation(read, line, laws):
 def test_the_printed_uncertainty(read):
     """That of the simulation, and half of the distance between the varied histograms."""
     model = read(CARD + "a autoMCStats 0", b_xUp=[11, 4, 3], b_xDown=[9.5, 7, 1.5])
-    assert model._uncertainties.background == pytest.approx(np.hypot([1, 2, 1], [0.75, 1.5, 0.75]))
+    assert model._errors[1] == pytest.approx(np.hypot([1, 2, 1], [0.75, 1.5, 0.75]))
 
 
 @pytest.mark.parametrize("kind", ["shape", "shapeN"])
 @pytest.mark.parametrize(("value", "expected"), [(2, "b_xUp"), (-2, "b_xDown")])
 def test_a_fixed_shape_is_its_histogram(read, kind, value, expected):
-    tables = read(CARD.replace("shape - 1", f"{kind} - 0.5"))._tables
-    fixed = [tables.parameters[0]._replace(low=value, high=value)]
-    model = ps.Combination(simplified(replace(tables, parameters=fixed)))
+    model = read(CARD.replace("shape - 1", f"{kind} - 0.5")).fix(x=value)
     assert model._yields[1] == pytest.approx(HISTOGRAMS[expected])
 
 

@@ -67,9 +67,32 @@ def test_the_samples_of_format_1_open():
     assert model.to_dict()["changes"] == ["fix jes=0.5"]
 
 
+def built():
+    """With every field that format 2 added."""
+    mu, b = ps.Free(1).named("mu"), ps.Correlated([1, 1], [[0.04, 0.01], [0.01, 0.09]])
+    region = {
+        "signal": ps.Sample(([2.1, 4], [0, 50, 200]), times=mu * ps.LnN(1.02).named("lumi")),
+        "top": ps.Sample([50, 12], times=b[0], shapes={"jes": ([47, 11], [54, 13])}, errors=[2, 1]),
+    }
+    control = {"top": ps.Sample([900], times=b[1] * ps.Gaussian(1, 0.1))}
+    model = ps.Model({"SR": region, "CR": control}, observed=[53, 19, 880], poi="mu")
+    counted = ps.Combination({"c": ps.Experiment("3+-1", "1+-0.2", "1+-0.1", 0.3)}, [4])
+    return ps.combine({"a": model.fix(lumi=0.5), "b": counted})
+
+
+def test_the_sample_of_format_2_opens():
+    model = ps.read_model(DATA / "saved/built-v2.json")
+    assert (model, model.poi, model.parameters) == (built(), "mu", built().parameters)
+    assert limit(model) == pytest.approx(limit(built()), rel=1e-9)
+    signal = ps.Sample([1, 2], times="free:1@mu * lnN:1.1@lumi", errors=[0.5, 0.5])
+    assert model.with_sample("a_SR", "signal", signal) == built().with_sample(
+        "a_SR", "signal", signal
+    )
+
+
 def test_a_later_format_is_refused(tmp_path):
     text = (DATA / "saved/workspace-v1.json").read_text()
-    (tmp_path / "m.json").write_text(text.replace('"format_version": 1', '"format_version": 2'))
+    (tmp_path / "m.json").write_text(text.replace('"format_version": 1', '"format_version": 3'))
     with pytest.raises(ValueError, match="needs a later release"):
         ps.read_model(tmp_path / "m.json")
 

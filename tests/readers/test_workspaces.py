@@ -177,8 +177,7 @@ def with_modifiers(*modifiers):
 @pytest.mark.parametrize(
     ("document", "patch", "message"),
     [
-        (workspace([3, 7], sample("b", [4, 5])), None, "has no signal; add it with --patch"),
-        (workspace([3, 7], SIGNAL) | {"channels": []}, None, "has no signal"),
+        (workspace([3, 7], SIGNAL) | {"channels": []}, None, "has no channels"),
         (workspace([3, 7], {**SIGNAL, "data": [0, 0]}), None, "no channel has any signal"),
         (workspace([3], SIGNAL), None, "observation of 'c': data must hold 2"),
         (with_modifiers(("x", "custom", None)), None, "sample 'b': modifier 'x': the type must"),

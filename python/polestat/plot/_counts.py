@@ -31,18 +31,15 @@ _HIGHEST_RATIO = 3
 def counts(result: Model | Fit | Yields, signal: float = 1.0, *, ax: Axes | None = None) -> Axes:
     """Draws the counts over the stacked processes and their uncertainty, and the ratio below.
 
-    A `Combination` is drawn before the fit, with this `signal`, and a `Fit` as it was fitted. It
+    A `Model` is drawn before the fit, with this `signal`, and a `Fit` as it was fitted. It
     also takes a fit's `yields` or `prefit_yields`. The bars of the counts are Garwood's central
     68 % intervals. The ratio panel is the last of the figure's axes.
     """
     yields = _yields_of(result, signal)
-    axis, stack = ChannelAxis(as_combination(yields.experiment)), _stack(yields)
+    model = as_combination(yields.experiment)
+    axis, stack = ChannelAxis(model), _stack(yields)
     ax = axes_or_new(ax)
-    data = (
-        "Nominal counts"
-        if as_combination(yields.experiment)._are_nominal(yields.observed)
-        else "Data"
-    )
+    data = "Nominal counts" if model._are_nominal(yields.observed) else "Data"
     legend_width = widest(ax, ["Before the fit", data, *(label for label, _, _ in stack)])
     margins = legend_width + 10 * small_size()
     usual_width, usual_height = mpl.rcParams["figure.figsize"]
@@ -91,7 +88,7 @@ def _yields_of(result: Model | Fit | Yields, signal: float) -> Yields:
             raise ValueError(f"signal must be finite, got {signal}")
         return prefit_yields(result, result.observed, signal)
     if not isinstance(result, (Fit, Yields)):
-        raise wrong_type("result", result, "a Combination, a Fit or its yields")
+        raise wrong_type("result", result, "a Model, a Fit or its yields")
     return result.yields if isinstance(result, Fit) else result
 
 
@@ -114,7 +111,7 @@ def _stack(yields: Yields) -> list[tuple[str, Floats, Any]]:
     layers.sort(key=lambda layer: layer[1].sum())
     if rest := [events[name] for name in ranked[len(kept) :]]:
         layers.insert(0, (f"{len(rest)} others", np.sum(rest, axis=0), _GREY))
-    if yields.signal > 0:
+    if yields.signal > 0 and yields._signal_processes:
         layers.append((f"Signal × {yields.signal:.3g}", np.asarray(signal), colour(1)))
     return layers
 
