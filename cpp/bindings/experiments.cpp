@@ -111,7 +111,7 @@ Combinations measured(const Remeasurement& measurement, const Array& scores) {
     return measurement->at(row);
   };
   const auto make = [channels](const std::vector<double>& row) {
-    return detail::Model(Combination{channels(row)});
+    return detail::Model(Combination{channels(row)}, detail::Model::Yields::measured_anew);
   };
   return by_scores(scores, measurement->dimensions().size(), make, channels);
 }

@@ -121,6 +121,17 @@ def test_a_number_weighs_the_errors_too():
     assert_alike(model(w=ps.Sample([30, 5], times=0.1, errors=[10, 0])), model())
 
 
+def test_coverage_where_a_measured_shape_turns_a_bin_negative():
+    """With 10,000 events the interval of profile covers as it claims."""
+    shapes = {"scale": ([1000, 0], [900, 100])}
+    samples = {"s": ps.Sample([999, 1], times=MU, shapes=shapes), "b": ps.Sample([1e4, 1e4])}
+    samples["c"] = ps.Sample([100, 0], shapes={"scale": ([90, -10], [110, 10])})
+    curve = ps.coverage(
+        [1], ps.Model({"SR": samples}, poi="mu"), method="profile", toys=1000, seed=1
+    )
+    assert curve.value == pytest.approx([0.9], abs=0.03)
+
+
 class RootHistogram:
     """What PyROOT's TH1 has, with an underflow and an overflow."""
 

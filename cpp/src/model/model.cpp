@@ -117,19 +117,23 @@ Term Model::background_term(const Quantity& background, const Quantity& efficien
   return noise;
 }
 
-void Model::add_channel(const Experiment& experiment, bool among_several) {
+void Model::add_channel(const Experiment& experiment, bool among_several, Yields yields) {
   const std::size_t channel = size();
   Term signal = signal_term(experiment.efficiency, channel);
   if (!among_several) check_efficiency(experiment.efficiency, signal, "efficiency");
   Term noise = background_term(experiment.background, experiment.background_efficiency,
                                experiment.correlation, signal, channel);
-  require_non_negative("efficiency", "", detail::nominal(signal));
-  require_non_negative("background", "", detail::nominal(noise));
+  if (yields == Yields::as_stated) {
+    require_non_negative("efficiency", "", detail::nominal(signal));
+    require_non_negative("background", "", detail::nominal(noise));
+  }
   nominal.emplace_back();
   const std::size_t first = samples.size();
   add_term(std::move(signal), true, channel);
   add_term(std::move(noise), false, channel);
   for (std::size_t i = first; i < samples.size(); ++i) add_to_nominal(samples[i]);
+  for (double* events : {&nominal.back().efficiency, &nominal.back().background})
+    *events = std::max(*events, 0.0);
 }
 
 void Model::add_correlation(double rho, const Term& signal, const Term& factor) {
@@ -160,13 +164,13 @@ Model::Model(const Experiment& experiment) {
   places_.add_correlations(correlations);
 }
 
-Model::Model(const Combination& combination) : names(combination.names) {
+Model::Model(const Combination& combination, Yields yields) : names(combination.names) {
   require(!combination.channels.empty(), "the number of channels", "", "1 or more", 0);
   require(names.empty() || names.size() == combination.channels.size(), "the number of names", "",
           "that of the channels", static_cast<double>(names.size()));
   for (const Experiment& channel : combination.channels)
     in_place([&, c = size()] { return "channel " + channel_name(c); },
-             [&] { add_channel(channel, true); });
+             [&] { add_channel(channel, true, yields); });
   require_signal();
   places_.add_correlations(correlations);
 }

@@ -160,13 +160,17 @@ struct StatedSample;
 /// Whatever builds it throws `std::invalid_argument` for input that makes no sense.
 class Model {
  public:
+  enum class Yields : std::uint8_t { as_stated, measured_anew };
+
   Model() = default;
   explicit Model(const Experiment& experiment);
-  explicit Model(const Combination& combination);
+  /// A shift that was measured anew can take a nominal yield below zero, which is then no fault.
+  explicit Model(const Combination& combination, Yields yields = Yields::as_stated);
   explicit Model(Description description);
 
   /// One channel among several may have no signal.
-  void add_channel(const Experiment& experiment, bool among_several = false);
+  void add_channel(const Experiment& experiment, bool among_several = false,
+                   Yields yields = Yields::as_stated);
   /// Only checks a quantity; `name` is for the messages.
   void check(const Quantity& quantity, std::string_view name);
 

@@ -110,6 +110,9 @@ def _held(
 
 def simplified(tables: Tables, fixed: Mapping[int, float] | None = None) -> Tables:
     """`assemble` for tables that were changed."""
+    if all(sample.name is None for sample in tables.samples):
+        # Those of experiments have no arrays.
+        return tables
     effects = _effects_of(tables.samples)
     made = assemble(tables.channels, tables.parameters, tables.samples, *effects, fixed or {})
     held = {**tables.held, **made.held}

@@ -289,6 +289,8 @@ class Tables:
     @cached_property
     def statistical(self) -> set[str]:
         """The parameters that describe the simulated events of one bin. No model shares them."""
+        if not self.parameters:
+            return set()
         used: list[Indices] = []
         for sample in self.samples:
             in_one_bin = sample.factors[sample.factors[:, BIN] != ALL_BINS, PARAMETER]
