@@ -5,6 +5,7 @@ nav:
   - Tasks:
       - one-count.md
       - two-channels.md
+      - spectrum.md
       - datacard.md
       - mass-scan.md
       - published.md
