@@ -72,8 +72,10 @@ Array correlation(const Combinations& combination, const Doubles& observed, cons
     for (std::size_t p = 0; p < values.size(); ++p) errors.push_back(covariance.error(p));
     Doubles matrix;
     for (std::size_t p = 0; p < errors.size(); ++p) {
+      detail::check_in(&context.options.poll);
+      const Doubles column = covariance.column(p);
       for (std::size_t q = 0; q < errors.size(); ++q)
-        matrix.push_back(covariance(p, q) / (errors[p] * errors[q]));
+        matrix.push_back(column[q] / (errors[p] * errors[q]));
     }
     return matrix;
   }));
@@ -122,6 +124,13 @@ py::tuple impacts(const Combinations& combination, const Doubles& observed, cons
         shifts = detail::impacts(context, point_of(context.model, values), errors);
       });
   return py::make_tuple(to_array(shifts), failures);
+}
+
+Doubles estimated_impacts(const Combinations& combination, const Doubles& observed,
+                          const Doubles& values) {
+  return with_counts(combination, observed, [&](FitContext& context) {
+    return detail::estimated_impacts(context, point_of(context.model, values));
+  });
 }
 
 py::tuple goodness_of_fit(const Combinations& combination, const Doubles& observed,
@@ -279,6 +288,7 @@ void bind_fits(py::module_& module) {
   module.def("postfit_yields", postfit_yields);
   module.def("prefit_yields", prefit_yields);
   module.def("impacts", impacts);
+  module.def("estimated_impacts", estimated_impacts);
   module.def("goodness_of_fit", goodness_of_fit);
   module.def("errors_with_held", errors_with_held);
   module.def("estimates", estimates);

@@ -239,8 +239,12 @@ NotedSignificance Solver::significance(const Observed& observed) {
   } else {
     result = {from_log_p_value(calibrated_log_p_value(fits))};
   }
-  if (!purpose_.ensemble)
-    result.remarks = remarks_on(fits, {fits.profile().best(), fits.profile().at(0)});
+  if (purpose_.ensemble) return result;
+  result.remarks = remarks_on(fits, {fits.profile().best(), fits.profile().at(0)});
+  if (method_.traits.calibrated)
+    remark_on_null_minima(result.remarks, fits, fits.profile().best().signal());
+  if (is_lowered_by_ties(fits, method_, 0, {result.p_value, result.p_value_error}))
+    result.remarks.push_back({Note::raised, {}});
   return result;
 }
 
@@ -308,6 +312,7 @@ ExpectedLimits Solver::expected_limits(const std::optional<Observed>& observed,
                                ? calibrated_expected_limit(fits, score)
                                : Estimate{expected_asymptotic_interval(fits, score).ends().high, 0};
     expected.limits.push_back({limit.value / model_->gain(), limit.error / model_->gain()});
+    if (observed && score == 0) remark_on_null_minima(expected.remarks, fits, limit.value);
   }
   return expected;
 }

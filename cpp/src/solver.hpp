@@ -58,7 +58,7 @@ class Solver {
 
   /// For cls-asymptotic and cls-profile: the limits of the background-only outcomes that are
   /// `scores` standard deviations above the median. The nuisance values are fitted to `observed`,
-  /// or nominal.
+  /// or nominal. Only a call that asks for the median has all remarks.
   ExpectedLimits expected_limits(const std::optional<Observed>& observed,
                                  const std::vector<double>& scores);
 

@@ -157,6 +157,9 @@ def postfit_yields(
     model: Combination, observed: list[float], values: list[float], frees_signal: bool, /
 ) -> ProcessYields: ...
 def prefit_yields(model: Combination, signal: float, /) -> ProcessYields: ...
+def estimated_impacts(
+    model: Combination, observed: list[float], values: list[float], /
+) -> list[float]: ...
 def impacts(
     model: Combination,
     observed: list[float],

@@ -23,6 +23,8 @@ enum class Note : std::uint8_t {
   at_bound,
   large_pull,
   lowered,
+  null_minima,
+  raised,
 };
 
 /// The note as a sentence.

@@ -19,6 +19,16 @@ constexpr double small_work = 3e3;
 constexpr double scan_margin = 0.5;
 /// A minimum at another signal matters even if it is this much higher than the fit at a limit.
 constexpr double other_signal_margin = 3;
+/// A polynomial's parameter has no known scale. So a walk along it goes from this many times less
+/// than its size to as many times more, in steps that part two valleys a factor of two apart.
+constexpr double walk_reach = 1e5;
+constexpr double walk_ratio = 1.4;
+/// The other parameters follow a jump along a polynomial, which can gain this much more.
+constexpr double polynomial_gain = 10;
+/// A start is plausible if the other parameters could make up for it. They can for a mean that is
+/// this many times too large, and the counts can outweigh a pull of this many sigma.
+constexpr double plausible_excess = 10;
+constexpr double plausible_pull = 5;
 
 /// How many fits of a likelihood take this much work for each of their steps.
 std::size_t affordable(const Likelihood& likelihood, double work, double least, double most) {
@@ -48,6 +58,12 @@ void GlobalSearch::set_data(const Data& data) {
   }
 }
 
+void GlobalSearch::forget_minima() {
+  minima_.clear();
+  jumps_.clear();
+  walked_minima_ = 0;
+}
+
 const BatchFitter& GlobalSearch::evaluate(const Data& data, const Point& point) {
   set_data(data);
   for (std::size_t lane = 0; lane < fitter_->lanes; ++lane) fitter_->parameters.set(lane, point);
@@ -56,7 +72,7 @@ const BatchFitter& GlobalSearch::evaluate(const Data& data, const Point& point) 
 }
 
 Fit GlobalSearch::in_same_valley(const Data& data, const Fit& fit, double signal) {
-  minima_.clear();
+  forget_minima();
   set_data(data);
   descend_from({fit.parameters}, {signal, signal}, false, usual_steps);
   return minima_.front();
@@ -80,6 +96,74 @@ Point GlobalSearch::favoured(const Data& data, double signal) const {
                           parameter.range.low, parameter.range.high);
   }
   return point;
+}
+
+template <class Visit>
+void GlobalSearch::walk(const Point& from, std::size_t parameter, double side, const Visit& visit) {
+  const auto [low, high] = likelihood.parameters[parameter].range;
+  const double here = from[parameter];
+  const double size = std::min(here != 0 ? std::abs(here) : 1, high - low);
+  const double end = side < 0 ? low : high;
+  // A value that is zero but for rounding says nothing of how far to go.
+  const double farthest = walk_reach * std::max(size, 1.0);
+  std::vector<double> values;
+  double distance = std::max(size, 1 / walk_reach) / walk_reach;
+  for (double value = here; value != end && distance < farthest; distance *= walk_ratio) {
+    value = std::clamp(here + (side * distance), low, high);
+    values.push_back(value);
+  }
+  BatchFitter& fitter = *fitter_;
+  for (std::size_t lane = 0; lane < fitter.lanes; ++lane) fitter.parameters.set(lane, from);
+  for (std::size_t first = 0; first < values.size(); first += fitter.lanes) {
+    const std::size_t lanes = std::min(fitter.lanes, values.size() - first);
+    for (std::size_t lane = 0; lane < lanes; ++lane)
+      fitter.parameters(parameter, lane) = values[first + lane];
+    fitter.evaluate();
+    for (std::size_t lane = 0; lane < lanes; ++lane) visit(values[first + lane], lane);
+  }
+}
+
+void GlobalSearch::set_plausible_ranges(const Data& data) {
+  plausible_ranges_.clear();
+  // Unlike the favoured point, this one has no factor at zero, which would hide the others.
+  const Point from = random_start(data, 2);
+  const std::vector<double> means = evaluate(data, from).means.get(0, likelihood.channels);
+  for (const Index p : likelihood.polynomial_parameters) {
+    Range range{from[p], from[p]};
+    const auto widen = [&](double value, std::size_t lane) {
+      for (std::size_t c = 0; c < means.size(); ++c) {
+        const double usual = 1 + std::max(std::abs(means[c]), data.counts[c]);
+        if (!(std::abs(fitter_->means(c, lane)) < plausible_excess * usual)) return;
+      }
+      range = {std::min(range.low, value), std::max(range.high, value)};
+    };
+    for (const double side : {-1, 1}) walk(from, p, side, widen);
+    if (likelihood.parameters[p].auxiliary.is_normal()) {
+      const double datum = data.auxiliary[p];
+      range = {std::clamp(datum - plausible_pull, range.low, range.high),
+               std::clamp(datum + plausible_pull, range.low, range.high)};
+    }
+    plausible_ranges_.push_back(range);
+  }
+}
+
+/// A jump goes to the last point of each stretch along which the NLL falls.
+void GlobalSearch::add_polynomial_jumps(std::size_t minimum) {
+  const Fit& fit = minima_[minimum];
+  for (const Index p : likelihood.polynomial_parameters) {
+    for (const double side : {-1, 1}) {
+      bool was_falling = false;
+      walk(fit.parameters, p, side, [&](double value, std::size_t lane) {
+        const double nll = fitter_->nll(0, lane);
+        const bool is_falling =
+            side * fitter_->gradient(p, lane) < 0 && std::abs(nll - fit.nll) > margin(fit.nll);
+        if (is_falling && was_falling) jumps_.pop_back();
+        if (is_falling)
+          jumps_.push_back({std::min(nll, fit.nll - polynomial_gain), minimum, p, value});
+        was_falling = is_falling;
+      });
+    }
+  }
 }
 
 /// Number 0 is the favoured point. The others come in pairs, on opposite sides of it.
@@ -107,6 +191,14 @@ Point GlobalSearch::random_start(const Data& data, std::size_t number) const {
     const double inset = std::min(0.01, (high - low) / 4);
     if (!parameter.is_divisor || start[p] <= low) start[p] = std::max(start[p], low + inset);
     start[p] = std::min(start[p], high - inset);
+  }
+  for (std::size_t k = 0; number > 0 && k < plausible_ranges_.size(); ++k) {
+    const auto [low, high] = plausible_ranges_[k];
+    const double uniform = static_cast<double>(mix(~k, (number + 1) / 2) >> 11U) * 0x1p-53;
+    // From -1 to 1, and denser in the middle, where the means are not too large.
+    const double place = ((2 * uniform) - 1) * std::abs((2 * uniform) - 1);
+    start[likelihood.polynomial_parameters[k]] =
+        0.5 * (low + high + ((number % 2 == 0 ? place : -place) * (high - low)));
   }
   return start;
 }
@@ -175,6 +267,10 @@ void GlobalSearch::descend_from(const std::vector<Point>& starts, Range signal, 
 
 /// Those from the lowest minima first, and of these the most promising.
 std::vector<Point> GlobalSearch::take_jumps(double ceiling, std::size_t most) {
+  for (; walked_minima_ < minima_.size(); ++walked_minima_) {
+    if (minima_[walked_minima_].nll - polynomial_gain < ceiling)
+      add_polynomial_jumps(walked_minima_);
+  }
   const auto is_hopeless = [&](const Jump& jump) { return !(jump.promise < ceiling); };
   jumps_.erase(std::remove_if(jumps_.begin(), jumps_.end(), is_hopeless), jumps_.end());
   std::sort(jumps_.begin(), jumps_.end(), [&](const Jump& a, const Jump& b) {
@@ -190,9 +286,10 @@ std::vector<Point> GlobalSearch::take_jumps(double ceiling, std::size_t most) {
 
 std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vector<Point> starts,
                                       Effort effort) {
-  minima_.clear();
-  jumps_.clear();
+  forget_minima();
   set_data(data);
+  const bool is_polynomial = !likelihood.polynomial_parameters.empty();
+  if (is_polynomial) set_plausible_ranges(data);
   const bool is_exact = tolerance_ < 1e-8;
   const bool at_any_signal = effort == Effort::other_signals;
   const double budget = effort == Effort::thorough ? 2e7 : 1e6;
@@ -205,8 +302,7 @@ std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vecto
     for (Point& jump :
          take_jumps(level + other_signal_margin, affordable(likelihood, budget, 4, 64)))
       starts.push_back(std::move(jump));
-    minima_.clear();
-    jumps_.clear();
+    forget_minima();
   }
   std::size_t random_starts = 0;
   const auto add_random_starts = [&](std::size_t total) {
@@ -224,8 +320,9 @@ std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vecto
   for (std::size_t left = affordable(likelihood, 2 * budget, 4, 512); left > 0;) {
     starts = take_jumps(std::max(lowest().nll, level) + scan_margin, std::min(left, round));
     // Where a jump is worth a try, so are several at once.
-    if ((!starts.empty() || minima_.size() > 1) && !std::exchange(has_scattered, true))
-      add_random_starts(affordable(likelihood, 0.04 * budget, 0, 64));
+    const bool may_scatter = !starts.empty() || minima_.size() > 1 || is_polynomial;
+    if (may_scatter && !std::exchange(has_scattered, true))
+      add_random_starts(affordable(likelihood, 0.04 * budget, is_polynomial ? round : 0, 64));
     if (starts.empty()) break;
     left -= std::min(left, starts.size());
     descend_from(starts, signal, false, usual_steps);

@@ -71,6 +71,13 @@ class GlobalSearch {
   };
 
   void set_data(const Data& data);
+  void forget_minima();
+  /// Evaluates the NLL ever farther from a point, on one side of it along one parameter. Calls
+  /// `visit(value, lane)` for each value of that parameter.
+  template <class Visit>
+  void walk(const Point& from, std::size_t parameter, double side, const Visit& visit);
+  void set_plausible_ranges(const Data& data);
+  void add_polynomial_jumps(std::size_t minimum);
   [[nodiscard]] Point random_start(const Data& data, std::size_t number) const;
   /// Fits from each start, and adds the minima that are new, with their jumps.
   void descend_from(const std::vector<Point>& starts, Range signal, bool at_any_signal,
@@ -83,6 +90,10 @@ class GlobalSearch {
   /// Of the search that is under way.
   std::vector<Fit> minima_;
   std::vector<Jump> jumps_;
+  /// How many of the minima have given their jumps along the polynomial parameters.
+  std::size_t walked_minima_ = 0;
+  /// For each of those parameters, where its scattered starts lie.
+  std::vector<Range> plausible_ranges_;
 };
 
 }  // namespace polestat::detail

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <polestat/errors.hpp>
+#include <set>
 
 #include "model/steep_samples.hpp"
 
@@ -346,6 +347,52 @@ class LayoutBuilder {
   std::vector<std::pair<std::size_t, double>> steep_factors_;
 };
 
+std::vector<Index> polynomial_parameters_of(const Likelihood& likelihood) {
+  const auto is_signed = [&](Index p) {
+    const Likelihood::Parameter& parameter = likelihood.parameters[p];
+    return p != likelihood.signal() && parameter.auxiliary.law == Auxiliary::Law::none &&
+           parameter.constraint->has_stated_range() && parameter.range.low < 0;
+  };
+  std::set<Index> found;
+  // The parameters of the multipliers in each sum, and in the product at hand.
+  std::vector<std::vector<Index>> in_sum(likelihood.sums);
+  std::vector<Index> in_product;
+  const auto compare_with_first = [&](std::size_t count, Index p) {
+    for (std::size_t i = 0; i < count; ++i) {
+      const Index other = in_product[i];
+      if (other == p || (is_signed(other) && is_signed(p))) found.insert({other, p});
+    }
+  };
+  for (const Likelihood::Sample& sample : likelihood.samples) {
+    for (Index t = sample.products.first; t < sample.products.end; ++t) {
+      const Likelihood::Product& product = likelihood.products[t];
+      in_product.clear();
+      for (Index m = product.multipliers.first; m < product.multipliers.end; ++m) {
+        const Multiplier& factor = likelihood.multipliers[m];
+        const std::size_t earlier = in_product.size();
+        if (factor.is_of_sum()) {
+          const std::vector<Index>& inner = in_sum[factor.link.argument];
+          in_product.insert(in_product.end(), inner.begin(), inner.end());
+        } else {
+          in_product.push_back(factor.link.parameter);
+        }
+        for (std::size_t i = earlier; i < in_product.size(); ++i)
+          compare_with_first(earlier, in_product[i]);
+      }
+      for (Index e = product.exponentials.first; e < product.exponentials.end; ++e)
+        compare_with_first(in_product.size(), likelihood.exponentials[e].link.parameter);
+      std::vector<Index>& outer = in_sum[product.sum];
+      if (product.sum > 0) outer.insert(outer.end(), in_product.begin(), in_product.end());
+    }
+    // The last product is the scale, which multiplies these.
+    for (Index s = sample.shifts.first; s < sample.shifts.end; ++s)
+      compare_with_first(in_product.size(), likelihood.shifts[s].link.parameter);
+    for (Index k = sample.bin_factors.first; k < sample.bin_factors.end; ++k)
+      compare_with_first(in_product.size(), likelihood.bin_factors[k].parameter);
+  }
+  return {found.begin(), found.end()};
+}
+
 }  // namespace
 
 Likelihood::Likelihood(const Model& model)
@@ -354,6 +401,8 @@ Likelihood::Likelihood(const Model& model)
       correlations(model.correlations),
       can_be_negative(channels) {
   const LayoutBuilder builder(model, *this);
+  polynomial_parameters = polynomial_parameters_of(*this);
+  is_mild = is_mild && polynomial_parameters.empty();
   const std::size_t evaluation =
       (10 * exponentials.size()) + (35 * normsys.size()) + (15 * multipliers.size()) +
       (5 * shift_sizes.size()) + (60 * parameters.size()) + (80 * channels) +

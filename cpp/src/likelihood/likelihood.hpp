@@ -194,6 +194,9 @@ struct Likelihood {
   std::vector<ErrorPull> error_pulls;
   std::vector<BinError> errors;
   std::vector<Scan> scans;
+  /// The parameters that multiply themselves, and the free ones of either sign that multiply each
+  /// other. Their valleys can be anywhere, so no fixed grid serves them.
+  std::vector<Index> polynomial_parameters;
   /// For each channel, whether its mean can be negative within the parameters' ranges.
   std::vector<char> can_be_negative;
   /// Whether each mean is a sum of products of narrow, symmetric lnN factors, with at most one

@@ -60,6 +60,7 @@ void Profile::add_minima(std::vector<Point> starts, Effort effort) {
   if (minima_.front().nll < before - search_.margin(minima_.front().nll)) {
     ++revision_;
     without_signal_.reset();
+    minima_without_signal_.clear();
   }
 }
 
@@ -83,7 +84,10 @@ const Fit& Profile::fit_at(double signal) {
   const Fit& fit = branches_.front();
   if (!minima_.empty() && fit.nll < minima_.front().nll - search_.margin(fit.nll))
     add_minima({fit.parameters}, effort_);
-  if (signal == 0) without_signal_ = fit;
+  if (signal == 0) {
+    without_signal_ = fit;
+    minima_without_signal_ = branches_;
+  }
   return fit;
 }
 
@@ -91,6 +95,17 @@ Fit Profile::at(double signal) {
   const Fit& fit = fit_at(signal);
   require_convergence(fit);
   return fit;
+}
+
+const std::vector<Fit>& Profile::minima_without_signal() {
+  const Fit lowest = fit_at(0);
+  // A best fit without a signal has made no search at zero necessary so far.
+  if (minima_without_signal_.empty()) {
+    minima_without_signal_ = minima_.size() > 1
+                                 ? search_.minima(data_, {0, 0}, known_starts(), Effort::usual)
+                                 : std::vector{lowest};
+  }
+  return minima_without_signal_;
 }
 
 double Profile::fitted_near(double signal) const {

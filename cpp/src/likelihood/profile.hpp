@@ -65,7 +65,9 @@ class Profile {
 
   /// The minima over its range of signals that have been found, the lowest first.
   const std::vector<Fit>& minima();
-  /// Looks for more of them from the fit at a signal. Returns the signals of all but the lowest
+  /// The same with the signal held at zero.
+  const std::vector<Fit>& minima_without_signal();
+  /// Looks for more minima from the fit at a signal. Returns the signals of all but the lowest
   /// that are not far above that fit.
   std::vector<double> other_minima(double signal);
   /// Grows when the best fit is replaced by a lower one, which changes every statistic.
@@ -86,6 +88,7 @@ class Profile {
   /// The minima at the signal that was fitted last.
   std::vector<Fit> branches_;
   std::optional<Fit> without_signal_;
+  std::vector<Fit> minima_without_signal_;
   int revision_ = 0;
 };
 

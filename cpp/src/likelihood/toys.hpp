@@ -17,9 +17,10 @@ namespace polestat::detail {
 inline bool is_costly(const Likelihood& likelihood) { return likelihood.work >= 5e3; }
 
 /// Whether quick fits may often miss the lowest minimum. Two steep effects together can make a
-/// valley that no scan sees, and only refits find how often.
+/// valley that no scan sees, as can a polynomial, and only refits find how often.
 inline bool may_hide_valleys(const Likelihood& likelihood) {
-  return likelihood.is_steep() || (is_costly(likelihood) && !likelihood.is_mild);
+  return likelihood.is_steep() || !likelihood.polynomial_parameters.empty() ||
+         (is_costly(likelihood) && !likelihood.is_mild);
 }
 
 /// How often refits have overturned quick fits, for each kind of toy.

@@ -51,28 +51,36 @@ Range bounded_one_sigma_range(FitContext& context) {
   return {ends.low, ends.high};
 }
 
-/// Sets the signal's errors, and whether it is unique.
 void add_signal_errors(FitReport& report, FitContext& context, Profile& profile, Range signals) {
   const Range ends = signals.low < 0 ? one_sigma_range(profile, context.search())
                                      : bounded_one_sigma_range(context);
-  const Fit best = profile.best();
-  const double signal = best.signal();
+  const double signal = profile.best().signal();
   report.minus = (signal - ends.low) / context.model.gain();
   report.plus = (ends.high - signal) / context.model.gain();
-  // A hundredth of the error away, a parabola has risen by 5e-5.
-  const double nudge = 0.01 * std::min(ends.high - ends.low, 1 + std::abs(signal));
-  for (const double other : {signal - nudge, signal + nudge}) {
-    if (other > ends.low && profile.at(other).nll < best.nll + 1e-11 + (1e-15 * std::abs(other)))
-      report.is_unique = false;
-  }
 }
 
-void add_parameters(FitReport& report, FitContext& context, const Fit& best, bool frees_signal) {
-  const Covariance covariance(context.likelihood(), context.profile().data(), best.parameters,
-                              frees_signal, context.options.poll);
+/// Whether the NLL rises on both sides of the best signal. The errors are in events, and that from
+/// the Hessian may be NaN.
+bool is_unique(Profile& profile, double minus, double plus, double hessian_error) {
+  const Fit best = profile.best();
+  const double signal = best.signal();
+  // A short nudge finds a narrow level range. But a parabola must rise above the rounding, as it
+  // does by 5e-7 a thousandth of its error away.
+  const double error = std::fmin(minus + plus, hessian_error);
+  const double nudge = std::max(0.01 * std::min(minus + plus, 1 + std::abs(signal)),
+                                is_finite(error) ? 1e-3 * error : 0);
+  const auto is_level_at = [&](double other) {
+    return profile.at(other).nll < best.nll + 1e-11 + (1e-15 * std::abs(other));
+  };
+  return !(nudge < minus && is_level_at(signal - nudge)) && !is_level_at(signal + nudge);
+}
+
+void add_parameters(FitReport& report, FitContext& context, const Fit& best,
+                    const Covariance& covariance) {
   const std::vector<std::string> labels = context.model.labels();
   const std::size_t signal = context.likelihood().signal();
   const bool has_impacts = !is_nan(covariance.error(signal));
+  const Point with_signal = covariance.column(signal);
   for (std::size_t p = 0; p < signal; ++p) {
     const Likelihood::Parameter& parameter = context.likelihood().parameters[p];
     const double value = best.parameters[p];
@@ -80,7 +88,7 @@ void add_parameters(FitReport& report, FitContext& context, const Fit& best, boo
     const Sloped pull = pull_of(parameter, value);
     report.parameters.push_back(
         {labels[p], value, error, pull.value, error * pull.slope,
-         has_impacts ? covariance(signal, p) / error / context.model.gain() : not_a_number});
+         has_impacts ? with_signal[p] / error / context.model.gain() : not_a_number});
     const Curved estimate = parameter.constraint->estimate(value);
     report.reports.push_back(
         {estimate.value, error * std::abs(estimate.slope), is_at_bound(parameter, value)});
@@ -107,19 +115,23 @@ bool is_at_bound(const Likelihood::Parameter& parameter, double value) {
 }
 
 std::vector<NominalChannel> fitted_yields(FitContext& context, const Fit& fit) {
-  std::vector<NominalChannel> yields(context.counts.size());
+  const Likelihood& likelihood = context.likelihood();
+  std::vector<NominalChannel> yields(likelihood.channels);
+  // The means are linear in the signal, unless it shares a simulation error with the background.
+  // Where they are, its value of zero keeps all digits of a small background.
   Point point = fit.parameters;
-  // The means are linear in the signal. As many events as the background has keep most digits.
-  const double events = std::max(1.0, *std::max_element(fit.means.begin(), fit.means.end()));
-  point.back() = 0;
+  if (likelihood.errors.empty()) point.back() = 0;
   const BatchFitter& there = context.search().evaluate(context.profile().data(), point);
   for (std::size_t c = 0; c < yields.size(); ++c) yields[c].background = there.means(c, 0);
-  point.back() = events;
-  context.search().evaluate(context.profile().data(), point);
-  for (std::size_t c = 0; c < yields.size(); ++c) {
-    yields[c].efficiency =
-        std::max(there.means(c, 0) - yields[c].background, 0.0) * context.model.gain() / events;
-    yields[c].background = std::max(yields[c].background, 0.0);
+  const Span column = likelihood.jacobian.column(likelihood.signal());
+  for (Index i = column.first; i < column.end; ++i) {
+    NominalChannel& channel = yields[likelihood.jacobian.rows[i]];
+    channel.efficiency = there.jacobian(i, 0) * likelihood.gain;
+    channel.background -= there.jacobian(i, 0) * point.back();
+  }
+  for (NominalChannel& channel : yields) {
+    // A wall leaves a mean within this of zero.
+    if (channel.background > -1e-7) channel.background = std::max(channel.background, 0.0);
   }
   return yields;
 }
@@ -171,6 +183,12 @@ ReportedFit best_fit(FitContext& context, Range signals) {
     if (frees_signal) add_signal_errors(report, context, profile, signals);
   }
   const Fit best = profile.minima().front();
+  const Covariance covariance(context.likelihood(), profile.data(), best.parameters, frees_signal,
+                              context.options.poll);
+  if (frees_signal && report.has_converged) {
+    report.is_unique = is_unique(profile, report.minus * gain, report.plus * gain,
+                                 covariance.error(context.likelihood().signal()));
+  }
   report.signal = frees_signal ? best.signal() / gain : signals.low;
   // A fit places the signal to about a millionth of its error. Where an empty channel has no
   // background, its wall keeps the signal within 1e-7 of zero.
@@ -188,7 +206,7 @@ ReportedFit best_fit(FitContext& context, Range signals) {
     report.backgrounds.push_back(channel.background);
     report.signals.push_back(channel.efficiency * report.signal);
   }
-  add_parameters(report, context, best, frees_signal);
+  add_parameters(report, context, best, covariance);
   return {std::move(report), best};
 }
 

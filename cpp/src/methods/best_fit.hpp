@@ -11,7 +11,8 @@ namespace polestat::detail {
 Sloped pull_of(const Likelihood::Parameter& parameter, double value);
 /// Whether the value is at an end of a range that the user or a file has set.
 bool is_at_bound(const Likelihood::Parameter& parameter, double value);
-/// Each channel's efficiency and background with the parameters of a fit.
+/// Each channel's efficiency and background with the parameters of a fit. Either may be negative.
+/// Of a simulation error that they share, each has its part of the variance.
 std::vector<NominalChannel> fitted_yields(FitContext& context, const Fit& fit);
 
 /// The signals around the best one at which -2 ln L has risen by at most 1. They may be negative,

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cmath>
 
 #include "likelihood/covariance.hpp"
 #include "methods/best_fit.hpp"
@@ -74,6 +75,40 @@ std::vector<double> impacts(FitContext& context, const Point& best,
       },
       options.poll);
   return shifts;
+}
+
+/// The first order misses a parameter whose two shifts have one sign. So a curved parameter is
+/// moved along the valley that the covariance gives, and one Newton step of the others follows.
+std::vector<double> estimated_impacts(FitContext& context, const Point& best) {
+  const Likelihood& likelihood = context.likelihood();
+  const Data& data = context.profile().data();
+  const Covariance covariance(likelihood, data, best, true, context.options.poll);
+  const Point with_signal = covariance.column(likelihood.signal());
+  std::vector<bool> is_curved(best.size());
+  for (const Likelihood::Scan& scan : likelihood.scans) is_curved[scan.parameter] = true;
+  for (const Index p : likelihood.polynomial_parameters) is_curved[p] = true;
+  std::vector<double> sizes(likelihood.signal());
+  for (std::size_t p = 0; p < sizes.size(); ++p) {
+    const double error = covariance.error(p);
+    if (is_nan(error)) continue;
+    const double first_order = with_signal[p] / error;
+    sizes[p] = std::abs(first_order) / likelihood.gain;
+    if (!is_curved[p]) continue;
+    check_in(&context.options.poll);
+    const Point column = covariance.column(p);
+    for (const double side : {-1, 1}) {
+      Point moved = best;
+      for (std::size_t q = 0; q < moved.size(); ++q) {
+        const auto [low, high] = likelihood.parameters[q].range;
+        moved[q] = std::clamp(best[q] + (side * column[q] / error), low, high);
+      }
+      const Point gradient = context.search().evaluate(data, moved).gradient.get(0, best.size());
+      const double step =
+          (first_order * dot(column, gradient) / error) - dot(with_signal, gradient);
+      sizes[p] = std::max(sizes[p], std::abs((side * first_order) + step) / likelihood.gain);
+    }
+  }
+  return sizes;
 }
 
 std::pair<double, double> errors_with_held(FitContext& context, const Point& best,

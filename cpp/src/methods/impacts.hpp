@@ -17,6 +17,10 @@ namespace polestat::detail {
 std::vector<double> impacts(FitContext& context, const Point& best,
                             const std::vector<std::pair<std::size_t, double>>& errors);
 
+/// For each parameter, about the larger of its first two impacts, without a fit. It is 0 if the
+/// parameter has no error.
+std::vector<double> estimated_impacts(FitContext& context, const Point& best);
+
 /// The signal's errors, downwards and upwards, with these parameters held at their best values.
 std::pair<double, double> errors_with_held(FitContext& context, const Point& best,
                                            const std::vector<std::size_t>& held);

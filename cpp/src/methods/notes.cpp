@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "likelihood/covariance.hpp"
 #include "methods/best_fit.hpp"
 #include "numerics/special.hpp"
 
@@ -97,20 +98,60 @@ bool may_undercover(const Model& model, Method method, double signal) {
   return may_undercover(background, spread_of(background), method);
 }
 
-/// Whether the counts that decide a limit at this signal are too small for asymptotic formulae.
-bool has_few_events(FitContext& context, double signal) {
-  // With fewer, the formulae were off by several percent in comparisons with cls-profile.
-  constexpr double enough = 10;
-  const Model& model = context.model;
-  const std::vector<double> backgrounds = context.profile().at(0).means;
-  const std::vector<double> shares = information_shares(model, backgrounds, signal);
+/// Whether over a tenth of the information on this signal comes from channels with fewer background
+/// events than this.
+bool has_sparse_channels(FitContext& context, double signal, double enough) {
+  const std::vector<double>& backgrounds = context.profile().fit_at(0).means;
+  const std::vector<double> shares = information_shares(context.model, backgrounds, signal);
   double sparse = 0;
   for (std::size_t c = 0; c < shares.size(); ++c) sparse += backgrounds[c] < enough ? shares[c] : 0;
-  const auto is_sparse = [&](const Parameter& parameter) {
-    const Measurement* measurement = parameter.shape.measurement;
-    return measurement != nullptr && measurement->counted() && parameter.auxiliary().datum < enough;
-  };
-  return sparse > 0.1 || std::any_of(model.parameters.begin(), model.parameters.end(), is_sparse);
+  return sparse > 0.1;
+}
+
+/// The variance that auxiliary counts of fewer events than this give an estimate of the signal,
+/// over that which the channels' counts give it. The estimate weights a channel by s / (s + b).
+double sparse_auxiliary_variance(FitContext& context, double signal, double enough) {
+  const Likelihood& likelihood = context.likelihood();
+  std::vector<std::size_t> sparse;
+  for (std::size_t p = 0; p < likelihood.signal(); ++p) {
+    const Auxiliary auxiliary = context.model.parameters[p].auxiliary();
+    if (auxiliary.is_count() && auxiliary.datum < enough) sparse.push_back(p);
+  }
+  if (sparse.empty()) return 0;
+  Point point = context.profile().fit_at(0).parameters;
+  point.back() = std::clamp(signal, 1.0, 1e30);
+  const BatchFitter& there = context.search().evaluate(context.profile().data(), point);
+  const Sparsity& sparsity = likelihood.jacobian;
+  std::vector<double> weights(sparsity.row_count);
+  double of_channels = 0;
+  const Span of_signal = sparsity.column(likelihood.signal());
+  for (Index i = of_signal.first; i < of_signal.end; ++i) {
+    const double events = there.jacobian(i, 0) * point.back();
+    const double mean = there.means(sparsity.rows[i], 0);
+    if (events <= 0 || mean <= 0) continue;
+    weights[sparsity.rows[i]] = events / mean;
+    of_channels += square(events) / mean;
+  }
+  double of_auxiliaries = 0;
+  for (const std::size_t p : sparse) {
+    double slope = 0;
+    for (Index i = sparsity.column(p).first; i < sparsity.column(p).end; ++i)
+      slope += weights[sparsity.rows[i]] * there.jacobian(i, 0);
+    // A correlated count is fitted by its pull. A count of zero has the error of a count of one.
+    const bool is_pull = likelihood.parameters[p].auxiliary.is_normal();
+    of_auxiliaries += square(slope) * (is_pull ? 1 : std::max(point[p], 1.0));
+  }
+  return of_auxiliaries / (of_channels + 1e-300);
+}
+
+/// Whether the counts that decide a limit at this signal are too small for asymptotic formulae.
+/// docs/methods.md has the comparisons with cls-profile that these numbers come from.
+bool has_few_events(FitContext& context, double signal) {
+  // Where nothing is uncertain, the ties between outcomes make the formulae's error last longer.
+  const double enough = context.model.parameters.empty() ? 25 : 10;
+  constexpr double most_auxiliary_variance = 0.3;
+  return has_sparse_channels(context, signal, enough) ||
+         sparse_auxiliary_variance(context, signal, enough) > most_auxiliary_variance;
 }
 
 /// The share of a Gaussian, or an asymmetric one, that is cut off at zero.
@@ -143,26 +184,48 @@ void add_cut_notes(Interval& result, const Model& model, double alpha) {
   if (in_background > 0.05) result.notes.push_back(Note::background_cut);
 }
 
-/// Whether the method accepts a larger signal if the parameters are known, both at their fitted
-/// values and at their nominal ones.
-bool is_lowered(FitContext& context, const MethodEntry& method, const Interval& result) {
-  if (context.model.parameters.empty() ||
-      !has_few_events(context, result.upper * context.model.gain()))
+/// Whether a calibrated method gives a signal more than this p-value if the parameters are known,
+/// both at their fitted values and at their nominal ones.
+bool is_likelier_if_known(FitContext& context, const MethodEntry& method, double signal,
+                          double p_value) {
+  // From this many background events on, the tie with the observed count is worth under 0.1 sigma.
+  constexpr double untied = 25;
+  if (method.is_accepted == nullptr || context.model.parameters.empty() ||
+      !has_sparse_channels(context, signal, untied))
     return false;
-  const auto accepts_more = [&](const std::vector<NominalChannel>& yields) {
+  Options options = context.options;
+  options.cl = 1 - p_value;
+  const double stated = signal / context.model.gain();
+  const auto is_likelier = [&](const std::vector<NominalChannel>& yields) {
     std::vector<Channel> channels;
     channels.reserve(yields.size());
-    for (const NominalChannel& channel : yields)
-      channels.push_back({{Term{channel.efficiency}}, {Term{channel.background}}});
+    for (std::size_t c = 0; c < yields.size(); ++c) {
+      const double efficiency = std::max(yields[c].efficiency, 0.0);
+      const double background = std::max(yields[c].background, 0.0);
+      if (context.counts[c] > 0 && background + (stated * efficiency) == 0) return false;
+      channels.push_back({{Term{efficiency}}, {Term{background}}});
+    }
     const Model known = context.model.with_channels(std::move(channels));
-    PreparedModel prepared(known, context.options.poll);
-    FitContext other(prepared, context.counts, context.options,
+    PreparedModel prepared(known, options.poll);
+    FitContext other(prepared, context.counts, options,
                      pick_engine(known, nullptr, method, Task::p_value).engine, true);
-    return method.is_accepted(other, method,
-                              ((1.01 * result.upper) + (3 * result.upper_error)) * known.gain());
+    return method.is_accepted(other, method, stated * known.gain());
   };
-  return accepts_more(fitted_yields(context, context.profile().best())) &&
-         accepts_more(context.model.nominal);
+  return is_likelier(fitted_yields(context, context.profile().best())) &&
+         is_likelier(context.model.nominal);
+}
+
+/// The parameter in which two fits differ most, in its errors before the fit or else in its size.
+std::size_t most_different(const Likelihood& likelihood, const Fit& one, const Fit& other) {
+  std::vector<double> distances;
+  for (std::size_t p = 0; p < likelihood.signal(); ++p) {
+    const double a = one.parameters[p];
+    const double b = other.parameters[p];
+    const double error = prefit_error(likelihood.parameters[p], false);
+    distances.push_back(std::abs(a - b) / (error > 0 ? error : std::hypot(a, b, 1e-100)));
+  }
+  return static_cast<std::size_t>(std::max_element(distances.begin(), distances.end()) -
+                                  distances.begin());
 }
 
 }  // namespace
@@ -198,17 +261,27 @@ const std::vector<NoteEntry>& notes() {
        "by 15 % or more. cls-profile needs no approximation."},
       {Note::undercovers, "may undercover",
        "With such a background this method can undercover by more than two points at 90 %. "
-       "berger-boos always covers, and fc-profile and cls-profile come close."},
+       "berger-boos always covers."},
       {Note::at_bound, "parameter at a bound",
        "A fit ends with a parameter at a bound of its range, so the result depends on that "
        "bound. Check that it is meant."},
       {Note::large_pull, "parameter pulled by over five sigma",
        "A fit pulls a parameter by more than five sigma, so the model does not describe the counts "
        "there. Check its uncertainty."},
-      {Note::lowered, "limit lowered by an uncertainty",
+      {Note::lowered, "undercovers: limit lowered by an uncertainty",
        "The upper limit is lower than it would be without the uncertainties. With few events, they "
-       "break the ties between outcomes of the same counts. The limit of cls or berger-boos "
-       "does not fall for that reason."},
+       "break the ties between outcomes of the same counts, and the method then undercovers: at "
+       "90 %, fc-profile covers as little as 84 %. The limit of cls or berger-boos does not fall "
+       "for that reason."},
+      {Note::null_minima, "two fits without a signal",
+       "The fit without a signal has two nearly equal minima, which differ in the sensitivity that "
+       "they give. The result rests on the lower one, so a small change of the counts can make it "
+       "jump. Check the parameter that tells them apart."},
+      {Note::raised, "p-value lowered by an uncertainty",
+       "The p-value is lower, and so the significance higher, than it would be without the "
+       "uncertainties. With few events, they break the ties between outcomes of the same counts, "
+       "and the method then rejects too often. The p-value of fc or cls does not fall for that "
+       "reason."},
   };
   return *table;
 }
@@ -239,6 +312,39 @@ std::vector<Remark> remarks_on(const FitContext& context, const std::vector<Fit>
   return remarks;
 }
 
+void remark_on_null_minima(std::vector<Remark>& remarks, FitContext& context, double signal) {
+  // Within this of the lowest NLL, a minimum is less than one sigma worse.
+  constexpr double nearly_equal = 0.5;
+  // An expected limit changes by about the same factor as the separation.
+  constexpr double noticeable = 1.05;
+  // A large likelihood can have hundreds, and each takes a fit.
+  constexpr std::size_t most_compared = 8;
+  if (context.model.parameters.empty() || !(signal > 0 && signal < infinity)) return;
+  const std::vector<Fit>& minima = context.profile().minima_without_signal();
+  // By how many sigma the Asimov data of a minimum tell the signal from none.
+  const auto separation = [&](const Fit& fit) {
+    const Fit tested = context.search().in_same_valley(asimov_data(fit), fit, signal);
+    return std::sqrt(2 * std::max(tested.nll, 0.0));
+  };
+  std::optional<double> of_lowest;
+  for (std::size_t i = 1; i < std::min(minima.size(), 1 + most_compared); ++i) {
+    if (minima[i].nll > minima.front().nll + nearly_equal) return;
+    if (!of_lowest) of_lowest = separation(minima.front());
+    const auto [less, more] = std::minmax({*of_lowest, separation(minima[i])});
+    if (more < (noticeable * less) + 1e-3) continue;
+    const std::size_t p = most_different(context.likelihood(), minima.front(), minima[i]);
+    return remarks.push_back({Note::null_minima, context.model.labels()[p]});
+  }
+}
+
+bool is_lowered_by_ties(FitContext& context, const MethodEntry& method, double signal,
+                        Estimate p_value) {
+  const double clearly_more = (1.1 * p_value.value) + (3 * p_value.error);
+  // Below 1e-14, a double cannot hold the confidence level. Above one half, nothing is rejected.
+  return clearly_more > 1e-14 && clearly_more < 0.5 &&
+         is_likelier_if_known(context, method, signal, clearly_more);
+}
+
 void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& method,
                Analysis* analysis) {
   const auto note_if = [&](bool holds, Note note) {
@@ -258,6 +364,7 @@ void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& me
       fits.push_back(context.profile().at(context.profile().fitted_near(limit)));
     if (method.traits.upper_only) fits.push_back(context.profile().at(0));
     result.remarks = remarks_on(context, fits);
+    if (method.traits.upper_only) remark_on_null_minima(result.remarks, context, limit);
   }
   note_if(method.method == Method::cls_asymptotic && has_few_events(context, limit),
           Note::few_events);
@@ -281,7 +388,8 @@ void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& me
     note_if(-std::expm1(fewer) > context.alpha, Note::no_excess);
   }
   for (const Remark& remark : result.remarks) result.notes.push_back(remark.note);
-  note_if(method.is_accepted != nullptr && is_lowered(context, method, result), Note::lowered);
+  const double clearly_higher = (1.01 * limit) + (3 * result.upper_error * model.gain());
+  note_if(is_likelier_if_known(context, method, clearly_higher, context.alpha), Note::lowered);
 }
 
 void add_notes(NotedTest& result, FitContext& context, const MethodEntry& method, double signal) {
@@ -293,6 +401,9 @@ void add_notes(NotedTest& result, FitContext& context, const MethodEntry& method
   result.remarks = remarks_on(context, fits);
   if (method.method == Method::cls_asymptotic && has_few_events(context, signal))
     result.notes.push_back(Note::few_events);
+  if (method.traits.upper_only) remark_on_null_minima(result.remarks, context, signal);
+  if (is_lowered_by_ties(context, method, signal, {result.p_value, result.error}))
+    result.notes.push_back(Note::raised);
   for (const Remark& remark : result.remarks) result.notes.push_back(remark.note);
 }
 

@@ -20,7 +20,7 @@ struct NoteEntry {
 /// In the order of `Note`.
 const std::vector<NoteEntry>& notes();
 
-/// A note, and the parameters that it is about.
+/// A note, and the parameters that it is about, if any.
 struct Remark {
   Note note;
   std::string names;
@@ -36,6 +36,12 @@ struct NotedTest : HypoTest {
 
 /// On the parameters that any of these fits leaves at a bound or pulls far.
 std::vector<Remark> remarks_on(const FitContext& context, const std::vector<Fit>& fits);
+/// Adds a remark if the fit without a signal has a second minimum that is nearly as low, and with
+/// which this signal would be clearly easier or harder to exclude.
+void remark_on_null_minima(std::vector<Remark>& remarks, FitContext& context, double signal);
+/// Whether a signal's calibrated p-value is clearly lower than it would be with known parameters.
+bool is_lowered_by_ties(FitContext& context, const MethodEntry& method, double signal,
+                        Estimate p_value);
 
 /// Adds the notes that hold for this result. The analysis is given for one channel.
 void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& method,

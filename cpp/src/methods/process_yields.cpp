@@ -1,65 +1,69 @@
 #include "methods/process_yields.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 namespace polestat::detail {
 namespace {
 
-/// The channels' means at one point, and for each its slopes in the parameters.
+/// The channels' means at one point, and the entries of their Jacobian.
 struct Linearised {
   std::vector<double> means;
-  std::vector<std::vector<Covariance::Slope>> slopes;
+  std::vector<double> jacobian;
 };
-
-Linearised linearised(const Model& model, const Point& point, const Poll& poll) {
-  const Likelihood likelihood(model);
-  GlobalSearch search(likelihood, &poll);
-  const BatchFitter& there =
-      search.evaluate(likelihood.data(std::vector<double>(model.size())), point);
-  Linearised result{there.means.get(0, model.size()), {}};
-  result.slopes.resize(model.size());
-  for (std::size_t p = 0; p < point.size(); ++p) {
-    const Span column = likelihood.jacobian.column(p);
-    for (Index i = column.first; i < column.end; ++i) {
-      if (const Index row = likelihood.jacobian.rows[i]; row < model.size())
-        result.slopes[row].push_back({p, there.jacobian(i, 0)});
-    }
-  }
-  return result;
-}
 
 }  // namespace
 
 /// The events of some samples are the derivative of the means by a factor on them. That is their
 /// plain sum, and of a simulation error that samples share it is their part of the variance.
+///
+/// A shared pull stands for the sum of the samples' independent errors, of the size E. Samples with
+/// the variance V follow it with the slope a = V / E. The rest of their variance, V - a^2, cancels
+/// in the sum, so no fit constrains it.
 ProcessYields process_yields(const Model& model, const Point& point, const Covariance& covariance,
                              const Poll& poll) {
+  Likelihood likelihood(model);
+  GlobalSearch search(likelihood, &poll);
+  const Data data = likelihood.data(std::vector<double>(model.size()));
+  const auto linearised = [&] {
+    check_in(&poll);
+    const BatchFitter& there = search.evaluate(data, point);
+    return Linearised{there.means.get(0, model.size()),
+                      there.jacobian.get(0, likelihood.jacobian.rows.size())};
+  };
+  const Linearised whole = linearised();
+  const std::vector<Likelihood::Product> unscaled = likelihood.products;
   // Without such errors the means are linear in the factor, and a long step rounds least.
-  const bool has_errors = std::any_of(model.samples.begin(), model.samples.end(),
-                                      [](const Sample& sample) { return !sample.errors.empty(); });
-  const double step = has_errors ? 0x1p-13 : 0.5;
-  Model scaled = model;
+  const double step = likelihood.errors.empty() ? 0.5 : 0x1p-13;
   const auto events_where = [&](const auto& belongs) {
     const auto scaled_by = [&](double factor) {
       for (std::size_t i = 0; i < model.samples.size(); ++i) {
-        const Sample& sample = model.samples[i];
-        scaled.samples[i].scale.coefficient =
-            sample.scale.coefficient * (belongs(sample) ? factor : 1);
+        const Index scale = likelihood.samples[i].products.end - 1;
+        likelihood.products[scale].coefficient =
+            unscaled[scale].coefficient * (belongs(model.samples[i]) ? factor : 1);
       }
-      return linearised(scaled, point, poll);
+      return linearised();
     };
-    const Linearised more = scaled_by(1 + step);
+    const auto derivative = [&](std::vector<double> more, const std::vector<double>& fewer) {
+      for (std::size_t i = 0; i < more.size(); ++i) more[i] = (more[i] - fewer[i]) / (2 * step);
+      return more;
+    };
+    Linearised more = scaled_by(1 + step);
     const Linearised fewer = scaled_by(1 - step);
+    const std::vector<double> jacobian = derivative(std::move(more.jacobian), fewer.jacobian);
     Events events{};
-    for (std::size_t c = 0; c < model.size(); ++c) {
+    events.values = derivative(std::move(more.means), fewer.means);
+    for (const Slopes& slopes : slopes_by_channel(likelihood, jacobian)) {
       check_in(&poll);
-      std::vector<Covariance::Slope> slopes;
-      for (std::size_t i = 0; i < more.slopes[c].size(); ++i) {
-        const double change = more.slopes[c][i].value - fewer.slopes[c][i].value;
-        if (change != 0) slopes.push_back({more.slopes[c][i].parameter, change / (2 * step)});
-      }
-      events.values.push_back((more.means[c] - fewer.means[c]) / (2 * step));
       events.errors.push_back(covariance.error(slopes));
+    }
+    for (const Likelihood::ErrorPull& pull : likelihood.error_pulls) {
+      const double slope = jacobian[pull.entry];
+      const double of_others = whole.jacobian[pull.entry] - slope;
+      // The margin is the rounding of the derivative.
+      if (!pull.is_shared || slope <= 0 || of_others < 1e-10 * slope) continue;
+      double& error = events.errors[likelihood.jacobian.rows[pull.entry]];
+      error = std::sqrt(square(error) + (slope * of_others));
     }
     return events;
   };

@@ -78,7 +78,7 @@ class Fit(Result):
     parameters
         A `FittedParameter` by name.
     backgrounds, signals
-        The fitted events in each channel.
+        The fitted events in each channel. They add up to the total of `yields`.
     deviance
         -2 ln of the likelihood over that of a perfect fit.
     is_unique
@@ -170,7 +170,8 @@ class Fit(Result):
     ) -> Impacts:
         """How far the best signal moves if each parameter is held one sigma higher, and lower.
 
-        The other parameters are fitted again, and the signal may then be negative.
+        After the fit, one sigma is the parameter's `error`, which comes from the Hessian. The other
+        parameters are fitted again, and the signal may then be negative.
 
         Parameters
         ----------
@@ -260,6 +261,7 @@ class Fit(Result):
             "The signal cancels the background of an empty channel, which keeps it from falling "
             "further. The errors are then no confidence interval.": (
                 self._frees_signal
+                and self.signal < 0
                 and np.any((self.signals < 0) & (self.backgrounds + self.signals < 1e-6))
             ),
         }
@@ -270,7 +272,7 @@ class Fit(Result):
         return [
             f"The likelihood has further maxima. At the next one the signal is "
             f"{rounded(other.signal)} and -2 ln L is higher by "
-            f"{rounded(max(other.deviance - self.deviance, 0), 2)}; the errors here describe "
+            f"{rounded(max(other.deviance - self.deviance, 0), 2)}; the numbers here describe "
             "the highest alone."
             for other in self.other_minima[:1]
             if other.deviance < self.deviance + _NOTED_DEVIANCE

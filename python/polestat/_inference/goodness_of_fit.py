@@ -64,7 +64,8 @@ class GoodnessOfFit(Result):
             f"The fits of {self._undecided} pseudo-experiments stalled. Each counts as half, and "
             "the error includes that.": self._undecided > 0,
         }
-        return [remark for remark, holds in remarks.items() if holds]
+        notes = [remark for remark, holds in remarks.items() if holds]
+        return notes + self._fit._other_minima_notes()
 
     def _caption(self) -> str:
         return (

@@ -27,7 +27,8 @@ _REST = "rest"
 class Impact(NamedTuple):
     """How far the best signal moves if a parameter is held one sigma above or below its fit.
 
-    `up` and `down` take the parameter's error after the fit, and the other two that before it.
+    `up` and `down` take the parameter's error after the fit, which is that from the Hessian. The
+    other two take its error before the fit.
     """
 
     up: float
@@ -84,7 +85,11 @@ class Impacts(_ByName[Impact]):
     """An `Impact` by the name of each parameter, the largest first. They are moves of `signal`."""
 
     def _caption(self) -> str:
-        return f"impacts on the signal of {rounded(self.signal)}, for {self.experiment._brief}"
+        signal = f"the signal of {rounded(self.signal)}"
+        return f"impacts on {signal}, for {self.experiment._brief}\n{self._statement()}"
+
+    def _statement(self) -> str:
+        return "After the fit, each parameter moves by its error from the Hessian"
 
     def _columns(self, rows: slice) -> dict[str, Sequence[Any]]:
         return _by_column(("parameter", *Impact._fields), list(self.items())[rows])
@@ -160,6 +165,13 @@ def impacts(fit: Fit, parameters: str | Iterable[str] | None, threads: int | Non
         notes.append(f"A fit with one of these parameters held has failed: {', '.join(failed)}.")
     ranked = dict(sorted(rows.items(), key=lambda item: -item[1]._size))
     return Impacts(ranked, best, tuple(notes))
+
+
+def likely_largest(fit: Fit, count: int) -> list[str]:
+    """The parameters with most impact, by an estimate that takes no further fits."""
+    names = as_combination(fit.experiment).parameters
+    sizes = np.array(_core.estimated_impacts(*fit._with_negative_signals()._minimum()))
+    return [names[place] for place in np.argsort(-sizes, kind="stable")[:count]]
 
 
 def _has_failed(best: Fit, name: str, impact: Impact) -> bool:

@@ -43,8 +43,11 @@ Remarks: TypeAlias = Sequence[tuple[int, int, str]]
 
 
 def named_notes(remarks: Remarks) -> tuple[str, ...]:
-    """The sentence of each note, with the parameters that it is about."""
-    sentences = (f"{_core.notes[i].sentence} This holds for {names}." for _, i, names in remarks)
+    """The sentence of each note, with any parameters that it is about."""
+    sentences = (
+        _core.notes[i].sentence + (f" This holds for {names}." if names else "")
+        for _, i, names in remarks
+    )
     return tuple(dict.fromkeys(sentences))
 
 

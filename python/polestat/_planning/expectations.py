@@ -201,7 +201,8 @@ class ExpectedCLs:
                     self.observed, np.array(new), options, own.threads, progress.step(len(new))
                 )
             raise_first(found.failures)
-            self._parameter_notes = named_notes(found.remarks)
+            if 0.0 in new:
+                self._parameter_notes = named_notes(found.remarks)
             self._known.update(zip(new, zip(found.values, found.errors, strict=True), strict=True))
         return np.array([self._known[score] for score in scores]).T
 

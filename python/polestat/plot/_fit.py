@@ -13,12 +13,12 @@ from matplotlib.ticker import MaxNLocator
 from .._arguments import Floats, wrong_type
 from .._inference.fit import Fit, FittedParameter
 from .._inference.fit_yields import with_error
-from .._inference.impacts import Impacts
+from .._inference.impacts import Impacts, likely_largest
 from .._output.figures import axes_or_new, colour, ink
 from ._labels import as_label, legend_below, make_room, small_size, split, subtitle, widest
 
 _MOST_PARAMETERS = 25
-# Of more parameters than this, only those with the largest first-order impacts are fitted again.
+# Of more parameters than this, only those with the largest estimated impacts are fitted again.
 _MOST_REFITTED = 60
 
 
@@ -30,8 +30,8 @@ def _checked(result: Fit) -> Fit:
     return result
 
 
-def _ranked(result: Fit, field: str) -> list[str]:
-    sizes = {name: abs(getattr(one, field)) for name, one in result.parameters.items()}
+def _by_pull(result: Fit) -> list[str]:
+    sizes = {name: abs(one.pull) for name, one in result.parameters.items()}
     return sorted(sizes, key=lambda name: -np.nan_to_num(sizes[name]))
 
 
@@ -52,10 +52,10 @@ def pulls(result: Fit, impacts: Impacts | None = None, *, ax: Axes | None = None
     """
     _checked(result)
     if impacts is None and result._has_impacts():
-        impacts = result.impacts(_ranked(result, "impact")[:_MOST_REFITTED])
+        impacts = result.impacts(likely_largest(result, _MOST_REFITTED))
     if impacts is not None and not (impacts and set(impacts) <= set(result.parameters)):
         raise ValueError("impacts must be those of some parameters of this fit")
-    names = list(impacts or _ranked(result, "pull"))[:_MOST_PARAMETERS]
+    names = list(impacts or _by_pull(result))[:_MOST_PARAMETERS]
     labels, line = list(map(as_label, names)), small_size()
     ax = axes_or_new(ax)
     margins = (11 if impacts else 6) * line
