@@ -191,7 +191,7 @@ bool is_likelier_if_known(FitContext& context, const MethodEntry& method, double
   // From this many background events on, the tie with the observed count is worth under 0.1 sigma.
   constexpr double untied = 25;
   if (method.is_accepted == nullptr || context.model.parameters.empty() ||
-      !has_sparse_channels(context, signal, untied))
+      !has_sparse_channels(context, std::max(signal, 1.0), untied))
     return false;
   Options options = context.options;
   options.cl = 1 - p_value;

@@ -31,7 +31,9 @@ class Means {
       : likelihood_(likelihood),
         sums_(arena.take<Real>(likelihood.sums)),
         sum_adjoints_(arena.take<Real>(likelihood.sums)),
+        sum_slopes_(arena.take<Real>(likelihood.sums)),
         products_(arena.take<Real>(likelihood.products.size())),
+        product_adjoints_(arena.take<Real>(likelihood.products.size())),
         multipliers_(arena.take<MultiplierValues>(likelihood.multipliers.size())),
         bins_(arena.take<BinValues>(likelihood.yields.size())),
         bin_prefixes_(arena.take<Real>(likelihood.bin_factors.size())),
@@ -75,6 +77,7 @@ class Means {
       residual_curvature[likelihood_.arguments[a].parameter] +=
           arguments[a].even_force * arguments[a].even_curvature;
     }
+    for (const Index p : likelihood_.polynomial_parameters) add_curvature_of_powers(p);
   }
 
   [[nodiscard]] Real exponent(const Likelihood::Exponential& factor) const {
@@ -342,6 +345,7 @@ class Means {
     for (Index t = sample.products.end; t-- > sample.products.first;) {
       const Likelihood::Product& product = likelihood_.products[t];
       Real suffix = sum_adjoints_[product.sum];
+      if (!likelihood_.polynomial_parameters.empty()) product_adjoints_[t] = force * suffix;
       const Real whole = suffix * products_[t];
       const Real whole_force = product_forces[t] = force * whole;
       const auto add_all = [&](const auto& factors, Span span) {
@@ -367,6 +371,32 @@ class Means {
         if (factor.even != 0)
           arguments[factor.link.argument].even_force += factor.even * force * others;
       }
+    }
+  }
+
+  /// The terms 2 f' g' of a product f g in one parameter. At the bottom of a parabola the Jacobian
+  /// vanishes, and they are all the curvature that there is.
+  void add_curvature_of_powers(Index parameter) {
+    clear(sum_slopes_, likelihood_.sums);
+    for (std::size_t t = 0; t < likelihood_.products.size(); ++t) {
+      const Likelihood::Product& product = likelihood_.products[t];
+      Real slope{};
+      Real curvature{};
+      for (Index m = product.multipliers.first; m < product.multipliers.end; ++m) {
+        const Multiplier& factor = likelihood_.multipliers[m];
+        const MultiplierValues& values = multipliers_[m];
+        Real own{};
+        if (factor.is_of_sum()) {
+          own = sum_slopes_[factor.link.argument];
+          if (factor.kind == Multiplier::Kind::inverse_sum) own *= -values.value * values.value;
+        } else if (factor.link.parameter == parameter) {
+          own = values.slope;
+        }
+        curvature = (curvature * values.value) + (2.0 * slope * own);
+        slope = (slope * values.value) + (values.prefix * own);
+      }
+      sum_slopes_[product.sum] += slope;
+      residual_curvature[parameter] += product_adjoints_[t] * curvature;
     }
   }
 
@@ -452,7 +482,9 @@ class Means {
   }
 
   const Likelihood& likelihood_;
-  Real *sums_, *sum_adjoints_, *products_;
+  Real *sums_, *sum_adjoints_, *sum_slopes_;
+  /// By product: its value, and the slope of the NLL in that.
+  Real *products_, *product_adjoints_;
   MultiplierValues* multipliers_;
   BinValues* bins_;
   Real *bin_prefixes_, *scratch_;
