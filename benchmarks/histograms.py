@@ -1,6 +1,6 @@
 """Times datacards with histograms, and a covariance matrix, by CPU time on one thread.
 
-Two cards are generated, and more may be named as CARD:MASS.
+The cards are generated, and more may be named as CARD:MASS.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -121,6 +122,20 @@ def covariance_row(bins: int, unit: float | None) -> list[str]:
     return [str(bins), *cells([build, limit], unit)]
 
 
+def growth_row(card: Path, bins: int, unit: float | None) -> list[str]:
+    """Every bin has one or several parameters for the statistics of its simulation."""
+    write_card(card, regions=1, bins=bins, processes=6, shapes=3, statistics=True)
+    model = ps.read_model(card)
+    best = ps.fit(None, model)
+    # A fit keeps its yields, so each call takes a copy that has none yet.
+    calls: list[Callable[[], object]] = [
+        partial(ps.fit, None, model),
+        lambda: replace(best).yields,
+        lambda: replace(best).prefit_yields,
+    ]
+    return [str(bins), str(len(model.parameters)), *cells(calls, unit)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cards", nargs="*", metavar="CARD:MASS")
@@ -133,8 +148,10 @@ def main() -> None:
         write_card(few, regions=1, bins=18, processes=7, shapes=25, statistics=True)
         cards = [(many, 0.0), (few, 0.0), *((Path(x), float(mass)) for x, _, mass in named)]
         rows = [card_row(*card, arguments.unit) for card in cards]
+        growth = [growth_row(many, bins, arguments.unit) for bins in (100, 1000, 10000)]
     work = ["The whole command", "Reading", "Observed and median limits", "`cls-profile`, to 3 %"]
     table(["Card", "Bins", "Parameters", *work], rows)
+    table(["Bins with `autoMCStats`", "Parameters", "`fit`", "`yields`", "`prefit_yields`"], growth)
     rows = [covariance_row(bins, arguments.unit) for bins in (30, 120, 500)]
     table(["Bins with a covariance", "Building the model", "`cls-asymptotic` limit"], rows)
 

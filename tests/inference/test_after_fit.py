@@ -166,6 +166,31 @@ def test_impacts_on_a_signal_at_zero():
     assert "may be negative: -15.00" in repr(impacts)
 
 
+@pytest.mark.parametrize(("events", "error"), [(3e4, 3e3), (1e6, 1e4), (1e8, 1e5), (1e4, 3e3)])
+@pytest.mark.parametrize("efficiency", [1, "1+-1.5"])
+def test_a_wide_parabola_has_one_best_signal(events, error, efficiency):
+    fit = ps.fit(events, E(ps.Gaussian(events, error), efficiency))
+    assert fit.is_unique
+    assert fit.parameters["background"].impact == pytest.approx(-error, rel=1e-3)
+
+
+def test_the_impact_of_a_wide_background():
+    impacts = ps.fit(3e4, E(ps.Gaussian(3e4, 3e3))).impacts()
+    assert impacts["background"] == pytest.approx((-3000, 3000, -3000, 3000))
+
+
+@pytest.mark.parametrize("width", [1, 30, 3000])
+def test_a_level_range_is_found_at_large_counts(width):
+    assert not ps.fit(3e4, E(ps.Flat(3e4, width))).is_unique
+
+
+def test_a_count_moves_by_its_error_from_the_hessian():
+    # That of a count of 1 is 1, although -2 ln L has risen by 1 only at 2.36, and already at 0.30.
+    impacts = ps.fit(32, E("20 + (sideband:1/0.5@fakes)", 4)).impacts()
+    assert impacts["fakes"][:2] == pytest.approx((-0.5, 0.5), rel=1e-4)
+    assert all("error from the Hessian" in impacts.format(x) for x in ("text", "latex"))
+
+
 def test_impacts_on_either_side_of_a_kink_and_at_a_bound():
     assert ps.fit(9, E(ps.Asymmetric(3, minus=1, plus=2))).impacts()["background"] == pytest.approx(
         (-2, 1, -2, 1), rel=1e-4

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 
 import matplotlib as mpl
 import numpy as np
@@ -124,6 +125,18 @@ def test_pulls_with_their_four_impacts(ax):
     assert [label.get_text() for label in ax.get_yticklabels()] == list(impacts)
     widths = [[bar.get_width() for bar in bars] for bars in ax.figure.axes[-1].containers]
     assert np.transpose(widths) == pytest.approx(np.nan_to_num(list(impacts.values())))
+
+
+def test_pulls_begin_with_a_parameter_whose_shifts_have_one_sign(ax):
+    # It has no impact to first order, and 70 others have.
+    small = math.prod(ps.LnN(1.001 + i / 1e5).named(f"pdf{i}") for i in range(70))
+    model = ps.Combination([ps.Experiment(100 * small * ps.LnN(down=1.1, up=1.1).named("resolution"))])
+    fit = ps.fit([130], model)
+    assert fit.parameters["resolution"].impact == pytest.approx(0, abs=1e-6)
+    ps.plot.pulls(fit, ax=ax)
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    assert names == list(fit.impacts())[:25]
+    assert names[0] == "resolution"
 
 
 def test_a_fit_at_a_signal_has_pulls_alone(ax):

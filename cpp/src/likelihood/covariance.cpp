@@ -114,8 +114,8 @@ class Lagrangian {
         const bool is_at_zero = slope.parameter == likelihood.signal() && minimum.back() == 0;
         if (is_free[slope.parameter] && !is_at_zero) walls[c].push_back(slope);
       }
-      // A bin at the floor of a histogram is small, but no small move takes it to zero.
-      if (mean > 1e-2 * std::sqrt(squared_length(walls[c]))) walls[c].clear();
+      // A bin at the floor of a histogram is small, but so are its slopes: it holds nothing.
+      if (std::sqrt(squared_length(walls[c])) < std::max(100 * mean, 1e-7)) walls[c].clear();
     }
   }
 

@@ -316,13 +316,19 @@ std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vecto
 
   // The same number in a round on every processor, so that all try the same starts.
   constexpr std::size_t round = 8;
+  // A parabola has two valleys, and each combination of them should get a few starts.
+  const double least_scattered =
+      is_polynomial
+          ? std::min(8 * std::exp2(static_cast<double>(likelihood.polynomial_parameters.size())),
+                     64.0)
+          : 0;
   bool has_scattered = false;
   for (std::size_t left = affordable(likelihood, 2 * budget, 4, 512); left > 0;) {
     starts = take_jumps(std::max(lowest().nll, level) + scan_margin, std::min(left, round));
     // Where a jump is worth a try, so are several at once.
     const bool may_scatter = !starts.empty() || minima_.size() > 1 || is_polynomial;
     if (may_scatter && !std::exchange(has_scattered, true))
-      add_random_starts(affordable(likelihood, 0.04 * budget, is_polynomial ? round : 0, 64));
+      add_random_starts(affordable(likelihood, 0.04 * budget, least_scattered, 64));
     if (starts.empty()) break;
     left -= std::min(left, starts.size());
     descend_from(starts, signal, false, usual_steps);

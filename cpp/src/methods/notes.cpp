@@ -83,7 +83,8 @@ std::vector<double> information_shares(const Model& model, const std::vector<dou
 }
 
 /// The same if most of that information comes from channels that may.
-bool may_undercover(const Model& model, Method method, double signal) {
+bool may_undercover(const FitContext& context, Method method, double signal) {
+  const Model& model = context.model;
   if (method != Method::fc && method != Method::cls && method != Method::profile) return false;
   std::vector<double> backgrounds;
   backgrounds.reserve(model.size());
@@ -93,9 +94,23 @@ bool may_undercover(const Model& model, Method method, double signal) {
   const auto main =
       static_cast<std::size_t>(std::max_element(shares.begin(), shares.end()) - shares.begin());
   if (shares[main] < 0.6 || (method == Method::profile && backgrounds[main] > 12)) return false;
+  // The spread of a product takes its factors to be independent, and to have a mean above zero.
+  const bool has_spread =
+      model.can_be_written_out() &&
+      (method != Method::profile || context.likelihood().polynomial_parameters.empty());
   const Yield background =
-      model.can_be_written_out() ? model.channel(main).background : Yield{Term{backgrounds[main]}};
+      has_spread ? model.channel(main).background : Yield{Term{backgrounds[main]}};
   return may_undercover(background, spread_of(background), method);
+}
+
+/// Below this many events, a count is far from Gaussian.
+constexpr double few = 10;
+/// Below this many, the tie with the observed count is worth 5 % of a limit, or 0.1 sigma.
+constexpr double few_if_tied = 25;
+
+bool is_small_count(const Parameter& parameter) {
+  const Auxiliary auxiliary = parameter.auxiliary();
+  return auxiliary.is_count() && auxiliary.datum < few;
 }
 
 /// Whether over a tenth of the information on this signal comes from channels with fewer background
@@ -108,14 +123,13 @@ bool has_sparse_channels(FitContext& context, double signal, double enough) {
   return sparse > 0.1;
 }
 
-/// The variance that auxiliary counts of fewer events than this give an estimate of the signal,
-/// over that which the channels' counts give it. The estimate weights a channel by s / (s + b).
-double sparse_auxiliary_variance(FitContext& context, double signal, double enough) {
+/// The variance that the small auxiliary counts give an estimate of the signal, over that which the
+/// channels' counts give it. The estimate weights a channel by s / (s + b).
+double small_count_variance(FitContext& context, double signal) {
   const Likelihood& likelihood = context.likelihood();
   std::vector<std::size_t> sparse;
   for (std::size_t p = 0; p < likelihood.signal(); ++p) {
-    const Auxiliary auxiliary = context.model.parameters[p].auxiliary();
-    if (auxiliary.is_count() && auxiliary.datum < enough) sparse.push_back(p);
+    if (is_small_count(context.model.parameters[p])) sparse.push_back(p);
   }
   if (sparse.empty()) return 0;
   Point point = context.profile().fit_at(0).parameters;
@@ -147,11 +161,12 @@ double sparse_auxiliary_variance(FitContext& context, double signal, double enou
 /// Whether the counts that decide a limit at this signal are too small for asymptotic formulae.
 /// docs/methods.md has the comparisons with cls-profile that these numbers come from.
 bool has_few_events(FitContext& context, double signal) {
-  // Where nothing is uncertain, the ties between outcomes make the formulae's error last longer.
-  const double enough = context.model.parameters.empty() ? 25 : 10;
   constexpr double most_auxiliary_variance = 0.3;
-  return has_sparse_channels(context, signal, enough) ||
-         sparse_auxiliary_variance(context, signal, enough) > most_auxiliary_variance;
+  // Without a measurement that blurs the outcomes, their ties keep the formulae off for longer.
+  const auto& parameters = context.model.parameters;
+  const bool has_ties = std::all_of(parameters.begin(), parameters.end(), is_small_count);
+  return has_sparse_channels(context, signal, has_ties ? few_if_tied : few) ||
+         small_count_variance(context, signal) > most_auxiliary_variance;
 }
 
 /// The share of a Gaussian, or an asymmetric one, that is cut off at zero.
@@ -188,10 +203,8 @@ void add_cut_notes(Interval& result, const Model& model, double alpha) {
 /// both at their fitted values and at their nominal ones.
 bool is_likelier_if_known(FitContext& context, const MethodEntry& method, double signal,
                           double p_value) {
-  // From this many background events on, the tie with the observed count is worth under 0.1 sigma.
-  constexpr double untied = 25;
   if (method.is_accepted == nullptr || context.model.parameters.empty() ||
-      !has_sparse_channels(context, std::max(signal, 1.0), untied))
+      !has_sparse_channels(context, std::max(signal, 1.0), few_if_tied))
     return false;
   Options options = context.options;
   options.cl = 1 - p_value;
@@ -378,7 +391,7 @@ void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& me
   if (result.lower * (setup != nullptr ? setup->efficiency.mean : model.gain()) < 10) {
     note_if(setup != nullptr
                 ? may_undercover(setup->channel().background, setup->background, method.method)
-                : may_undercover(model, method.method, limit),
+                : may_undercover(context, method.method, limit),
             Note::undercovers);
   }
   // Conditioning makes the observed count the highest that the background can give.
