@@ -1,6 +1,6 @@
 """The least coverage and the mean limit of every method, by exact sums over a sideband's counts.
 
-`python benchmarks/least_coverage.py` prints the table of docs/choosing.md and draws its figure.
+`python benchmarks/least_coverage.py` prints two tables of docs/choosing.md and draws its figure.
 """
 
 from __future__ import annotations
@@ -53,6 +53,13 @@ def study(method: str, tau: float, backgrounds: Floats = BACKGROUNDS) -> tuple[F
     return coverage.min(axis=1), np.nan_to_num(found.upper) @ weights[likely][:, :, 0]
 
 
+def without_background(method: str) -> str:
+    """The least coverage where nothing is uncertain but the efficiency, and that only by 1 %."""
+    search = ps.Experiment(0, "1+-0.01")
+    coverage = ps.coverage(SIGNALS[1:], search, method=method, cl=LEVEL).value
+    return f"{coverage.min():.3f} at {SIGNALS[1:][coverage.argmin()]:g}"
+
+
 def draw(least: dict[str, Floats], limits: dict[str, Floats]) -> Figure:
     figure = Figure(figsize=(9, 6.2), layout="constrained")
     panels = figure.subplots(2, 2, sharex=True, sharey="row")
@@ -84,6 +91,9 @@ def main() -> None:
         least[method], limits[method] = found[:, 0].min(axis=1), found[:, 1, TYPICAL]
         cells = (f"{c:.3f} ({x:.1f})" for c, x in zip(least[method], limits[method], strict=True))
         print(f"| `{method}` | {' | '.join(cells)} |", flush=True)
+    print("\n| Method | Least coverage without background |\n| --- | --- |")
+    for method in ("fc", "fc-profile", "cls-profile", "berger-boos"):
+        print(f"| `{method}` | {without_background(method)} |", flush=True)
     ps.plot.save(draw(least, limits), sys.argv[1] if sys.argv[1:] else FIGURE)
 
 

@@ -1,5 +1,7 @@
 """The notes on two fits without a signal, on broken ties and on too few events."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -108,19 +110,20 @@ class TestBrokenTies:
 class TestTooFewEvents:
     WORDS = "too small for the asymptotic formulae"
 
-    @pytest.mark.parametrize(
-        "background",
-        [1, 3, 10, 15, 20, 30, 60, "1+-0.2", "3+-0.3", "6+-0.1", "12+-0.1", "30+-3"]
-        + [f"{b} + (sideband:{m}/{tau})" for b in (0, 15) for m in (0, 1, 4) for tau in (0.1, 0.5)],
-    )
-    def test_the_note_is_wherever_the_formulae_are_off(self, background):
-        search = E(background)
-        mean = max(ps.fit(0, search).prefit_yields.background.total[0], 3)
-        counts = np.round(mean + np.sqrt(mean) * np.array([-1.5, 0, 2]))
-        found = ps.interval(counts, search, **ASYMPTOTIC)
-        calibrated = ps.interval(counts, search, method="cls-profile", cl=0.95)
-        has_note = np.array([self.WORDS in " ".join(notes) for notes in found.notes])
-        assert found.upper[~has_note] == pytest.approx(calibrated.upper[~has_note], rel=0.05)
+    def test_the_note_is_wherever_the_formulae_are_off(self):
+        backgrounds = [1, 3, 10, 15, 20, 30, 60, "1+-0.2", "3+-0.3", "6+-0.1", "12+-0.1", "30+-3"]
+        sidebands = itertools.product((0, 15, 40), (0, 1, 4), (0.1, 0.5))
+        backgrounds += [f"{known} + (sideband:{count}/{tau})" for known, count, tau in sidebands]
+        unnoted = []
+        for search in map(E, backgrounds):
+            mean = max(ps.fit(0, search).prefit_yields.background.total[0], 3)
+            for count in np.round(mean + np.sqrt(mean) * np.array([-1.5, 0, 2])):
+                found = ps.interval(count, search, **ASYMPTOTIC)
+                if not is_noted(found, self.WORDS):
+                    calibrated = ps.interval(count, search, method="cls-profile", cl=0.95)
+                    unnoted.append(found.upper / calibrated.upper)
+        assert len(unnoted) > 15
+        assert unnoted == pytest.approx([1] * len(unnoted), abs=0.05)
 
     @pytest.mark.parametrize(("tau", "has_note"), [(1, False), (0.1, True)])
     def test_a_small_sideband_counts_if_its_error_does(self, tau, has_note):

@@ -130,8 +130,7 @@ def test_pulls_with_their_four_impacts(ax):
 def test_pulls_begin_with_a_parameter_whose_shifts_have_one_sign(ax):
     # It has no impact to first order, and 70 others have.
     small = math.prod(ps.LnN(1.001 + i / 1e5).named(f"pdf{i}") for i in range(70))
-    model = ps.Combination([ps.Experiment(100 * small * ps.LnN(down=1.1, up=1.1).named("resolution"))])
-    fit = ps.fit([130], model)
+    fit = ps.fit(130, ps.Experiment(100 * small * ps.LnN(down=1.1, up=1.1).named("resolution")))
     assert fit.parameters["resolution"].impact == pytest.approx(0, abs=1e-6)
     ps.plot.pulls(fit, ax=ax)
     names = [label.get_text() for label in ax.get_yticklabels()]
