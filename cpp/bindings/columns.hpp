@@ -123,6 +123,6 @@ void bind_fixing(py::module_& module);
 void bind_combinations(py::module_& module);
 /// A model from the tables of a file; `_core.pyi` describes them.
 Combinations from_tables(std::vector<std::string> names, const py::list& parameters,
-                         const py::list& samples);
+                         const py::list& samples, const py::sequence& interests);
 
 }  // namespace polestat::python

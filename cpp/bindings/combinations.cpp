@@ -41,6 +41,23 @@ Experiments first_channels(const Combinations& all) {
   return {[all](std::size_t row) { return all.channels(row).front(); }, all.repeats, all.salt};
 }
 
+std::vector<std::string> nuisance_labels(const Combinations& combination) {
+  const auto model = combination.at(0);
+  std::vector<std::string> labels = model->labels();
+  labels.resize(model->nuisances());
+  return labels;
+}
+
+std::vector<std::pair<double, double>> interest_ranges(const Combinations& combination) {
+  const auto model = combination.at(0);
+  std::vector<std::pair<double, double>> ranges;
+  for (std::size_t i = 0; i < model->interests; ++i) {
+    const auto [low, high] = model->parameters[model->nuisances() + i].range;
+    ranges.emplace_back(model->to_signal(low, i), model->to_signal(high, i));
+  }
+  return ranges;
+}
+
 std::vector<std::optional<std::size_t>> first_uses(const Combinations& combination) {
   const auto model = combination.at(0);
   std::vector<std::optional<std::size_t>> firsts;
@@ -67,7 +84,10 @@ Yields prefit_errors(const Combinations& combination) {
   const detail::Poll poll;
   const detail::Likelihood likelihood(model);
   const detail::Point start =
-      detail::GlobalSearch(likelihood, &poll).favoured(likelihood.data({}), model.gain());
+      detail::GlobalSearch(likelihood, &poll)
+          .favoured(likelihood.data({}), model.interests > 0
+                                             ? model.parameters.back().shape.constraint->best()
+                                             : model.gain());
   Yields errors{Output(model.size()), Output(model.size())};
   std::fill_n(errors.efficiency.data, model.size(), 0);
   std::fill_n(errors.background.data, model.size(), 0);
@@ -240,9 +260,10 @@ void bind_combinations(py::module_& module) {
       .def_readonly("failures", &Estimates::failures);
   py::class_<Combinations>(module, "Combination")
       .def(py::init(&make_combination), "channels"_a, "names"_a)
-      .def_static("from_tables", from_tables, "names"_a, "parameters"_a, "samples"_a)
-      .def("parameters",
-           [](const Combinations& combination) { return combination.at(0)->labels(); })
+      .def_static("from_tables", from_tables, "names"_a, "parameters"_a, "samples"_a,
+                  "interests"_a = py::tuple())
+      .def("parameters", nuisance_labels)
+      .def("interest_ranges", interest_ranges)
       .def("has_signal", [](const Combinations& own) { return own.at(0)->has_signal(); })
       .def("uses", [](const Combinations& own) { return own.at(0)->uses; })
       .def("first_uses", first_uses)

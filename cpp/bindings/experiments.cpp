@@ -117,10 +117,11 @@ Combinations measured(const Remeasurement& measurement, const Array& scores) {
 }
 
 /// The same for tables that cannot be written out, with a column for each parameter.
-Combinations measured_anew(const Combinations& stated, const Array& scores) {
+Combinations measured_anew(const Combinations& stated, const Array& scores,
+                           std::optional<double> signal) {
   const auto model = stated.at(0);
-  const auto make = [model](const std::vector<double>& row) {
-    return detail::measured_anew(*model, row);
+  const auto make = [model, signal](const std::vector<double>& row) {
+    return detail::measured_anew(*model, row, signal);
   };
   return by_scores(scores, model->parameters.size(), make, nullptr);
 }
@@ -178,7 +179,7 @@ void bind_experiments(py::module_& module) {
           "dimensions", [](const detail::Remeasurement& own) { return own.dimensions().size(); })
       .def("outcomes", outcomes)
       .def("at", measured);
-  module.def("measured_anew", measured_anew);
+  module.def("measured_anew", measured_anew, "stated"_a, "scores"_a, "signal"_a = py::none());
 }
 
 }  // namespace polestat::python

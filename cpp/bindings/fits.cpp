@@ -32,9 +32,9 @@ auto with_counts(const Combinations& combination, const Doubles& observed, const
 
 /// From the values of the parameters and then the user's signal.
 detail::Point point_of(const detail::Model& model, Doubles values) {
-  if (values.size() != model.parameters.size() + 1)
+  if (values.size() != model.nuisances() + 1)
     throw std::invalid_argument("give a value for each parameter and the signal");
-  values.back() *= model.gain();
+  values.back() = model.to_fitted(values.back());
   return values;
 }
 
@@ -94,7 +94,7 @@ detail::ProcessYields postfit_yields(const Combinations& combination, const Doub
 detail::ProcessYields prefit_yields(const Combinations& combination, double signal) {
   return with_counts(combination, Doubles(combination.at(0)->size()), [&](FitContext& context) {
     const detail::Point point =
-        context.search().favoured(context.profile().data(), signal * context.model.gain());
+        context.search().favoured(context.profile().data(), context.model.to_fitted(signal));
     return detail::process_yields(context.model, point, detail::Covariance(context.likelihood()),
                                   context.options.poll);
   });
@@ -171,7 +171,7 @@ class NllFunction {
   double value(const Array& values) { return evaluate(values).nll(0, 0); }
   Array gradient(const Array& values) {
     Doubles slopes = evaluate(values).gradient.get(0, likelihood_.parameters.size());
-    slopes.back() *= model_->gain();
+    slopes.back() /= model_->signal_slope(model_->to_fitted(values.at(values.size() - 1)));
     return to_array(slopes);
   }
   /// Of the nuisance parameters: the value that its measurement favours, and the ends of its range.

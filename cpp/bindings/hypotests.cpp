@@ -1,4 +1,4 @@
-// Tests of one signal. Each row has a signal, and a count for each channel.
+// Tests of points, and regions. Each row of a test has a point, and a count for each channel.
 #include "results.hpp"
 
 namespace polestat::python {
@@ -39,18 +39,43 @@ struct HypoTests {
 template <class Models>
 HypoTests hypotests(const Models& models, const Array& counts, const Array& signals,
                     Options options, unsigned threads, py::handle progress) {
-  const Numbers signal(signals);
+  // A second axis has the values of two parameters of interest.
+  const auto values = static_cast<std::size_t>(signals.ndim() > 1 ? signals.shape(1) : 1);
+  const std::size_t rows =
+      static_cast<std::size_t>(signals.size()) / std::max<std::size_t>(values, 1);
+  const double* first_value = signals.data();
   const double* first_count = counts.data();
   const auto channels = static_cast<std::size_t>(counts.shape(1));
   // The signals of a curve share the best fit, which is most of an asymptotic method's work.
   const std::size_t group = detail::entry(options.method).traits.fractional ? 256 : 1;
-  HypoTests found(signal.size());
+  HypoTests found(rows);
   found.failures = for_each_row(
-      models.repeats, options, {signal.size(), threads, false, progress, group},
+      models.repeats, options, {rows, threads, false, progress, group},
       [&](std::size_t row) { return detail::Solver(models.at(row), options); },
       [&](detail::Solver& solver, std::size_t row) {
         const double* observed = first_count + (row * channels);
-        found.set(row, solver.hypotest({observed, observed + channels}, signal[row]));
+        const double* point = first_value + (row * values);
+        found.set(row, solver.hypotest({observed, observed + channels}, {point, point + values}));
+      });
+  return found;
+}
+
+struct Region : detail::RegionGrid {
+  std::vector<RowRemark> remarks;
+  std::vector<Failure> failures;
+};
+
+Region region(const Combinations& model, const std::vector<double>& observed,
+              const std::array<std::vector<double>, 2>& grids, Options options, unsigned threads,
+              py::handle progress) {
+  Region found;
+  found.failures = for_each_row(
+      model.repeats, options, {1, threads, false, progress},
+      [&](std::size_t row) { return detail::Solver(model.at(row), options); },
+      [&](detail::Solver& solver, std::size_t) {
+        detail::NotedRegion region = solver.region(observed, grids);
+        add_remarks(found.remarks, 0, region.remarks);
+        static_cast<detail::RegionGrid&>(found) = std::move(region);
       });
   return found;
 }
@@ -64,6 +89,15 @@ void bind_hypotests(py::module_& module) {
       .def_readonly("notes", &HypoTests::notes)
       .def_readonly("remarks", &HypoTests::remarks)
       .def_readonly("failures", &HypoTests::failures);
+  py::class_<Region>(module, "Region")
+      .def_readonly("grids", &Region::grids)
+      .def_readonly("p_values", &Region::p_values)
+      .def_readonly("errors", &Region::errors)
+      .def_readonly("best", &Region::best)
+      .def_readonly("contours", &Region::contours)
+      .def_readonly("remarks", &Region::remarks)
+      .def_readonly("failures", &Region::failures);
+  module.def("region", region);
   module.def("hypotests", hypotests<Experiments>);
   module.def("hypotests", hypotests<Combinations>);
 }

@@ -13,6 +13,8 @@ detail::StatedRow parameter_of(py::handle row) {
       row.cast<std::tuple<std::string, std::string, double, double, double, double, double>>();
   if (law == "sideband") return {Sideband{datum, 1}.named(name), lower_width};
   if (law == "gamma") return {Gamma{datum, scale}.named(name), lower_width};
+  // A `Modifier` takes a range without a lower end for one from zero.
+  if (law == "free" && low == -detail::infinity) return {Free{datum, low, high}.named(name)};
   using Law = Modifier::Law;
   for (const auto& [word, known] : {std::pair{"normal", Law::normal},
                                     {"poisson", Law::poisson},
@@ -169,12 +171,16 @@ class SampleReader {
 }  // namespace
 
 Combinations from_tables(std::vector<std::string> names, const py::list& parameters,
-                         const py::list& samples) {
+                         const py::list& samples, const py::sequence& interests) {
   detail::Description description{std::move(names), {}, {}};
   for (const py::handle row : parameters) description.rows.push_back(parameter_of(row));
   const SampleReader reader(description.rows.size());
   description.samples.reserve(samples.size());
   for (const py::handle sample : samples) description.samples.push_back(reader.read(sample));
+  for (const py::handle interest : interests) {
+    const auto [name, low, high] = interest.cast<std::tuple<std::string, double, double>>();
+    description.interests.push_back({name, {low, high}});
+  }
   auto model = std::make_shared<const detail::Model>(std::move(description));
   return {[model](std::size_t) { return model; }, [](std::size_t) { return true; }};
 }

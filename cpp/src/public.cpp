@@ -23,6 +23,16 @@ FitReport fit_within(detail::Range signals, const std::vector<double>& observed,
 bool Interval::is_empty() const { return detail::is_nan(upper); }
 bool Interval::contains(double signal) const { return lower <= signal && signal <= upper; }
 
+std::vector<std::pair<double, double>> Interval::pieces() const {
+  if (is_empty()) return {};
+  std::vector<std::pair<double, double>> ranges{{lower, upper}};
+  for (const Gap& gap : gaps) {
+    ranges.back().second = gap.lower;
+    ranges.emplace_back(gap.upper, upper);
+  }
+  return ranges;
+}
+
 Interval interval(double observed, const Experiment& experiment, const Options& options) {
   return detail::Solver(experiment, options).interval({observed});
 }
@@ -70,12 +80,12 @@ Significance significance(double observed, const Experiment& experiment) {
 
 HypoTest hypotest(double observed, const Experiment& experiment, double signal,
                   const Options& options) {
-  return detail::Solver(experiment, options).hypotest({observed}, signal);
+  return detail::Solver(experiment, options).hypotest({observed}, {signal});
 }
 
 HypoTest hypotest(const std::vector<double>& observed, const Combination& combination,
                   double signal, const Options& options) {
-  return detail::Solver(combination, options).hypotest(observed, signal);
+  return detail::Solver(combination, options).hypotest(observed, {signal});
 }
 
 FitReport fit_report(const std::vector<double>& observed, const Combination& combination,

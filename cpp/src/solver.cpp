@@ -6,6 +6,7 @@
 
 #include "methods/asymptotic.hpp"
 #include "methods/calibrated.hpp"
+#include "methods/interests.hpp"
 #include "methods/prior_average.hpp"
 #include "numerics/roots.hpp"
 #include "numerics/special.hpp"
@@ -57,7 +58,7 @@ std::shared_ptr<const Model> with_signal(std::shared_ptr<const Model> model) {
 
 /// The likelihood methods need no merging unless it leaves one channel, or nothing uncertain.
 std::optional<Merging> merging_for(const Model& model, const MethodEntry& method) {
-  if (model.size() == 1) return std::nullopt;
+  if (model.size() == 1 || model.interests > 0) return std::nullopt;
   Merging merging(model);
   const bool helps = method.traits.integrates || merging.size == 1 || model.parameters.empty();
   return helps && merging.size < model.size() ? std::optional(std::move(merging)) : std::nullopt;
@@ -76,9 +77,26 @@ std::vector<Count> candidates(const CountSummary& summary, double signal) {
   return counts;
 }
 
+Accepted in_signals(const Model& model, Accepted fitted) {
+  if (model.interests == 0) return std::move(fitted).per(model.gain());
+  const auto [lower, upper] = fitted.ends();
+  if (fitted.lower_error > 0) fitted.lower_error *= model.signal_slope(lower);
+  if (fitted.upper_error > 0) fitted.upper_error *= model.signal_slope(upper);
+  for (Segment& part : fitted.segments)
+    part = {model.to_signal(part.low), model.to_signal(part.high)};
+  return fitted;
+}
+
+void require_one_interest(const Model& model) {
+  if (model.interests < 2) return;
+  throw std::invalid_argument(
+      "this model has two parameters of interest; ask for its region or test a point, or make one "
+      "of them its only one");
+}
+
 /// Whether there is an event where no background can be.
 bool needs_signal(const FitContext& context) {
-  for (std::size_t c = 0; c < context.counts.size(); ++c) {
+  for (std::size_t c = 0; c < context.counts.size() && context.model.interests == 0; ++c) {
     if (context.counts[c] > 0 && !context.model.nominal[c].has_background) return true;
   }
   return false;
@@ -130,7 +148,7 @@ FitContext Solver::context(Observed observed, const MethodEntry& method, Engine 
 
 Accepted Solver::accepted(FitContext& context, const Route& route, double ceiling) {
   if (!setup_ || (route.engine != Engine::quadrature && route.engine != Engine::closed_form))
-    return route.method.interval(context, route.method).per(model_->gain());
+    return in_signals(*model_, route.method.interval(context, route.method));
   const double gain = setup_->efficiency.mean;
   const double count = context.counts.front();
   const Query query{floor_count(count), context.alpha, ceiling * gain, options_.monotone, count};
@@ -140,6 +158,7 @@ Accepted Solver::accepted(FitContext& context, const Route& route, double ceilin
 }
 
 NotedInterval Solver::interval(Observed observed) {
+  require_one_interest(*model_);
   const Route picked = route(Task::interval);
   FitContext fits = context(std::move(observed), method_, picked.engine);
   Accepted set = accepted(fits, picked, purpose_.ceiling);
@@ -154,10 +173,16 @@ NotedInterval Solver::interval(Observed observed) {
 }
 
 bool Solver::covers(const Observed& observed, double signal) {
-  require_non_negative("signal", "", signal);
+  require_one_interest(*model_);
+  if (model_->interests == 0) require_non_negative("signal", "", signal);
   const Route picked = route(Task::interval);
   FitContext fits = context(observed, method_, picked.engine);
-  const double events = signal * model_->gain();
+  const double events = model_->to_fitted(signal);
+  // The result of a parameter of interest is its pieces, without the gaps.
+  if (model_->interests > 0) {
+    return method_.is_accepted != nullptr ? method_.is_accepted(fits, method_, events)
+                                          : test(observed, {signal}).p_value > fits.alpha;
+  }
   if (picked.engine == Engine::fits || picked.engine == Engine::toys) {
     if (method_.is_accepted != nullptr ? method_.is_accepted(fits, method_, events)
                                        : method_.test(fits, method_, events).p_value > fits.alpha)
@@ -253,7 +278,7 @@ NotedSignificance Solver::significance(const Observed& observed) {
   return result;
 }
 
-NotedTest Solver::test(const Observed& observed, double signal) {
+NotedTest Solver::test(const Observed& observed, const Point& point) {
   const Route picked = route(Task::interval);
   const MethodEntry& method = picked.method;
   if (!tested_ || observed != tested_counts_) {
@@ -261,6 +286,15 @@ NotedTest Solver::test(const Observed& observed, double signal) {
     tested_counts_ = observed;
   }
   FitContext& fits = *tested_;
+  if (model_->interests > 0) {
+    Point fitted;
+    for (const double value : point) fitted.push_back(model_->to_fitted(value, fitted.size()));
+    NotedTest result{point_test(fits, method, fitted)};
+    result.remarks = remarks_on_interests(fits, method);
+    for (const Remark& remark : result.remarks) result.notes.push_back(remark.note);
+    return result;
+  }
+  const double signal = point.front();
   if (setup_ && !method.traits.fractional) {
     const double events = signal_events(*setup_, signal);
     const Query query{floor_count(fits.counts.front()), fits.alpha};
@@ -278,29 +312,41 @@ NotedTest Solver::test(const Observed& observed, double signal) {
   return result;
 }
 
-NotedTest Solver::hypotest(const Observed& observed, double signal) {
-  require_non_negative("signal", "", signal);
+NotedTest Solver::hypotest(const Observed& observed, const Point& point) {
+  require(point.size() == std::max<std::size_t>(model_->interests, 1),
+          "the number of tested values", "", "that of the parameters of interest",
+          static_cast<double>(point.size()));
+  if (model_->interests == 0) require_non_negative("signal", "", point.front());
   if (method_.test == nullptr && method_.p_values == nullptr) {
     throw std::invalid_argument("method " + std::string(method_.name) +
                                 " has a posterior and no p-value; use cls, or another method");
   }
   if (options_.monotone)
     throw std::invalid_argument("monotone changes the upper limit, not a p-value; leave it off");
-  NotedTest result = test(observed, signal);
+  NotedTest result = test(observed, point);
   // The averages leave out what is negligible beside 1 - cl, so a far smaller p-value needs finer
   // ones.
   Options finer = options_;
   finer.cl = 1 - std::max(result.p_value, result.error > 0 ? least_resolved_p_value : 1e-6);
   if (!route(Task::interval).method.traits.integrates || 1 - finer.cl > 0.1 * (1 - options_.cl))
     return result;
-  return Solver(stated_, finer).test(observed, signal);
+  return Solver(stated_, finer).test(observed, point);
+}
+
+NotedRegion Solver::region(const Observed& observed, std::array<std::vector<double>, 2> grids) {
+  if (model_->interests != 2)
+    throw std::invalid_argument("a region needs a model with two parameters of interest");
+  FitContext fits = context(observed, method_, route(Task::interval).engine);
+  NotedRegion result{confidence_region(fits, std::move(grids))};
+  result.remarks = remarks_on_interests(fits, method_);
+  return result;
 }
 
 Solver::Observed Solver::asimov_counts(double signal) {
   PreparedModel unmerged(*stated_, options_.poll);
   GlobalSearch& search = (merging_ ? unmerged : prepared_).search();
   const Data data = search.likelihood.data(Observed(stated_->size()));
-  Observed counts = search.evaluate(data, search.favoured(data, signal * stated_->gain()))
+  Observed counts = search.evaluate(data, search.favoured(data, stated_->to_fitted(signal)))
                         .means.get(0, stated_->size());
   for (double& count : counts) count = count > 1e-30 ? count : 0;
   return counts;
@@ -313,10 +359,12 @@ ExpectedLimits Solver::expected_limits(const std::optional<Observed>& observed,
                             route(Task::p_value).engine);
   ExpectedLimits expected{{}, remarks_on(fits, {fits.profile().at(0)})};
   for (const double score : scores) {
-    const Estimate limit = method_.traits.calibrated
-                               ? calibrated_expected_limit(fits, score)
-                               : Estimate{expected_asymptotic_interval(fits, score).ends().high, 0};
-    expected.limits.push_back({limit.value / model_->gain(), limit.error / model_->gain()});
+    const Estimate limit =
+        method_.traits.calibrated
+            ? calibrated_expected_limit(fits, score)
+            : Estimate{fits.of_units(expected_asymptotic_units(fits, score).ends().high), 0};
+    expected.limits.push_back(
+        {model_->to_signal(limit.value), limit.error * model_->signal_slope(0)});
     if (observed && score == 0) remark_on_null_minima(expected.remarks, fits, limit.value);
   }
   return expected;

@@ -10,6 +10,7 @@
 
 #include "methods/notes.hpp"
 #include "methods/one_channel.hpp"
+#include "methods/region.hpp"
 #include "model/merging.hpp"
 
 namespace polestat::detail {
@@ -26,6 +27,10 @@ struct Purpose {
 };
 
 struct NotedSignificance : SignificanceEstimate {
+  std::vector<Remark> remarks = {};
+};
+
+struct NotedRegion : RegionGrid {
   std::vector<Remark> remarks = {};
 };
 
@@ -54,7 +59,10 @@ class Solver {
   /// For one channel.
   AcceptedCounts belt(double signal, std::optional<double> observed);
   NotedSignificance significance(const Observed& observed);
-  NotedTest hypotest(const Observed& observed, double signal);
+  /// The point has a value for each parameter of interest.
+  NotedTest hypotest(const Observed& observed, const Point& point);
+  /// An empty grid is found.
+  NotedRegion region(const Observed& observed, std::array<std::vector<double>, 2> grids);
 
   /// For cls-asymptotic and cls-profile: the limits of the background-only outcomes that are
   /// `scores` standard deviations above the median. The nuisance values are fitted to `observed`,
@@ -73,7 +81,7 @@ class Solver {
   Accepted accepted(FitContext& context, const Route& route, double ceiling);
   OneChannel& one_channel(const Route& route);
   /// With the accuracy that a p-value near 1 - cl needs.
-  NotedTest test(const Observed& observed, double signal);
+  NotedTest test(const Observed& observed, const Point& point);
 
   const Options& options_;
   const MethodEntry& method_;

@@ -103,6 +103,7 @@ struct Binomial {
 /// A value that only the counts constrain. It has no prior, so only likelihood methods apply.
 struct Free {
   double start;
+  /// It may be negative, or minus infinity.
   double low = 0;
   /// No upper bound unless set.
   std::optional<double> high = std::nullopt;

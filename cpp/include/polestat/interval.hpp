@@ -4,6 +4,7 @@
 #include <polestat/experiment.hpp>
 #include <polestat/options.hpp>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 namespace polestat {
@@ -25,6 +26,9 @@ enum class Note : std::uint8_t {
   lowered,
   null_minima,
   raised,
+  infinite_end,
+  range_end,
+  nonlinear,
 };
 
 /// The note as a sentence.
@@ -48,6 +52,8 @@ struct Interval {
 
   // Compiled with the library, because a host's -ffast-math would remove their tests for NaN.
   [[nodiscard]] bool is_empty() const;
+  /// The accepted ranges: those between the limits that are no gaps.
+  [[nodiscard]] std::vector<std::pair<double, double>> pieces() const;
   /// Whether the signal lies between the limits, ends and gaps included.
   [[nodiscard]] bool contains(double signal) const;
 };

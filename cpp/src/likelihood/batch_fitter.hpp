@@ -52,6 +52,8 @@ class BatchFitter {
   virtual void scan(bool at_any_signal) = 0;
 
   std::size_t lanes = 0;
+  /// Those of the likelihood's parameters, unless they are changed to hold some.
+  std::vector<Range> ranges;
   /// By channel.
   LaneArray counts, means;
   /// By parameter. `curvature` is the diagonal of the Hessian, without the part J' W J.

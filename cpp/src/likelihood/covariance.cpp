@@ -94,11 +94,11 @@ class Lagrangian {
         poll_(poll),
         forces_(likelihood.jacobian.row_count),
         walls(likelihood.jacobian.row_count) {
-    for (std::size_t p = 0; p < likelihood.signal(); ++p) {
+    for (std::size_t p = 0; p < minimum.size(); ++p) {
       const Range range = likelihood.parameters[p].range;
       is_free.push_back(range.low < minimum[p] && minimum[p] < range.high);
     }
-    is_free.push_back(frees_signal);
+    is_free.back() = is_free.back() && frees_signal;
     // The evaluator's own walls are soft, and their stiffness is no part of the likelihood.
     likelihood_.can_be_negative.assign(likelihood.channels, 0);
     const BatchFitter& there = search_.evaluate(data, minimum);
@@ -111,7 +111,7 @@ class Lagrangian {
       const double mean = there.means(c, 0);
       if (!has_wall || data.counts[c] > 0 || mean > 1e-6) continue;
       for (const Slope& slope : slopes[c]) {
-        const bool is_at_zero = slope.parameter == likelihood.signal() && minimum.back() == 0;
+        const bool is_at_zero = slope.parameter == likelihood.stated && minimum.back() == 0;
         if (is_free[slope.parameter] && !is_at_zero) walls[c].push_back(slope);
       }
       // A bin at the floor of a histogram is small, but so are its slopes: it holds nothing.
@@ -176,7 +176,7 @@ class Lagrangian {
   [[nodiscard]] Range span(std::size_t p) const {
     const double value = minimum_[p];
     const Likelihood::Parameter& parameter = likelihood_.parameters[p];
-    const bool is_signal = p == likelihood_.signal();
+    const bool is_signal = p == likelihood_.stated;
     const double room = std::min(value - parameter.range.low, parameter.range.high - value);
     const double scale = parameter.auxiliary.is_normal()
                              ? 1
@@ -452,7 +452,7 @@ void Covariance::invert(const Likelihood& likelihood, const Point& minimum,
     moves[k] = 1;
     const std::size_t level = core[k];
     // A signal of zero needs no curvature, since its bound holds it.
-    if (!(diagonal[level] > 0) || (level == likelihood.signal() && minimum[level] == 0)) continue;
+    if (!(diagonal[level] > 0) || (level == likelihood.stated && minimum[level] == 0)) continue;
     Point& direction = level_directions_.emplace_back(rows_.size());
     for (std::size_t p = 0; p < rows_.size(); ++p) {
       const double move = weighted_sum(rows_[p].follows, moves);

@@ -87,20 +87,22 @@ bool GlobalSearch::may_jump(const Data& data, const Fit& fit) {
   return false;
 }
 
+double GlobalSearch::favoured_value(const Data& data, std::size_t p) const {
+  const Likelihood::Parameter& parameter = likelihood.parameters[p];
+  const bool is_measured = parameter.auxiliary.law != Auxiliary::Law::none;
+  return std::clamp(is_measured ? data.auxiliary[p] : parameter.constraint->best(),
+                    fitter_->ranges[p].low, fitter_->ranges[p].high);
+}
+
 Point GlobalSearch::favoured(const Data& data, double signal) const {
   Point point(likelihood.parameters.size(), signal);
-  for (std::size_t p = 0; p < likelihood.signal(); ++p) {
-    const Likelihood::Parameter& parameter = likelihood.parameters[p];
-    const bool is_measured = parameter.auxiliary.law != Auxiliary::Law::none;
-    point[p] = std::clamp(is_measured ? data.auxiliary[p] : parameter.constraint->best(),
-                          parameter.range.low, parameter.range.high);
-  }
+  for (std::size_t p = 0; p < likelihood.signal(); ++p) point[p] = favoured_value(data, p);
   return point;
 }
 
 template <class Visit>
 void GlobalSearch::walk(const Point& from, std::size_t parameter, double side, const Visit& visit) {
-  const auto [low, high] = likelihood.parameters[parameter].range;
+  const auto [low, high] = fitter_->ranges[parameter];
   const double here = from[parameter];
   const double size = std::min(here != 0 ? std::abs(here) : 1, high - low);
   const double end = side < 0 ? low : high;
@@ -124,11 +126,10 @@ void GlobalSearch::walk(const Point& from, std::size_t parameter, double side, c
 }
 
 void GlobalSearch::set_plausible_ranges(const Data& data) {
-  plausible_ranges_.clear();
   // Unlike the favoured point, this one has no factor at zero, which would hide the others.
   const Point from = random_start(data, 2);
   const std::vector<double> means = evaluate(data, from).means.get(0, likelihood.channels);
-  for (const Index p : likelihood.polynomial_parameters) {
+  for (const Index p : polynomials_) {
     Range range{from[p], from[p]};
     const auto widen = [&](double value, std::size_t lane) {
       for (std::size_t c = 0; c < means.size(); ++c) {
@@ -150,7 +151,7 @@ void GlobalSearch::set_plausible_ranges(const Data& data) {
 /// A jump goes to the last point of each stretch along which the NLL falls.
 void GlobalSearch::add_polynomial_jumps(std::size_t minimum) {
   const Fit& fit = minima_[minimum];
-  for (const Index p : likelihood.polynomial_parameters) {
+  for (const Index p : polynomials_) {
     for (const double side : {-1, 1}) {
       bool was_falling = false;
       walk(fit.parameters, p, side, [&](double value, std::size_t lane) {
@@ -170,12 +171,13 @@ void GlobalSearch::add_polynomial_jumps(std::size_t minimum) {
 Point GlobalSearch::random_start(const Data& data, std::size_t number) const {
   const double events = 1 + std::accumulate(data.counts.begin(), data.counts.end(), 0.0);
   Point start = favoured(data, number % 2 == 0 ? std::sqrt(events) : 0.25 * events);
+  if (likelihood.interests > 0) start.back() = favoured_value(data, likelihood.signal());
   // In all, a start is about four sigma from the favoured point at most.
   const double reach =
       number == 0 ? 0 : std::min(2.0, 5 / std::sqrt(static_cast<double>(start.size())));
-  for (std::size_t p = 0; p < likelihood.signal(); ++p) {
+  for (std::size_t p = 0; p < likelihood.stated; ++p) {
     const Likelihood::Parameter& parameter = likelihood.parameters[p];
-    const auto [low, high] = parameter.range;
+    const auto [low, high] = fitter_->ranges[p];
     const std::uint64_t bits = mix(p, (number + 1) / 2);
     const double size = number <= 2 ? 1 : static_cast<double>(bits >> 54U) / 800;
     const double score = ((bits + number) % 2 == 0 ? reach : -reach) * size;
@@ -197,7 +199,7 @@ Point GlobalSearch::random_start(const Data& data, std::size_t number) const {
     const double uniform = static_cast<double>(mix(~k, (number + 1) / 2) >> 11U) * 0x1p-53;
     // From -1 to 1, and denser in the middle, where the means are not too large.
     const double place = ((2 * uniform) - 1) * std::abs((2 * uniform) - 1);
-    start[likelihood.polynomial_parameters[k]] =
+    start[polynomials_[k]] =
         0.5 * (low + high + ((number % 2 == 0 ? place : -place) * (high - low)));
   }
   return start;
@@ -206,7 +208,15 @@ Point GlobalSearch::random_start(const Data& data, std::size_t number) const {
 /// A free or a flat parameter may differ along a valley with a level floor, which is one minimum.
 bool GlobalSearch::is_same_minimum(const Fit& a, const Fit& b) const {
   if (std::abs(a.nll - b.nll) > margin(a.nll)) return false;
-  for (std::size_t p = 0; p < likelihood.signal(); ++p) {
+  // The two roots of a parabola fit equally well.
+  for (std::size_t p = likelihood.stated - likelihood.interests; p < likelihood.stated; ++p) {
+    const auto& curved = likelihood.polynomial_parameters;
+    const double size = std::abs(a.parameters[p]) + std::abs(b.parameters[p]);
+    if (std::abs(a.parameters[p] - b.parameters[p]) > 0.01 * size &&
+        std::binary_search(curved.begin(), curved.end(), p))
+      return false;
+  }
+  for (std::size_t p = 0; p < likelihood.stated; ++p) {
     if (likelihood.parameters[p].auxiliary.is_normal() &&
         std::abs(a.parameters[p] - b.parameters[p]) > 0.01 + (10 * std::sqrt(tolerance_)))
       return false;
@@ -256,7 +266,7 @@ void GlobalSearch::descend_from(const std::vector<Point>& starts, Range signal, 
       if (!is_new || !minima_.back().has_converged) continue;
       if (!std::exchange(is_scanned, true)) fitter.scan(at_any_signal);
       for (std::size_t k = 0; k < likelihood.scans.size(); ++k) {
-        if (fitter.jump_gain(k, lane) > -infinity) {
+        if (fitter.jump_gain(k, lane) > -infinity && !is_held(likelihood.scans[k].parameter)) {
           jumps_.push_back({minima_.back().nll - fitter.jump_gain(k, lane), minima_.size() - 1,
                             likelihood.scans[k].parameter, fitter.jump_target(k, lane)});
         }
@@ -284,11 +294,27 @@ std::vector<Point> GlobalSearch::take_jumps(double ceiling, std::size_t most) {
   return starts;
 }
 
+std::vector<Fit> GlobalSearch::minima_at(const Data& data, const Point& interests,
+                                         std::vector<Point> starts) {
+  const std::size_t first = likelihood.parameters.size() - interests.size();
+  hold(first, interests.front());
+  std::vector<Fit> fits =
+      minima(data, {interests.back(), interests.back()}, std::move(starts), Effort::usual);
+  fitter_->ranges[first] = likelihood.parameters[first].range;
+  return fits;
+}
+
 std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vector<Point> starts,
                                       Effort effort) {
   forget_minima();
   set_data(data);
-  const bool is_polynomial = !likelihood.polynomial_parameters.empty();
+  fitter_->ranges.back() = signal;
+  polynomials_.clear();
+  plausible_ranges_.clear();
+  for (const Index p : likelihood.polynomial_parameters) {
+    if (!is_held(p)) polynomials_.push_back(p);
+  }
+  const bool is_polynomial = !polynomials_.empty();
   if (is_polynomial) set_plausible_ranges(data);
   const bool is_exact = tolerance_ < 1e-8;
   const bool at_any_signal = effort == Effort::other_signals;
@@ -318,10 +344,7 @@ std::vector<Fit> GlobalSearch::minima(const Data& data, Range signal, std::vecto
   constexpr std::size_t round = 8;
   // A parabola has two valleys, and each combination of them should get a few starts.
   const double least_scattered =
-      is_polynomial
-          ? std::min(8 * std::exp2(static_cast<double>(likelihood.polynomial_parameters.size())),
-                     64.0)
-          : 0;
+      is_polynomial ? std::min(8 * std::exp2(static_cast<double>(polynomials_.size())), 64.0) : 0;
   bool has_scattered = false;
   for (std::size_t left = affordable(likelihood, 2 * budget, 4, 512); left > 0;) {
     starts = take_jumps(std::max(lowest().nll, level) + scan_margin, std::min(left, round));

@@ -44,6 +44,11 @@ class GlobalSearch {
   /// it may not have converged. The given starts are tried before any of the search's own.
   std::vector<Fit> minima(const Data& data, Range signal, std::vector<Point> starts, Effort effort);
 
+  /// The same with each parameter of interest held at one of these values.
+  std::vector<Fit> minima_at(const Data& data, const Point& interests, std::vector<Point> starts);
+  /// From now on, no fit moves this parameter from this value.
+  void hold(std::size_t parameter, double value) { fitter_->ranges.at(parameter) = {value, value}; }
+
   /// The minimum at another signal that lies in the same valley as a fit.
   Fit in_same_valley(const Data& data, const Fit& fit, double signal);
   /// Without a fit. The result holds the means and the gradient in its lane 0.
@@ -72,12 +77,16 @@ class GlobalSearch {
 
   void set_data(const Data& data);
   void forget_minima();
+  [[nodiscard]] bool is_held(std::size_t p) const {
+    return fitter_->ranges[p].low == fitter_->ranges[p].high;
+  }
   /// Evaluates the NLL ever farther from a point, on one side of it along one parameter. Calls
   /// `visit(value, lane)` for each value of that parameter.
   template <class Visit>
   void walk(const Point& from, std::size_t parameter, double side, const Visit& visit);
   void set_plausible_ranges(const Data& data);
   void add_polynomial_jumps(std::size_t minimum);
+  [[nodiscard]] double favoured_value(const Data& data, std::size_t p) const;
   [[nodiscard]] Point random_start(const Data& data, std::size_t number) const;
   /// Fits from each start, and adds the minima that are new, with their jumps.
   void descend_from(const std::vector<Point>& starts, Range signal, bool at_any_signal,
@@ -92,7 +101,8 @@ class GlobalSearch {
   std::vector<Jump> jumps_;
   /// How many of the minima have given their jumps along the polynomial parameters.
   std::size_t walked_minima_ = 0;
-  /// For each of those parameters, where its scattered starts lie.
+  /// Those of them that are not held, and for each where its scattered starts lie.
+  std::vector<Index> polynomials_;
   std::vector<Range> plausible_ranges_;
 };
 

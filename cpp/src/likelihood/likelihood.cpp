@@ -43,7 +43,7 @@ class LayoutBuilder {
                                   is_by_pull(p) ? constraint.range() : model.parameters[p].range});
       built.parameters.back().auxiliary.lower_width = model.parameters[p].lower_width;
     }
-    built.parameters.emplace_back();
+    if (model.interests == 0) built.parameters.emplace_back();
     for (const Correlation& joined : model.correlations)
       built.parameters[joined.parameter].is_correlated = true;
     built.jacobian = Sparsity(rows_by_parameter(), model.size(), model.correlations.size());
@@ -92,7 +92,8 @@ class LayoutBuilder {
       for_each_factor(sample.scale, in_all_bins);
       for_each_effect(sample, in_all_bins);
       std::for_each(sample.shifts.begin(), sample.shifts.end(), in_all_bins);
-      if (sample.is_signal) add(built_.signal(), sample.first_channel, sample.bins());
+      if (sample.is_signal && model_.interests == 0)
+        add(built_.signal(), sample.first_channel, sample.bins());
       for (const BinFactor& factor : sample.bin_factors)
         add(factor.parameter, sample.first_channel + factor.bin, 1);
       for (const BinError& error : sample.errors)
@@ -225,7 +226,7 @@ class LayoutBuilder {
     }
     for (const Effect& effect : effects)
       product.coefficient *= add_factor(effect.parameter, model_.response(effect));
-    const bool has_signal = sample != nullptr && sample->is_signal;
+    const bool has_signal = sample != nullptr && sample->is_signal && model_.interests == 0;
     if (has_signal) add_factor(built_.signal(), Response::line(0, 1 / built_.gain));
     product.exponentials.end = to_index(built_.exponentials.size());
     product.normsys.end = to_index(built_.normsys.size());
@@ -280,7 +281,7 @@ class LayoutBuilder {
     built_.parameters[parameter].is_divisor |= kind == Multiplier::Kind::inverse;
     built_.parameters[parameter].has_kink |= even != 0 && response.width == 0;
     if (is_lopsided(odd, even)) scan_magnitude(at);
-    if (kind == Multiplier::Kind::linear && parameter != built_.signal())
+    if (kind == Multiplier::Kind::linear && parameter < built_.stated)
       note_sign(parameter, response);
     return 1;
   }
@@ -350,7 +351,7 @@ class LayoutBuilder {
 std::vector<Index> polynomial_parameters_of(const Likelihood& likelihood) {
   const auto is_signed = [&](Index p) {
     const Likelihood::Parameter& parameter = likelihood.parameters[p];
-    return p != likelihood.signal() && parameter.auxiliary.law == Auxiliary::Law::none &&
+    return p < likelihood.stated && parameter.auxiliary.law == Auxiliary::Law::none &&
            parameter.constraint->has_stated_range() && parameter.range.low < 0;
   };
   std::set<Index> found;
@@ -398,6 +399,9 @@ std::vector<Index> polynomial_parameters_of(const Likelihood& likelihood) {
 Likelihood::Likelihood(const Model& model)
     : channels(model.size()),
       gain(model.gain()),
+      stated(model.parameters.size()),
+      interests(model.interests),
+      signals(interests > 0 ? model.parameters.back().range : Range{0, infinity}),
       correlations(model.correlations),
       can_be_negative(channels) {
   const LayoutBuilder builder(model, *this);
@@ -416,10 +420,10 @@ bool Likelihood::is_steep() const {
 }
 
 Data Likelihood::data(std::vector<double> counts) const {
-  Data stated{std::move(counts), {}};
-  for (std::size_t p = 0; p < signal(); ++p)
-    stated.auxiliary.push_back(parameters[p].auxiliary.datum);
-  return stated;
+  Data measured{std::move(counts), {}};
+  for (std::size_t p = 0; p < stated; ++p)
+    measured.auxiliary.push_back(parameters[p].auxiliary.datum);
+  return measured;
 }
 
 }  // namespace polestat::detail

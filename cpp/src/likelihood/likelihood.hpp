@@ -16,9 +16,9 @@ struct Data {
   std::vector<double> auxiliary;
 };
 
-/// The NLL is -ln L minus its value for a perfect fit. The signal is the last parameter, and is in
-/// events: the user's signal times `gain`. The Jacobian has a row for each channel's mean, and then
-/// one for each correlation.
+/// The NLL is -ln L minus its value for a perfect fit. The signal is the last parameter: the
+/// model's last parameter of interest, or else one more, in events: the user's signal times `gain`.
+/// The Jacobian has a row for each channel's mean, and then one for each correlation.
 struct Likelihood {
   /// It refers to the model's shapes.
   explicit Likelihood(const Model& model);
@@ -30,7 +30,7 @@ struct Likelihood {
   [[nodiscard]] Data data(std::vector<double> counts) const;
 
   struct Parameter {
-    /// Null for the signal.
+    /// Null for a linear signal.
     const Constraint* constraint = nullptr;
     Auxiliary auxiliary = {Auxiliary::Law::none};
     Range range{-infinity, infinity};
@@ -171,6 +171,11 @@ struct Likelihood {
 
   std::size_t channels;
   double gain;
+  /// How many parameters the model has, each with a datum, and how many of those are of interest.
+  std::size_t stated;
+  std::size_t interests;
+  /// The range of the signal.
+  Range signals;
   std::vector<Correlation> correlations;
   /// The Jacobian's entries in their rows: for each, those of the given parameters and then its
   /// own.

@@ -21,12 +21,12 @@ void require_convergence(const Fit& fit) {
   if (!fit.has_converged) refuse_fit();
 }
 
-Data asimov_data(const Fit& fit) {
-  return {fit.means, {fit.parameters.begin(), fit.parameters.end() - 1}};
+Data asimov_data(const Likelihood& likelihood, const Fit& fit) {
+  return {fit.means, {fit.parameters.data(), fit.parameters.data() + likelihood.stated}};
 }
 
 Profile::Profile(GlobalSearch& search, const Fit& fit)
-    : Profile(search, asimov_data(fit), Effort::usual) {
+    : Profile(search, asimov_data(search.likelihood, fit), Effort::usual) {
   minima_.push_back({0, 0, 0, true, fit.parameters, fit.means});
 }
 
@@ -91,6 +91,14 @@ const Fit& Profile::fit_at(double signal) {
   return fit;
 }
 
+bool Profile::is_impossible(const Fit& fit) {
+  if (search_.likelihood.interests == 0 && fit.signal() >= 0) return false;
+  if (fit.nll >= BatchFitter::impossible) return true;
+  if (fit.has_converged) return false;
+  const auto means = search_.evaluate(data_, fit.parameters).means.get(0, data_.counts.size());
+  return *std::min_element(means.begin(), means.end()) < 0;
+}
+
 Fit Profile::at(double signal) {
   const Fit& fit = fit_at(signal);
   require_convergence(fit);
@@ -141,7 +149,7 @@ Sloped Profile::statistic(double signal, bool one_sided) {
 
 std::vector<double> Profile::other_minima(double signal) {
   // One channel's profile has one valley: the signals that fit at any given cost are a range.
-  if (data_.counts.size() == 1) return {};
+  if (data_.counts.size() == 1 && search_.likelihood.interests == 0) return {};
   minima();
   const Fit fit = at(fitted_near(signal));
   if (search_.likelihood.is_mild && minima_.size() == 1 && branches_.size() <= 1 &&

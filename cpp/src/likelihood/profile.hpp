@@ -31,25 +31,26 @@ constexpr double stalled_error(double distance_to_minimum) {
 void require_convergence(const Fit& fit);
 
 /// The data that a fit expects: its means, and the mean of each auxiliary measurement.
-Data asimov_data(const Fit& fit);
+Data asimov_data(const Likelihood& likelihood, const Fit& fit);
 
 /// Each fit starts from the minima that earlier ones have found. It refers to the search.
 class Profile {
  public:
   using Effort = GlobalSearch::Effort;
 
-  /// `starts` are tried first. The best signal is sought among `signals`.
+  /// `starts` are tried first. The best signal is sought among `signals`, or in its own range.
   Profile(GlobalSearch& search, Data data, Effort effort, std::vector<Point> starts = {},
-          Range signals = {0, infinity})
+          std::optional<Range> signals = std::nullopt)
       : search_(search),
         data_(std::move(data)),
         effort_(effort),
         starts_(std::move(starts)),
-        signals_(signals) {}
+        signals_(signals.value_or(search.likelihood.signals)) {}
   /// Of the Asimov data of a fit, which they fit perfectly.
   Profile(GlobalSearch& search, const Fit& fit);
 
   [[nodiscard]] const Data& data() const { return data_; }
+  [[nodiscard]] GlobalSearch& search() const { return search_; }
 
   /// These throw `AccuracyError` if a fit does not converge.
   Fit at(double signal);
@@ -60,6 +61,8 @@ class Profile {
   Sloped statistic(double signal, bool one_sided);
   /// The lowest point that was reached at a signal, whether or not its fit converged.
   const Fit& fit_at(double signal);
+  /// Whether no values of the other parameters keep the means from being negative at its signal.
+  bool is_impossible(const Fit& fit);
   /// `statistic` from the lowest points that were reached. Its error is 0 if both fits converged.
   Estimate reached_statistic(double signal, bool one_sided);
 
@@ -70,6 +73,8 @@ class Profile {
   /// Looks for more minima from the fit at a signal. Returns the signals of all but the lowest
   /// that are not far above that fit.
   std::vector<double> other_minima(double signal);
+  /// Adds the minima that a search from this point finds.
+  void add_minima_from(const Point& start) { add_minima({start}, Effort::usual); }
   /// Grows when the best fit is replaced by a lower one, which changes every statistic.
   [[nodiscard]] int revision() const { return revision_; }
   /// The signal that was fitted last if it is within a thousandth of this one, and else this one.
@@ -91,5 +96,15 @@ class Profile {
   std::vector<Fit> minima_without_signal_;
   int revision_ = 0;
 };
+
+/// A search can come across a lower minimum than the best fit, and must then start again.
+template <class Search>
+auto with_stable_best_fit(Profile& profile, const Search& search) {
+  while (true) {
+    const int revision = profile.revision();
+    auto result = search();
+    if (profile.revision() == revision) return result;
+  }
+}
 
 }  // namespace polestat::detail

@@ -74,7 +74,7 @@ QuickFits::Statistics QuickFits::fit(double tolerance, bool is_careful) {
     return is_careful ? descend_and_jump(signal, tolerance) : descend(signal, tolerance, false);
   };
   Minima tested = minimise({signal_, signal_});
-  Minima best = minimise({0, infinity});
+  Minima best = minimise(likelihood_.signals);
   if (is_careful && likelihood_.is_steep()) {
     // The second fit may have found a better valley, or gone on where the first had stalled.
     const auto keep_lower = [&](Minima& minima, const Minima& again) {
@@ -84,7 +84,7 @@ QuickFits::Statistics QuickFits::fit(double tolerance, bool is_careful) {
       }
     };
     keep_lower(tested, descend({signal_, signal_}, tolerance, true));
-    keep_lower(best, descend({0, infinity}, tolerance, true));
+    keep_lower(best, descend(likelihood_.signals, tolerance, true));
   }
   Statistics statistics{};
   for (std::size_t lane = 0; lane < fitter_.lanes; ++lane) {

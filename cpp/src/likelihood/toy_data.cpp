@@ -29,7 +29,7 @@ double log_of_ratio(double mean, double reference) {
 }  // namespace
 
 std::vector<double> data_direction(const Likelihood& likelihood, const Fit& one, const Fit& other) {
-  std::vector<double> direction(likelihood.channels + likelihood.signal());
+  std::vector<double> direction(likelihood.channels + likelihood.stated);
   for (std::size_t d = 0; d < direction.size(); ++d) {
     const auto mean = [&](const Fit& fit) { return mean_of(likelihood, fit, d); };
     if (law_of(likelihood, d).is_count())
@@ -67,8 +67,8 @@ double ToyScores::uniform(unsigned scramble, std::uint64_t index) const {
 
 ToySource::ToySource(const Model& model, const Likelihood& likelihood, const Fit& fit)
     : likelihood_(likelihood),
-      means_(asimov_data(fit)),
-      counts_(likelihood.channels + likelihood.signal()) {
+      means_(asimov_data(likelihood, fit)),
+      counts_(likelihood.channels + likelihood.stated) {
   for (std::size_t d = 0; d < counts_.size(); ++d) {
     const Auxiliary::Law law = law_of(likelihood, d).law;
     const double mean = mean_of(likelihood, fit, d);

@@ -34,20 +34,33 @@ SmoothProblem problem_around(const Model& model, const Fit& fit, double excess, 
   return {fit.signal(), excess, sigmas * error, 1e5 * (events + fit.signal())};
 }
 
-/// The excess is the root of -2 ln CLs, which is also nearly linear, and in about the same units.
+/// In the context's units. The excess is the root of -2 ln CLs, which is also nearly linear, and in
+/// about the same units.
 template <class LogCls, class OtherMinima>
-Accepted cls_interval(const FitContext& context, const Fit& best, const LogCls& log_cls,
+Accepted cls_interval(FitContext& context, const Fit& best, const LogCls& log_cls,
                       const OtherMinima& other_minima) {
   const double goal = std::sqrt(-2 * std::log(context.alpha));
-  const auto excess = [&](double signal) {
+  const double unit = context.unit();
+  const auto excess = [&](double units) {
+    const double signal = context.of_units(units);
+    if (context.model.interests > 0 &&
+        context.profile().is_impossible(context.profile().fit_at(signal)))
+      return Sloped{1, 0};
     const Sloped there = log_cls(signal);
-    return excess_of({-2 * there.value, -2 * there.slope}, goal);
+    const double per_unit = signal < units * unit ? 0 : unit;
+    return excess_of({-2 * there.value, -2 * there.slope * per_unit}, goal);
+  };
+  const auto minima_in_units = [&](double units) {
+    std::vector<double> signals = other_minima(context.of_units(units));
+    for (double& signal : signals) signal /= unit;
+    return signals;
   };
   // At the best signal CLs is between 1/2 and 1.
   SmoothProblem problem =
       problem_around(context.model, best, best.signal() > 0 ? -0.6 * goal : -goal, goal);
   problem.from_zero = true;
-  return smooth_search(excess, other_minima, problem);
+  if (context.model.interests > 0) problem.best /= unit, problem.reach = 1;
+  return smooth_search(excess, minima_in_units, problem);
 }
 
 std::vector<double> other_minima_of_cls(FitContext& context, Asymptotic& asymptotic,
@@ -61,6 +74,7 @@ std::vector<double> other_minima_of_cls(FitContext& context, Asymptotic& asympto
 
 Accepted likelihood_interval(FitContext& context, double z) {
   Profile& profile = context.profile();
+  if (context.model.interests > 0) return pieces_below(profile, z);
   return with_stable_best_fit(profile, [&] {
     const SmoothProblem problem = problem_around(context.model, profile.best(), -z, z);
     const auto excess = [&](double signal) {
@@ -99,6 +113,10 @@ HypoTest profile_test(FitContext& context, const MethodEntry& /*method*/, double
 }
 
 Accepted asymptotic_interval(FitContext& context, const MethodEntry& /*method*/) {
+  return context.of_units(asymptotic_units(context));
+}
+
+Accepted asymptotic_units(FitContext& context) {
   return with_stable_best_fit(context.profile(), [&] {
     context.profile().best();
     Asymptotic& asymptotic = context.asymptotic();
@@ -121,7 +139,7 @@ HypoTest asymptotic_test(FitContext& context, const MethodEntry& /*method*/, dou
   return test;
 }
 
-Accepted expected_asymptotic_interval(FitContext& context, double score) {
+Accepted expected_asymptotic_units(FitContext& context, double score) {
   Asymptotic& asymptotic = context.asymptotic();
   return cls_interval(
       context, asymptotic.asimov().best(),
@@ -142,6 +160,8 @@ double asymptotic_z(FitContext& context) {
   Profile& profile = context.profile();
   profile.best();
   const Fit null = profile.at(0);
+  // A parameter of interest has no values below its range.
+  if (context.model.interests > 0) return std::sqrt(profile.statistic(0, false).value);
   // An efficiency of zero fits a deficit as well as no signal does, and hides the slope of the NLL.
   const bool is_excess = profile.best().signal() > 0 && profile.best().nll < null.nll - 1e-12;
   const Fit best = is_excess ? profile.best() : profile.best_below_zero();

@@ -5,23 +5,16 @@
 
 namespace polestat::detail {
 
-/// A search can come across a lower minimum than the best fit, and must then start again.
-template <class Search>
-auto with_stable_best_fit(Profile& profile, const Search& search) {
-  while (true) {
-    const int revision = profile.revision();
-    auto result = search();
-    if (profile.revision() == revision) return result;
-  }
-}
-
 /// The signals whose t is below the square of z.
 Accepted likelihood_interval(FitContext& context, double z);
 /// The same for the simplest experiments, with signals in the events of their setup.
 Accepted closed_form_interval(const Setup& setup, const Query& query);
 
-/// Of the background-only outcome whose limit is this many standard deviations above the median.
-Accepted expected_asymptotic_interval(FitContext& context, double score);
+/// What cls-asymptotic accepts, in the context's units.
+Accepted asymptotic_units(FitContext& context);
+/// The same for the background-only outcome whose limit is this many standard deviations above the
+/// median.
+Accepted expected_asymptotic_units(FitContext& context, double score);
 
 /// Whether the likelihood has a minimum on the far side of this signal from the best one, so that
 /// the interval may reach past it.

@@ -7,26 +7,18 @@
 
 #include "likelihood/covariance.hpp"
 #include "methods/asymptotic.hpp"
+#include "methods/process_yields.hpp"
+#include "search/profile_walk.hpp"
 #include "search/smooth_search.hpp"
 
 namespace polestat::detail {
 namespace {
 
-/// Whether the fit is at a signal so far below zero that it could not keep all means positive.
-bool is_beyond_reach(GlobalSearch& search, const Data& data, const Fit& fit) {
-  if (fit.signal() >= 0) return false;
-  if (fit.nll >= BatchFitter::impossible) return true;
-  if (fit.has_converged) return false;
-  const auto means = search.evaluate(data, fit.parameters).means.get(0, data.counts.size());
-  return *std::min_element(means.begin(), means.end()) < 0;
-}
-
 /// How far from the best signal, on the side of this sign, -2 ln L has risen by 1.
-double signal_error(Profile& profile, GlobalSearch& search, double side) {
+double signal_error(Profile& profile, double side) {
   const Fit best = profile.best();
   const auto is_out = [&](double distance) {
-    return side < 0 &&
-           is_beyond_reach(search, profile.data(), profile.fit_at(best.signal() - distance));
+    return side < 0 && profile.is_impossible(profile.fit_at(best.signal() - distance));
   };
   const auto excess = [&](double distance) -> Sloped {
     if (is_out(distance)) return {1, 0};
@@ -41,22 +33,17 @@ double signal_error(Profile& profile, GlobalSearch& search, double side) {
   return smooth_search(excess, [](double) { return std::vector<double>(); }, problem).ends().high;
 }
 
-/// The part of the one-sigma interval that holds the best signal, which is not negative.
-Range bounded_one_sigma_range(FitContext& context) {
-  const Accepted accepted = likelihood_interval(context, 1);
-  const double signal = context.profile().best().signal();
+Range piece_around(const Accepted& accepted, double signal) {
   const Segment ends =
       *std::find_if(accepted.segments.begin(), accepted.segments.end() - 1,
                     [&](const Segment& segment) { return segment.high >= signal; });
   return {ends.low, ends.high};
 }
 
-void add_signal_errors(FitReport& report, FitContext& context, Profile& profile, Range signals) {
-  const Range ends = signals.low < 0 ? one_sigma_range(profile, context.search())
-                                     : bounded_one_sigma_range(context);
-  const double signal = profile.best().signal();
-  report.minus = (signal - ends.low) / context.model.gain();
-  report.plus = (ends.high - signal) / context.model.gain();
+/// The part of the one-sigma interval that holds the best signal, within the signal's own range.
+Range bounded_one_sigma_range(FitContext& context) {
+  const Accepted accepted = likelihood_interval(context, 1);
+  return piece_around(accepted, context.profile().best().signal());
 }
 
 /// Whether the NLL rises on both sides of the best signal. The errors are in events, and that from
@@ -72,7 +59,8 @@ bool is_unique(Profile& profile, double minus, double plus, double hessian_error
   const auto is_level_at = [&](double other) {
     return profile.at(other).nll < best.nll + 1e-11 + (1e-15 * std::abs(other));
   };
-  return !(nudge < minus && is_level_at(signal - nudge)) && !is_level_at(signal + nudge);
+  return !(nudge < minus && is_level_at(signal - nudge)) &&
+         !(nudge < plus && is_level_at(signal + nudge));
 }
 
 void add_parameters(FitReport& report, FitContext& context, const Fit& best,
@@ -88,11 +76,28 @@ void add_parameters(FitReport& report, FitContext& context, const Fit& best,
     const Sloped pull = pull_of(parameter, value);
     report.parameters.push_back(
         {labels[p], value, error, pull.value, error * pull.slope,
-         has_impacts ? with_signal[p] / error / context.model.gain() : not_a_number});
+         has_impacts ? with_signal[p] / error * context.model.signal_slope(best.signal())
+                     : not_a_number});
     const Curved estimate = parameter.constraint->estimate(value);
     report.reports.push_back(
         {estimate.value, error * std::abs(estimate.slope), is_at_bound(parameter, value)});
   }
+}
+
+/// The signal is all samples that a parameter of interest acts on.
+void add_yields(FitReport& report, FitContext& context, const Fit& best) {
+  if (context.model.interests == 0) {
+    for (const NominalChannel& channel : fitted_yields(context, best)) {
+      report.backgrounds.push_back(channel.background);
+      report.signals.push_back(channel.efficiency * report.signal);
+    }
+    return;
+  }
+  const Covariance unused(context.likelihood());
+  report.backgrounds = process_yields(context.model, best.parameters, unused, context.options.poll)
+                           .background.values;
+  for (std::size_t c = 0; c < best.means.size(); ++c)
+    report.signals.push_back(best.means[c] - report.backgrounds[c]);
 }
 
 }  // namespace
@@ -136,76 +141,92 @@ std::vector<NominalChannel> fitted_yields(FitContext& context, const Fit& fit) {
   return yields;
 }
 
-Range one_sigma_range(Profile& profile, GlobalSearch& search) {
-  // The search can come across a lower minimum than the best fit, and must then start again.
-  while (true) {
-    const double signal = profile.best().signal();
-    const int revision = profile.revision();
-    const Range ends{signal - signal_error(profile, search, -1),
-                     signal + signal_error(profile, search, 1)};
-    if (profile.revision() == revision) return ends;
+Range one_sigma_range(Profile& profile) {
+  if (profile.search().likelihood.interests > 0) {
+    const Accepted pieces = pieces_below(profile, 1);
+    return piece_around(pieces, profile.best().signal());
   }
+  return with_stable_best_fit(profile, [&] {
+    const double signal = profile.best().signal();
+    return Range{signal - signal_error(profile, -1), signal + signal_error(profile, 1)};
+  });
+}
+
+std::pair<double, double> errors_around(const Model& model, double signal, Range ends) {
+  const double middle = model.to_signal(signal);
+  return {middle - model.to_signal(ends.low), model.to_signal(ends.high) - middle};
+}
+
+Range fitted_signals(FitContext& context, Range signals) {
+  const Model& model = context.model;
+  if (model.interests > 1)
+    throw std::invalid_argument("a fit takes one parameter of interest; a region has the best two");
+  if (model.interests > 0 && signals.low < signals.high) return context.likelihood().signals;
+  return {model.to_fitted(signals.low), model.to_fitted(signals.high)};
 }
 
 std::vector<double> deviances(FitContext& context, const std::vector<double>& signals) {
   Profile& profile = context.profile();
   std::vector<double> values;
   for (const double signal : signals) {
-    const double events = signal * context.model.gain();
-    const bool is_out = is_beyond_reach(context.search(), profile.data(), profile.fit_at(events));
-    values.push_back(is_out ? not_a_number : 2 * profile.at(events).nll);
+    const double fitted = context.model.to_fitted(signal);
+    const bool is_out = profile.is_impossible(profile.fit_at(fitted));
+    values.push_back(is_out ? not_a_number : 2 * profile.at(fitted).nll);
   }
   return values;
 }
 
 ReportedFit best_fit(FitContext& context, Range signals) {
-  const double gain = context.model.gain();
+  const Model& model = context.model;
+  const Range fitted = fitted_signals(context, signals);
   const bool frees_signal = signals.low < signals.high;
+  const bool has_own_range = frees_signal && fitted.low == context.likelihood().signals.low;
   std::optional<Profile> within_signals;
-  if (!frees_signal || signals.low < 0) {
+  if (!has_own_range) {
     within_signals.emplace(context.search(), context.profile().data(), Profile::Effort::thorough,
                            std::vector{context.profile().minima().front().parameters,
                                        context.search().favoured(context.profile().data(), 0)},
-                           Range{signals.low * gain, signals.high * gain});
+                           fitted);
   }
   Profile& profile = within_signals ? *within_signals : context.profile();
   const Fit first = profile.minima().front();
-  if (!frees_signal && is_beyond_reach(context.search(), profile.data(), first)) {
+  if (!frees_signal && profile.is_impossible(first)) {
     throw std::invalid_argument("a signal of " + show(signals.low) +
                                 " leaves a channel with a negative mean");
   }
   FitReport report{};
   report.has_converged = first.has_converged || !(first.distance_to_minimum < 1e-3);
-  report.minus = report.plus = not_a_number;
+  Range ends{not_a_number, not_a_number};
   if (report.has_converged) {
     require(profile.best().nll < BatchFitter::impossible, "the deviance of the best fit", "",
             "below 2e6, or some events are impossible", 2 * profile.best().nll);
-    if (frees_signal) add_signal_errors(report, context, profile, signals);
+    if (frees_signal)
+      ends = has_own_range ? bounded_one_sigma_range(context) : one_sigma_range(profile);
   }
   const Fit best = profile.minima().front();
+  std::tie(report.minus, report.plus) = errors_around(model, best.signal(), ends);
   const Covariance covariance(context.likelihood(), profile.data(), best.parameters, frees_signal,
                               context.options.poll);
   if (frees_signal && report.has_converged) {
-    report.is_unique = is_unique(profile, report.minus * gain, report.plus * gain,
+    report.is_unique = is_unique(profile, best.signal() - ends.low, ends.high - best.signal(),
                                  covariance.error(context.likelihood().signal()));
   }
-  report.signal = frees_signal ? best.signal() / gain : signals.low;
+  report.signal = frees_signal ? model.to_signal(best.signal()) : signals.low;
   // A fit places the signal to about a millionth of its error. Where an empty channel has no
   // background, its wall keeps the signal within 1e-7 of zero.
-  const double resolution = report.has_converged ? 1e-6 * std::min(report.plus * gain, 1e3) : 0;
-  if (frees_signal && std::abs(best.signal()) < std::max(resolution, 1e-7)) {
-    report.signal = 0;
-    if (signals.low == 0 && report.has_converged) report.minus = 0;
+  const double resolution =
+      report.has_converged ? 1e-6 * std::min(ends.high - best.signal(), 1e3) : 0;
+  if (frees_signal &&
+      std::abs(best.signal()) < std::max(resolution, model.interests > 0 ? 0 : 1e-7)) {
+    report.signal = model.to_signal(0);
+    if (fitted.low == 0 && report.has_converged) report.minus = 0;
   }
   report.deviance = 2 * std::max(best.nll, 0.0);
   for (auto other = profile.minima().begin() + 1; other != profile.minima().end(); ++other) {
     if (other->nll < BatchFitter::impossible)
-      report.other_minima.push_back({other->signal() / gain, 2 * other->nll});
+      report.other_minima.push_back({model.to_signal(other->signal()), 2 * other->nll});
   }
-  for (const NominalChannel& channel : fitted_yields(context, best)) {
-    report.backgrounds.push_back(channel.background);
-    report.signals.push_back(channel.efficiency * report.signal);
-  }
+  add_yields(report, context, best);
   add_parameters(report, context, best, covariance);
   return {std::move(report), best};
 }

@@ -17,7 +17,12 @@ std::vector<NominalChannel> fitted_yields(FitContext& context, const Fit& fit);
 
 /// The signals around the best one at which -2 ln L has risen by at most 1. They may be negative,
 /// down to where no mean can be kept from that, and the profile must allow them.
-Range one_sigma_range(Profile& profile, GlobalSearch& search);
+Range one_sigma_range(Profile& profile);
+/// How far the ends are below and above a fitted signal, in the user's signal.
+std::pair<double, double> errors_around(const Model& model, double signal, Range ends);
+/// From one value of the user's signal, or from all those above some. A parameter of interest has
+/// its own range for the second.
+Range fitted_signals(FitContext& context, Range signals);
 
 /// Of the fits at each of the user's signals; NaN where a signal is so far below zero that no fit
 /// keeps the means from being negative.

@@ -6,6 +6,7 @@
 #include "checks.hpp"
 #include "methods/asymptotic.hpp"
 #include "methods/calibration.hpp"
+#include "methods/interests.hpp"
 
 namespace polestat::detail {
 namespace {
@@ -46,26 +47,49 @@ HypoTest drawn_test(FitContext& context, double signal, bool is_cls,
                 : test_of(p);
 }
 
+/// `noisy_search` in the context's units, for a parameter of interest whose range may end.
+Accepted searched_in_units(FitContext& context, Calibration& calibration, NoisyProblem problem,
+                           const Accepted& guess) {
+  if (const double end = context.likelihood().signals.high;
+      end < infinity && !context.profile().is_impossible(context.profile().fit_at(end)) &&
+      noisy_is_accepted(std::ref(calibration), end, problem.alpha, 1U << 14U))
+    return {{{0, end}}};
+  const auto sample = [&](double units, std::uint32_t points) {
+    const double signal = context.of_units(units);
+    if (context.model.interests == 0 ||
+        !context.profile().is_impossible(context.profile().fit_at(signal)))
+      return calibration(signal, points);
+    return Tally::of_certain(false, points);
+  };
+  Accepted within = guess;
+  within.segments.back().high =
+      std::min(guess.segments.back().high, context.likelihood().signals.high / context.unit());
+  problem.best /= context.unit();
+  return context.of_units(noisy_search(sample, problem, within, context.options));
+}
+
 }  // namespace
 
 Accepted calibrated_interval(FitContext& context, const MethodEntry& method) {
   const bool is_cls = method.traits.upper_only;
   if (context.engine == Engine::sums) return summed_interval(context, is_cls);
+  if (context.engine == Engine::plain_toys) return calibrated_pieces(context);
   return with_stable_best_fit(context.profile(), [&] {
-    const Accepted guess = (is_cls ? asymptotic_interval : profile_interval)(context, method);
+    const Accepted guess = is_cls ? asymptotic_units(context) : profile_interval(context, method);
     Calibration calibration(context, is_cls);
     // A one-sided tail keeps its outcomes as the signal moves, and so has no teeth.
     const bool has_teeth = !is_cls && is_discrete(context, guess.ends().high);
-    return noisy_search(
-        std::ref(calibration),
+    return searched_in_units(
+        context, calibration,
         {context.alpha, context.tolerance(), context.profile().best().signal(), is_cls, has_teeth},
-        guess, context.options);
+        guess);
   });
 }
 
 bool calibrated_is_accepted(FitContext& context, const MethodEntry& method, double signal) {
   if (context.engine == Engine::sums)
     return summed_test(context, signal, method.traits.upper_only).p_value > context.alpha;
+  if (context.engine == Engine::plain_toys) return point_is_accepted(context, {signal});
   Calibration calibration(context, method.traits.upper_only);
   return noisy_is_accepted(std::ref(calibration), signal, context.alpha);
 }
@@ -95,9 +119,9 @@ Estimate calibrated_log_p_value(FitContext& context) {
 Estimate calibrated_expected_limit(FitContext& context, double score) {
   Calibration calibration(context, true, score);
   // Every toy is kept, so their number is bounded.
-  const Accepted accepted = noisy_search(
-      std::ref(calibration), {context.alpha, context.tolerance(), 0, true, false, 1U << 17U},
-      expected_asymptotic_interval(context, score), context.options);
+  const Accepted accepted = searched_in_units(
+      context, calibration, {context.alpha, context.tolerance(), 0, true, false, 1U << 17U},
+      expected_asymptotic_units(context, score));
   return {accepted.ends().high, accepted.upper_error};
 }
 
@@ -114,7 +138,7 @@ std::vector<double> plain_statistics(FitContext& context, double tested, double 
   GlobalSearch search(likelihood, &context.options.poll, 1e-4);
   Data data;
   for (std::vector<double>& toy : scores) {
-    require(toy.size() == likelihood.channels + likelihood.signal(), "the number of scores", "",
+    require(toy.size() == likelihood.channels + likelihood.stated, "the number of scores", "",
             "that of the channels and parameters", static_cast<double>(toy.size()));
     source.draw(toy, data);
     Profile profile(search, data, GlobalSearch::Effort::usual, {start});

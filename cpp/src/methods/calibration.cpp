@@ -85,10 +85,8 @@ Tally Calibration::operator()(double signal, std::uint32_t points) {
 Tally Calibration::of_the_data(double signal, Span points) {
   const double statistic = context_.profile().statistic(signal, is_cls_).value;
   const double threshold = with_ties(statistic, 1e3);
-  Tally tally;
-  tally.points = points.size();
-  tally.total.fill(points.size());
-  if (threshold <= 0) return tally.extreme = tally.total, tally;
+  Tally tally = Tally::of_certain(threshold <= 0, points.size());
+  if (threshold <= 0) return tally;
 
   const std::vector<Fit> sources =
       (is_cls_ ? sources_for_cls : sources_for_fc)(context_, signal, statistic);

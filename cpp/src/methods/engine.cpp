@@ -7,8 +7,32 @@
 #include "methods/method.hpp"
 
 namespace polestat::detail {
+namespace {
+
+Route for_parameters_of_interest(const Model& model, const MethodEntry& method, Task task) {
+  const std::string name(method.name);
+  if (method.traits.integrates || method.method == Method::berger_boos) {
+    throw AccuracyError("method " + name +
+                        " needs yields that are linear in one free parameter from 0 to infinity; "
+                        "use fc-profile or profile");
+  }
+  const bool starts_at_zero = model.parameters.back().range.low == 0 && model.to_signal(0) == 0;
+  if ((method.traits.upper_only || task == Task::p_value) &&
+      (model.interests > 1 || !starts_at_zero)) {
+    throw AccuracyError(
+        (method.traits.upper_only ? "method " + name : "a significance") +
+        " needs one parameter of interest whose range starts at zero; use fc-profile or profile, " +
+        "for an interval or for the test of a point");
+  }
+  if (!method.traits.calibrated) return {Engine::fits, method};
+  const bool is_two_sided = !method.traits.upper_only && task != Task::p_value;
+  return {is_two_sided ? Engine::plain_toys : Engine::toys, method};
+}
+
+}  // namespace
 
 Route pick_engine(const Model& model, const Setup* setup, const MethodEntry& method, Task task) {
+  if (model.interests > 0) return for_parameters_of_interest(model, method, task);
   const std::size_t parameters = model.parameters.size();
   if (method.method == Method::fc_profile && parameters == 0 && task != Task::p_value)
     return pick_engine(model, setup, entry(Method::fc), task);

@@ -8,6 +8,7 @@
 
 #include "averages/prior_sample.hpp"
 #include "likelihood/asymptotic.hpp"
+#include "search/profile_walk.hpp"
 
 namespace polestat::detail {
 
@@ -19,6 +20,7 @@ enum class Engine : std::uint8_t {
   fits,          ///< the profile likelihood, with an asymptotic distribution
   sums,          ///< the same, calibrated by sums over the outcomes of one channel
   toys,          ///< the same, calibrated by pseudo-experiments
+  plain_toys,    ///< the same without their shortcuts, for parameters of interest
 };
 
 /// The forms of a model that do not depend on the counts, each built when it is first needed. It
@@ -46,7 +48,7 @@ class PreparedModel {
   std::unique_ptr<GlobalSearch> search_;
 };
 
-/// A model with its counts. Its signals are in events: the user's signal times the model's gain. It
+/// A model with its counts. Its signals are the fitted ones of `Model::to_fitted`. It
 /// refers to the prepared model and the options. One thread at a time.
 class FitContext {
  public:
@@ -81,6 +83,23 @@ class FitContext {
     return *asymptotic_;
   }
 
+  /// The searches from zero upwards count the signal in this unit, which is about an event.
+  double unit() {
+    if (!unit_) unit_ = model.interests == 0 ? 1 : natural_step(profile());
+    return *unit_;
+  }
+  /// The signal of this many units, as far as its range goes.
+  double of_units(double units) {
+    return model.interests == 0 ? units : std::min(units * unit(), likelihood().signals.high);
+  }
+  /// The same for what a search has accepted.
+  Accepted of_units(Accepted accepted) {
+    if (model.interests == 0) return accepted;
+    for (Segment& part : accepted.segments) part = {of_units(part.low), of_units(part.high)};
+    accepted.upper_error *= unit();
+    return accepted;
+  }
+
   /// The standard error allowed in a limit, as a share of the upper one.
   [[nodiscard]] double tolerance() const { return is_rough ? 0.05 : options.tolerance; }
 
@@ -97,6 +116,7 @@ class FitContext {
   std::optional<Profile> profile_;
   std::unique_ptr<Asymptotic> asymptotic_;
   int asymptotic_revision_ = 0;
+  std::optional<double> unit_;
 };
 
 }  // namespace polestat::detail

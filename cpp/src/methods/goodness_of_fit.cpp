@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "likelihood/toy_data.hpp"
+#include "methods/best_fit.hpp"
 #include "numerics/parallel.hpp"
 
 namespace polestat::detail {
@@ -71,8 +72,9 @@ GoodnessOfFit goodness_of_fit(FitContext& context, const Point& best, Range sign
   const Options& options = context.options;
   const Fit fit = context.search().in_same_valley(context.profile().data(),
                                                   {0, 0, 0, true, best, {}}, best.back());
+  const Range fitted = fitted_signals(context, signals);
   const ToySource source(context.model, likelihood, fit);
-  const ToyScores scores(std::vector<double>(likelihood.channels + likelihood.signal()),
+  const ToyScores scores(std::vector<double>(likelihood.channels + likelihood.stated),
                          context.seed);
   const std::uint32_t points = (toys + Sobol::scrambles - 1) / Sobol::scrambles;
   const Count drawn = Count{points} * Sobol::scrambles;
@@ -81,9 +83,7 @@ GoodnessOfFit goodness_of_fit(FitContext& context, const Point& best, Range sign
   std::atomic<Count> undecided{0};
   std::atomic<Count> done{0};
   const auto run_scramble = [&](unsigned scramble) {
-    DevianceTail tail(likelihood, fit,
-                      {signals.low * likelihood.gain, signals.high * likelihood.gain},
-                      options.poll);
+    DevianceTail tail(likelihood, fit, fitted, options.poll);
     std::vector<double> normal_scores;
     std::vector<Data> batch;
     for (std::uint32_t point = 0; point < points;) {

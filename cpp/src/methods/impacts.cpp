@@ -11,34 +11,11 @@
 namespace polestat::detail {
 namespace {
 
-/// The profile of a likelihood whose held parameters stay where they start.
-class HeldProfile {
- public:
-  HeldProfile(const Likelihood& likelihood, const Data& data, const Point& start,
-              const std::vector<std::size_t>& held, const Poll& poll)
-      : likelihood_(holding(likelihood, start, held)),
-        search(likelihood_, &poll),
-        profile(search, data, Profile::Effort::usual, {start}, {-infinity, infinity}) {}
-
- private:
-  static Likelihood holding(Likelihood likelihood, const Point& values,
-                            const std::vector<std::size_t>& held) {
-    for (const std::size_t p : held) {
-      likelihood.parameters.at(p).range = {values[p], values[p]};
-      likelihood.parameters[p].has_kink = false;
-      const auto is_own = [&](const Likelihood::Scan& scan) { return scan.parameter == p; };
-      auto& scans = likelihood.scans;
-      scans.erase(std::remove_if(scans.begin(), scans.end(), is_own), scans.end());
-    }
-    return likelihood;
-  }
-
-  Likelihood likelihood_;
-
- public:
-  GlobalSearch search;
-  Profile profile;
-};
+/// A linear signal may be negative in it.
+Profile profile_from(GlobalSearch& search, const Data& data, const Point& start) {
+  const Range signals = search.likelihood.parameters.back().range;
+  return {search, data, Profile::Effort::usual, {start}, signals};
+}
 
 }  // namespace
 
@@ -57,10 +34,11 @@ std::vector<double> impacts(FitContext& context, const Point& best,
     Point start = best;
     start[p] =
         std::clamp(best[p] + (is_down ? -error : error), parameter.range.low, parameter.range.high);
-    HeldProfile held(likelihood, data, start, {p}, options.poll);
-    const Fit& fit = held.profile.minima().front();
+    GlobalSearch search(likelihood, &options.poll);
+    search.hold(p, start[p]);
+    const Fit fit = profile_from(search, data, start).minima().front();
     if (fit.has_converged && fit.nll < BatchFitter::impossible)
-      shifts[i] = (fit.signal() - best.back()) / likelihood.gain;
+      shifts[i] = context.model.to_signal(fit.signal()) - context.model.to_signal(best.back());
   };
   std::atomic<std::size_t> done{0};
   parallel_ranges(
@@ -87,12 +65,13 @@ std::vector<double> estimated_impacts(FitContext& context, const Point& best) {
   std::vector<bool> is_curved(best.size());
   for (const Likelihood::Scan& scan : likelihood.scans) is_curved[scan.parameter] = true;
   for (const Index p : likelihood.polynomial_parameters) is_curved[p] = true;
+  const double per_fitted = context.model.signal_slope(best.back());
   std::vector<double> sizes(likelihood.signal());
   for (std::size_t p = 0; p < sizes.size(); ++p) {
     const double error = covariance.error(p);
     if (is_nan(error)) continue;
     const double first_order = with_signal[p] / error;
-    sizes[p] = std::abs(first_order) / likelihood.gain;
+    sizes[p] = std::abs(first_order) * per_fitted;
     if (!is_curved[p]) continue;
     check_in(&context.options.poll);
     const Point column = covariance.column(p);
@@ -105,7 +84,7 @@ std::vector<double> estimated_impacts(FitContext& context, const Point& best) {
       const Point gradient = context.search().evaluate(data, moved).gradient.get(0, best.size());
       const double step =
           (first_order * dot(column, gradient) / error) - dot(with_signal, gradient);
-      sizes[p] = std::max(sizes[p], std::abs((side * first_order) + step) / likelihood.gain);
+      sizes[p] = std::max(sizes[p], std::abs((side * first_order) + step) * per_fitted);
     }
   }
   return sizes;
@@ -113,11 +92,11 @@ std::vector<double> estimated_impacts(FitContext& context, const Point& best) {
 
 std::pair<double, double> errors_with_held(FitContext& context, const Point& best,
                                            const std::vector<std::size_t>& held) {
-  HeldProfile fits(context.likelihood(), context.profile().data(), best, held,
-                   context.options.poll);
-  const Range ends = one_sigma_range(fits.profile, fits.search);
-  const double signal = fits.profile.best().signal();
-  return {(signal - ends.low) / context.model.gain(), (ends.high - signal) / context.model.gain()};
+  GlobalSearch search(context.likelihood(), &context.options.poll);
+  for (const std::size_t p : held) search.hold(p, best.at(p));
+  Profile profile = profile_from(search, context.profile().data(), best);
+  const Range ends = one_sigma_range(profile);
+  return errors_around(context.model, profile.best().signal(), ends);
 }
 
 }  // namespace polestat::detail

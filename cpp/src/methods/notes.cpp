@@ -295,6 +295,16 @@ const std::vector<NoteEntry>& notes() {
        "uncertainties. With few events, they break the ties between outcomes of the same counts, "
        "and the method then rejects too often. The p-value of fc or cls does not fall for that "
        "reason."},
+      {Note::infinite_end, "infinite end",
+       "The data do not bound the parameter of interest on one side or on both, so the interval "
+       "has "
+       "an infinite end."},
+      {Note::range_end, "ends at its range",
+       "The interval reaches an end of the range of the parameter of interest, and would go on "
+       "without it. Check that the range is meant."},
+      {Note::nonlinear, "formulae may fail: not linear",
+       "The yields are not linear in a parameter of interest, and the asymptotic formulae can then "
+       "undercover, or miss a whole piece of the set. fc-profile and cls-profile need none."},
   };
   return *table;
 }
@@ -303,7 +313,7 @@ std::vector<Remark> remarks_on(const FitContext& context, const std::vector<Fit>
   std::vector<Remark> remarks;
   const auto name_where = [&](Note note, const auto& holds) {
     std::vector<std::size_t> named;
-    for (std::size_t p = 0; p < context.model.parameters.size(); ++p) {
+    for (std::size_t p = 0; p < context.model.nuisances(); ++p) {
       const auto holds_in = [&](const Fit& fit) {
         return holds(context.likelihood().parameters[p], fit.parameters[p]);
       };
@@ -358,12 +368,31 @@ bool is_lowered_by_ties(FitContext& context, const MethodEntry& method, double s
          is_likelier_if_known(context, method, signal, clearly_more);
 }
 
+std::vector<Remark> remarks_on_interests(FitContext& context, const MethodEntry& method) {
+  std::vector<Remark> remarks = remarks_on(context, {context.profile().best()});
+  const auto& curved = context.likelihood().polynomial_parameters;
+  if (method.traits.fractional && !curved.empty() && curved.back() >= context.model.nuisances())
+    remarks.push_back({Note::nonlinear, {}});
+  return remarks;
+}
+
 void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& method,
                Analysis* analysis) {
   const auto note_if = [&](bool holds, Note note) {
     if (holds) result.notes.push_back(note);
   };
   const Model& model = context.model;
+  if (model.interests > 0) {
+    result.remarks = remarks_on_interests(context, method);
+    for (const Remark& remark : result.remarks) result.notes.push_back(remark.note);
+    const auto is_at = [&](double end, double bound) {
+      return is_finite(end) && end != 0 && end == model.to_signal(bound);
+    };
+    const auto [low, high] = context.likelihood().signals;
+    note_if(!is_finite(result.upper - result.lower), Note::infinite_end);
+    note_if(is_at(result.lower, low) || is_at(result.upper, high), Note::range_end);
+    return;
+  }
   const double limit = result.upper * model.gain();
   const Count count = floor_count(context.counts.front());
   const Setup* setup = analysis != nullptr ? &analysis->setup() : nullptr;

@@ -43,6 +43,9 @@ void remark_on_null_minima(std::vector<Remark>& remarks, FitContext& context, do
 bool is_lowered_by_ties(FitContext& context, const MethodEntry& method, double signal,
                         Estimate p_value);
 
+/// Those of any result of a model that has parameters of interest.
+std::vector<Remark> remarks_on_interests(FitContext& context, const MethodEntry& method);
+
 /// Adds the notes that hold for this result. The analysis is given for one channel.
 void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& method,
                Analysis* analysis);

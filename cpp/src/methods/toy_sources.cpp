@@ -20,7 +20,7 @@ void add_source(std::vector<Fit>& sources, const Likelihood& likelihood, const F
     mean += 0.25 * (goal - mean);
   };
   for (std::size_t c = 0; c < fit.means.size(); ++c) move(between.means[c], tested.means[c], true);
-  for (std::size_t p = 0; p < likelihood.signal(); ++p)
+  for (std::size_t p = 0; p < likelihood.stated; ++p)
     move(between.parameters[p], tested.parameters[p],
          likelihood.parameters[p].auxiliary.is_count());
   if (is_needed) sources.push_back(std::move(between));
@@ -56,7 +56,7 @@ Fit like_the_quantile(const Likelihood& likelihood, const Fit& tested, Fit null,
     double& mean = null.means[c];
     mean = std::max(mean + (share * (tested.means[c] - mean)), 0.1 * mean);
   }
-  for (std::size_t p = 0; p < likelihood.signal(); ++p) {
+  for (std::size_t p = 0; p < likelihood.stated; ++p) {
     // The mean of an auxiliary count could leave its range.
     if (share > 0 || likelihood.parameters[p].auxiliary.is_normal())
       null.parameters[p] += share * (tested.parameters[p] - null.parameters[p]);

@@ -30,11 +30,20 @@ struct StatedSample : Sample {
   std::vector<double> staterror = {};
 };
 
+/// A parameter of interest, and a range on the scale on which it was written that it keeps to.
+struct Interest {
+  std::string name;
+  Range range = {-infinity, infinity};
+};
+
 struct Description {
   std::vector<std::string> channels;
   /// Those that no sample uses are left out of the model.
   std::vector<StatedRow> rows;
   std::vector<StatedSample> samples;
+  /// One or two of its parameters. Without any, a signal of 0 or more multiplies the samples that
+  /// are marked as signal.
+  std::vector<Interest> interests = {};
 };
 
 /// "SR" for the bin "SR[3]". Any other channel is a histogram by itself.

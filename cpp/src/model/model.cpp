@@ -214,12 +214,18 @@ bool Model::has_signal() const {
 
 void Model::require_signal() const {
   if (!has_signal()) throw std::invalid_argument("no channel has any signal");
+  for (std::size_t c = 0; c < size() && interests == 0; ++c) {
+    if (nominal[c].efficiency >= 0) continue;
+    throw std::invalid_argument("the signal of channel " + channel_name(c) + " is negative, at " +
+                                show(nominal[c].efficiency) +
+                                " events; make its strength a parameter of interest with set_poi");
+  }
 }
 
 double Model::gain() const {
   double sum = 0;
   for (const NominalChannel& channel : nominal) sum += channel.efficiency;
-  return sum > 0 ? sum : 1;
+  return sum > 0 && interests == 0 ? sum : 1;
 }
 
 std::string Model::channel_name(std::size_t channel) const {

@@ -108,6 +108,7 @@ struct Sample {
   /// Combine's: 1e-9 events, or that share of a normalised sample.
   [[nodiscard]] double floor() const { return is_normalised ? 1e-9 * total() : 1e-9; }
 
+  /// Whether a linear signal multiplies it, or a parameter of interest acts on it.
   bool is_signal;
   std::size_t first_channel;
   /// A term of an experiment has only this, no yields, and one bin.
@@ -154,6 +155,7 @@ struct NominalChannel {
 };
 
 struct Description;
+struct Interest;
 struct StatedRow;
 struct StatedSample;
 
@@ -201,13 +203,25 @@ class Model {
 
   /// The number of channels.
   [[nodiscard]] std::size_t size() const { return nominal.size(); }
-  /// The events that a unit of signal gives in all channels, nominally; or 1 if that is none.
+  /// The events that a unit of a linear signal gives in all channels, nominally; or else 1.
   [[nodiscard]] double gain() const;
+  /// The number of the parameters that are not of interest, which come first.
+  [[nodiscard]] std::size_t nuisances() const { return parameters.size() - interests; }
+  /// Between the user's signal and the value that the fits give it: the events of a linear signal,
+  /// or else the parameter of interest of this number. The first throws outside of its range.
+  [[nodiscard]] double to_fitted(double signal, std::size_t interest = 0) const;
+  [[nodiscard]] double to_signal(double fitted, std::size_t interest = 0) const;
+  /// Of the user's signal in the fitted one.
+  [[nodiscard]] double signal_slope(double fitted) const;
+  /// With the parameters of interest in the other order.
+  [[nodiscard]] Model with_interests_swapped() const;
   [[nodiscard]] std::string channel_name(std::size_t channel) const;
   /// For each parameter, its name or else its place.
   [[nodiscard]] std::vector<std::string> labels() const;
 
   std::vector<Parameter> parameters;
+  /// How many of them are of interest. With none, the signal is linear and is no parameter here.
+  std::size_t interests = 0;
   std::vector<Correlation> correlations;
   std::vector<Sample> samples;
   std::vector<NominalChannel> nominal;
@@ -233,6 +247,9 @@ class Model {
   void add_term(Term term, bool is_signal, std::size_t channel);
   /// Returns its parameter.
   std::size_t add_row(const StatedRow& stated);
+  void set_interests(const std::vector<Interest>& stated);
+  /// The parameters after it move forward.
+  void move_to_end(std::size_t parameter);
   void check_histograms() const;
   void restrict_ranges(const Sample& sample);
   void add_to_nominal(const Sample& sample);

@@ -1,5 +1,6 @@
 // The part of a model that is arrays over bins, and how it is written out channel by channel.
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 #include <polestat/errors.hpp>
 #include <stdexcept>
@@ -114,12 +115,17 @@ Model::Model(Description description)
   places_.add_correlations(correlations);
   check_histograms();
   obstacle_ = obstacle_in(parameters, samples);
+  set_interests(description.interests);
   for (const Sample& sample : samples) add_to_nominal(sample);
   for (std::size_t c = 0; c < size(); ++c) {
+    const double efficiency = nominal[c].efficiency;
+    const double background = nominal[c].background;
     in_place([&] { return "channel " + names[c]; },
              [&] {
-               require_non_negative("efficiency", "", nominal[c].efficiency);
-               require_non_negative("background", "", nominal[c].background);
+               require(is_finite(efficiency), "efficiency", "", "finite", efficiency);
+               // The samples that a parameter of interest acts on can make up for the others.
+               require_non_negative("background", "",
+                                    interests > 0 ? std::abs(background) : background);
              });
   }
 }

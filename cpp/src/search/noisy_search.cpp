@@ -14,12 +14,6 @@ namespace {
 
 constexpr std::uint32_t first_points = 32;
 
-[[noreturn]] void refuse_noise() {
-  throw AccuracyError(
-      "the error from random draws stays above the tolerance; allow a larger one, or use "
-      "cls-asymptotic or profile");
-}
-
 [[noreturn]] void refuse_failures() {
   throw AccuracyError(
       "the fits of too many pseudo-experiments fail for this tolerance; allow a larger one, or use "
@@ -357,6 +351,12 @@ Estimate Tally::log_ratio() const {
   const double sparse = Sobol::scrambles * estimate(total).error / below;
   const double error = std::max(estimate(shifts).error, sparse > 0.3 ? sparse : 0);
   return {std::log(above / below), std::hypot(error + failure_error(), model_error)};
+}
+
+void refuse_noise() {
+  throw AccuracyError(
+      "the error from random draws stays above the tolerance; allow a larger one, or use "
+      "cls-asymptotic or profile");
 }
 
 Accepted noisy_search(const Sampler& sample, const NoisyProblem& problem, const Accepted& guess,

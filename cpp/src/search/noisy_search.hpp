@@ -15,6 +15,14 @@ struct Tally {
   /// The error where no draw tells anything.
   static constexpr double unknown = 10;
 
+  /// Where all draws would be at least as extreme as the data, or none.
+  static Tally of_certain(bool is_extreme, std::uint32_t points) {
+    Tally tally{points};
+    tally.total.fill(points);
+    tally.extreme.fill(is_extreme ? points : 0);
+    return tally;
+  }
+
   /// Adds that of further points at the same signal.
   void add(const Tally& further);
 
@@ -65,6 +73,9 @@ struct NoisyProblem {
 /// of a sawtooth are spanned but not reported; those between minima of the likelihood are.
 Accepted noisy_search(const Sampler& sample, const NoisyProblem& problem, const Accepted& guess,
                       const Options& options);
+
+/// Throws `AccuracyError`, for a search that has reached its most draws.
+[[noreturn]] void refuse_noise();
 
 /// The tally at one signal. The error of its p-value is at most `allowed_error` of that p-value.
 Tally noisy_p_value(const Sampler& sample, double signal,

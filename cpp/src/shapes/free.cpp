@@ -28,8 +28,8 @@ class FreeConstraint final : public Constraint {
 
 Shape prepare(const Free& free, std::string_view name) {
   const double high = free.high.value_or(infinity);
-  require_non_negative(name, " low", free.low);
-  require_non_negative(name, " start", free.start);
+  require(free.low < infinity, name, " low", "a number or -inf", free.low);
+  require(is_finite(free.start), name, " start", "finite", free.start);
   require(free.low <= free.start && free.start <= high, name, " start", "between low and high",
           free.start);
   if (free.low == high) return {high};

@@ -49,6 +49,8 @@ double parameter_with_estimate(const Constraint& constraint, double estimate,
     return constraint.estimate(parameter).value - estimate;
   };
   const Range range = constraint.range();
+  // Most parameters are their own estimates.
+  if (range.low <= estimate && estimate <= range.high && excess(estimate) == 0) return estimate;
   double near = constraint.best();
   const double side = excess(near) < 0 ? 1 : -1;
   const auto is_short = [&](double parameter) { return side * excess(parameter) < 0; };

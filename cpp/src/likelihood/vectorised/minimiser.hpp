@@ -34,6 +34,9 @@ class Minimiser final : public BatchFitter {
       past_gradient_changes_[i] = arena_.take<Real>(size_);
     }
     lanes = lanes_of<Real>;
+    ranges.reserve(size_);
+    for (const Likelihood::Parameter& parameter : likelihood.parameters)
+      ranges.push_back(parameter.range);
     counts = {evaluator_.counts, lanes};
     means = {evaluator_.model.means, lanes};
     auxiliary = {evaluator_.auxiliary, lanes};
@@ -54,7 +57,8 @@ class Minimiser final : public BatchFitter {
 
   void minimise(Range signal, double tolerance, int most_steps) override {
     evaluator_.reset_walls(signal.low < 0);
-    set_bounds(signal);
+    ranges.back() = signal;
+    set_bounds();
     Real before_crossing = each<Real>(infinity);
     for (int round = 0; round < most_rounds; ++round) {
       descend(tolerance, most_steps);
@@ -103,13 +107,13 @@ class Minimiser final : public BatchFitter {
     return sums[0] + sums[1] + (size_ % 2 == 1 ? a[size_ - 1] * b[size_ - 1] : Real{});
   }
 
-  void set_bounds(Range signal) {
+  void set_bounds() {
     for (std::size_t p = 0; p < size_; ++p) {
       const Likelihood::Parameter& parameter = likelihood_.parameters[p];
-      const Range range = p == likelihood_.signal() ? signal : parameter.range;
+      const Range range = ranges[p];
       low_[p] = each<Real>(range.low);
       high_[p] = each<Real>(range.high);
-      if (parameter.has_kink && range.low < 0) set_side(p, x_[p] < 0.0);
+      if (spans_kink(p)) set_side(p, x_[p] < 0.0);
       x_[p] = smaller(larger(x_[p], low_[p]), high_[p]);
       if (!parameter.auxiliary.is_count()) continue;
       // A count makes a mean of zero impossible.
@@ -121,9 +125,13 @@ class Minimiser final : public BatchFitter {
     }
   }
 
+  [[nodiscard]] bool spans_kink(std::size_t p) const {
+    return likelihood_.parameters[p].has_kink && ranges[p].low < 0 && ranges[p].high > 0;
+  }
+
   /// A kink is a bound, so that each of its sides is smooth.
   void set_side(std::size_t p, const Lanes& below) {
-    const Range range = likelihood_.parameters[p].range;
+    const Range range = ranges[p];
     low_[p] = below ? each<Real>(range.low) : each<Real>(beside_kink);
     high_[p] = below ? each<Real>(-beside_kink) : each<Real>(range.high);
   }
@@ -132,7 +140,7 @@ class Minimiser final : public BatchFitter {
   bool cross_kinks(const Lanes& allowed) {
     bool crossed = false;
     for (std::size_t p = 0; p < size_; ++p) {
-      if (!likelihood_.parameters[p].has_kink || likelihood_.parameters[p].range.low >= 0) continue;
+      if (!spans_kink(p)) continue;
       const Lanes crosses = allowed && magnitude(x_[p]) <= beside_kink;
       x_[p] = crosses ? -x_[p] : x_[p];
       set_side(p, x_[p] < 0.0);
