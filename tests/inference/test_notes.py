@@ -102,6 +102,11 @@ class TestBrokenTies:
         assert is_noted(found, "p-value is lower")
         assert known.notes == ()
 
+    def test_a_nominal_background_far_above_the_count_is_not_compared(self):
+        found = ps.hypotest(1, E("100 * lnN:3"), 3, method="cls-profile", tolerance=0.1)
+        assert 0 < found.p_value < 1
+        assert not is_noted(found, "p-value is lower")
+
     @pytest.mark.parametrize("background", [0.43, "0.43 * lnN:2", "sideband:0/5"])
     def test_a_significance_that_is_not_raised_has_no_note(self, background):
         assert ps.significance(7, E(background), method="fc-profile").notes == ()

@@ -108,9 +108,9 @@ void GlobalSearch::walk(const Point& from, std::size_t parameter, double side, c
   const double farthest = walk_reach * std::max(size, 1.0);
   std::vector<double> values;
   double distance = std::max(size, 1 / walk_reach) / walk_reach;
-  for (double value = here; value != end && distance < farthest; distance *= walk_ratio) {
-    value = std::clamp(here + (side * distance), low, high);
-    values.push_back(value);
+  while (distance < farthest && (values.empty() ? here : values.back()) != end) {
+    values.push_back(std::clamp(here + (side * distance), low, high));
+    distance *= walk_ratio;
   }
   BatchFitter& fitter = *fitter_;
   for (std::size_t lane = 0; lane < fitter.lanes; ++lane) fitter.parameters.set(lane, from);

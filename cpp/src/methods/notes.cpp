@@ -210,6 +210,13 @@ bool is_likelier_if_known(FitContext& context, const MethodEntry& method, double
   options.cl = 1 - p_value;
   const double stated = signal / context.model.gain();
   const auto is_likelier = [&](const std::vector<NominalChannel>& yields) {
+    // The sums refuse CLs after a deficit whose NLL is about 25, and a note must not fail a result.
+    constexpr double deepest_deficit = 20;
+    const double count = context.counts.front();
+    const double expected = std::max(yields.front().background, count);
+    if (method.traits.upper_only && yields.size() == 1 &&
+        poisson_deviance(count, expected) > deepest_deficit)
+      return false;
     std::vector<Channel> channels;
     channels.reserve(yields.size());
     for (std::size_t c = 0; c < yields.size(); ++c) {
