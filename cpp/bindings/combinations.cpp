@@ -48,14 +48,25 @@ std::vector<std::string> nuisance_labels(const Combinations& combination) {
   return labels;
 }
 
-std::vector<std::pair<double, double>> interest_ranges(const Combinations& combination) {
+struct Interest {
+  double start;
+  double low;
+  double high;
+  bool is_measured;
+};
+
+std::vector<Interest> interests(const Combinations& combination) {
   const auto model = combination.at(0);
-  std::vector<std::pair<double, double>> ranges;
+  std::vector<Interest> described;
   for (std::size_t i = 0; i < model->interests; ++i) {
-    const auto [low, high] = model->parameters[model->nuisances() + i].range;
-    ranges.emplace_back(model->to_signal(low, i), model->to_signal(high, i));
+    const detail::Parameter& parameter = model->parameters[model->nuisances() + i];
+    const auto [low, high] = parameter.range;
+    const double start = std::clamp(parameter.shape.constraint->best(), low, high);
+    described.push_back({model->to_signal(start, i), model->to_signal(low, i),
+                         model->to_signal(high, i),
+                         parameter.auxiliary().law != detail::Auxiliary::Law::none});
   }
-  return ranges;
+  return described;
 }
 
 std::vector<std::optional<std::size_t>> first_uses(const Combinations& combination) {
@@ -258,12 +269,16 @@ void bind_combinations(py::module_& module) {
       .def_property_readonly("errors", output(&Estimates::errors))
       .def_readonly("remarks", &Estimates::remarks)
       .def_readonly("failures", &Estimates::failures);
+  py::class_<Interest>(module, "Interest")
+      .def_readonly("start", &Interest::start)
+      .def_readonly("low", &Interest::low)
+      .def_readonly("high", &Interest::high)
+      .def_readonly("is_measured", &Interest::is_measured);
   py::class_<Combinations>(module, "Combination")
       .def(py::init(&make_combination), "channels"_a, "names"_a)
-      .def_static("from_tables", from_tables, "names"_a, "parameters"_a, "samples"_a,
-                  "interests"_a = py::tuple())
+      .def_static("from_tables", from_tables, "names"_a, "parameters"_a, "samples"_a, "interests"_a)
       .def("parameters", nuisance_labels)
-      .def("interest_ranges", interest_ranges)
+      .def("interests", interests)
       .def("has_signal", [](const Combinations& own) { return own.at(0)->has_signal(); })
       .def("uses", [](const Combinations& own) { return own.at(0)->uses; })
       .def("first_uses", first_uses)

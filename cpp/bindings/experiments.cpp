@@ -117,8 +117,7 @@ Combinations measured(const Remeasurement& measurement, const Array& scores) {
 }
 
 /// The same for tables that cannot be written out, with a column for each parameter.
-Combinations measured_anew(const Combinations& stated, const Array& scores,
-                           std::optional<double> signal) {
+Combinations measured_anew(const Combinations& stated, double signal, const Array& scores) {
   const auto model = stated.at(0);
   const auto make = [model, signal](const std::vector<double>& row) {
     return detail::measured_anew(*model, row, signal);
@@ -179,7 +178,7 @@ void bind_experiments(py::module_& module) {
           "dimensions", [](const detail::Remeasurement& own) { return own.dimensions().size(); })
       .def("outcomes", outcomes)
       .def("at", measured);
-  module.def("measured_anew", measured_anew, "stated"_a, "scores"_a, "signal"_a = py::none());
+  module.def("measured_anew", measured_anew);
 }
 
 }  // namespace polestat::python

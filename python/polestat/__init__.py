@@ -47,6 +47,7 @@ if _TYPE_CHECKING:
     from ._inference.fit import Fit, FittedParameter, fit
     from ._inference.hypotest import HypoTest, hypotest
     from ._inference.likelihood import likelihood
+    from ._inference.region import Region, region
     from ._model.combining import combine
     from ._planning.discovery import (
         Discovery,
@@ -79,6 +80,8 @@ _LAZY = {
     "HypoTest": "._inference.hypotest",
     "hypotest": "._inference.hypotest",
     "likelihood": "._inference.likelihood",
+    "Region": "._inference.region",
+    "region": "._inference.region",
     "read_model": "._readers.models.sources",
     "StudyResults": "._studies",
     "load_results": "._studies",
@@ -113,6 +116,7 @@ __all__ = [
     "LogNormal",
     "Model",
     "MonteCarlo",
+    "Region",
     "Sample",
     "Sensitivity",
     "Sideband",
@@ -133,6 +137,7 @@ __all__ = [
     "load_results",
     "probability",
     "read_model",
+    "region",
     "run_study",
     "sensitivity",
     "significance",

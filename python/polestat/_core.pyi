@@ -196,6 +196,13 @@ def count_intervals(counts: list[float], /) -> list[tuple[float, float]]: ...
 def estimates(model: Combination, values: list[float], /) -> list[tuple[float, float]]: ...
 
 # Counts are a table with a column for each channel.
+# On the scale on which it was written.
+class Interest:
+    start: float
+    low: float
+    high: float
+    is_measured: bool
+
 class Combination:
     def __init__(self, channels: Sequence[Experiment], names: Sequence[str]) -> None: ...
     # They have the fields of `Parameter` and `Process` in _model/tables.py.
@@ -204,8 +211,11 @@ class Combination:
         names: Sequence[str],
         parameters: Sequence[tuple[Any, ...]],
         samples: Sequence[tuple[Any, ...]],
+        interests: Sequence[tuple[str, float, float]],
     ) -> Combination: ...
+    # The nuisance parameters.
     def parameters(self) -> list[str]: ...
+    def interests(self) -> list[Interest]: ...
     def has_signal(self) -> bool: ...
     # For each distribution of its quantities its parameter, and for each parameter its first one.
     def uses(self) -> list[int | None]: ...
@@ -256,7 +266,7 @@ class Remeasurement:
     def outcomes(self, dimension: int, /) -> tuple[_Floats, _Floats] | None: ...
     def at(self, scores: _Floats, /) -> Combination: ...
 
-def measured_anew(stated: Combination, scores: _Floats, /) -> Combination: ...
+def measured_anew(stated: Combination, signal: float, scores: _Floats, /) -> Combination: ...
 
 class Interval:
     lower: float
@@ -308,6 +318,25 @@ class HypoTests:
     remarks: _Remarks
     failures: list[Failure]
 
+class Region:
+    grids: list[list[float]]
+    # The second parameter changes fastest.
+    p_values: list[float]
+    errors: list[float]
+    best: list[float]
+    contours: list[list[list[float]]]
+    remarks: _Remarks
+    failures: list[Failure]
+
+def region(
+    model: Combination,
+    observed: list[float],
+    grids: list[list[float]],
+    options: Options,
+    threads: int,
+    progress: _Progress,
+    /,
+) -> Region: ...
 def hypotests(
     models: Experiment | Combination,
     observed: _Floats,

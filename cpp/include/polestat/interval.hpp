@@ -26,6 +26,7 @@ enum class Note : std::uint8_t {
   lowered,
   null_minima,
   raised,
+  pieces,
   infinite_end,
   range_end,
   nonlinear,

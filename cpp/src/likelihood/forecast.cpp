@@ -16,10 +16,10 @@ double logistic(double log_odds) { return 1 / (1 + std::exp(-std::max(log_odds, 
 }  // namespace
 
 SignalScore::SignalScore(const Likelihood& likelihood, const Fit& tested, const Fit& nearby)
-    : ratio_(likelihood, asimov_data(nearby), asimov_data(tested)),
-      at_tested_(ratio_(asimov_data(tested))) {
+    : ratio_(likelihood, asimov_data(likelihood, nearby), asimov_data(likelihood, tested)),
+      at_tested_(ratio_(asimov_data(likelihood, tested))) {
   // The difference of the ratio's two means is its variance.
-  const double width = std::sqrt(ratio_(asimov_data(nearby)) - at_tested_);
+  const double width = std::sqrt(ratio_(asimov_data(likelihood, nearby)) - at_tested_);
   const double fall = tested.signal() - nearby.signal();
   scale_ = width > 1e-3 ? std::copysign(1 / width, fall) : 0;
   without_signal_ = width * tested.signal() / std::abs(fall);

@@ -302,10 +302,12 @@ const std::vector<NoteEntry>& notes() {
        "uncertainties. With few events, they break the ties between outcomes of the same counts, "
        "and the method then rejects too often. The p-value of fc or cls does not fall for that "
        "reason."},
+      {Note::pieces, "several pieces",
+       "The accepted values are several pieces. Quote them all: the lower and the upper limit span "
+       "the rejected values between them too."},
       {Note::infinite_end, "infinite end",
        "The data do not bound the parameter of interest on one side or on both, so the interval "
-       "has "
-       "an infinite end."},
+       "has an infinite end."},
       {Note::range_end, "ends at its range",
        "The interval reaches an end of the range of the parameter of interest, and would go on "
        "without it. Check that the range is meant."},
@@ -353,7 +355,8 @@ void remark_on_null_minima(std::vector<Remark>& remarks, FitContext& context, do
   const std::vector<Fit>& minima = context.profile().minima_without_signal();
   // By how many sigma the Asimov data of a minimum tell the signal from none.
   const auto separation = [&](const Fit& fit) {
-    const Fit tested = context.search().in_same_valley(asimov_data(fit), fit, signal);
+    const Fit tested =
+        context.search().in_same_valley(asimov_data(context.likelihood(), fit), fit, signal);
     return std::sqrt(2 * std::max(tested.nll, 0.0));
   };
   std::optional<double> of_lowest;
@@ -396,6 +399,7 @@ void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& me
       return is_finite(end) && end != 0 && end == model.to_signal(bound);
     };
     const auto [low, high] = context.likelihood().signals;
+    note_if(!result.gaps.empty(), Note::pieces);
     note_if(!is_finite(result.upper - result.lower), Note::infinite_end);
     note_if(is_at(result.lower, low) || is_at(result.upper, high), Note::range_end);
     return;

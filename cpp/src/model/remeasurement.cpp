@@ -75,14 +75,14 @@ class WithOtherDatum final : public Constraint {
 
 }  // namespace
 
-Model measured_anew(Model model, std::vector<double> scores, std::optional<double> signal) {
+Model measured_anew(Model model, std::vector<double> scores, double signal) {
   correlate(model.correlations, scores.data());
   for (std::size_t p = 0; p < model.parameters.size(); ++p) {
     Shape& shape = model.parameters[p].shape;
     const Auxiliary auxiliary = model.parameters[p].auxiliary();
     if (auxiliary.law == Auxiliary::Law::none) continue;
-    const double truth = signal && p >= model.nuisances()
-                             ? model.to_fitted(*signal)
+    const double truth = p >= model.nuisances()
+                             ? model.to_fitted(signal)
                              : parameter_with_value(*shape.constraint, shape.nominal, 0);
     const double share = std::clamp(normal_cdf(scores.at(p)), 1e-15, 1 - 1e-15);
     const auto moved = std::make_shared<const WithOtherDatum>(

@@ -41,6 +41,6 @@ class Remeasurement {
 /// For a model that cannot be written out as experiments: the same, with each auxiliary measurement
 /// drawn anew around its parameter's nominal value. It takes a normal score for each parameter.
 /// A parameter of interest is measured around the true `signal`.
-Model measured_anew(Model model, std::vector<double> scores, std::optional<double> signal);
+Model measured_anew(Model model, std::vector<double> scores, double signal);
 
 }  // namespace polestat::detail

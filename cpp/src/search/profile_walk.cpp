@@ -13,7 +13,7 @@ namespace polestat::detail {
 namespace {
 
 /// In standard deviations of the data. A valley of t is at least twice as wide.
-constexpr double stride = 0.4;
+constexpr double walk_stride = 0.4;
 /// As a share of the natural step. The fit can change its valley, and then jumps at any step.
 constexpr double least_step = 1e-3;
 /// The same for the edge of the impossible values, which is as exact as a limit.
@@ -92,7 +92,7 @@ class Walk {
     const Likelihood& likelihood = profile_.search().likelihood;
     double end = side < 0 ? likelihood.signals.low : likelihood.signals.high;
     Fit last = start;
-    for (double step = stride * unit_; last.signal() != end;) {
+    for (double step = walk_stride * unit_; last.signal() != end;) {
       const double wanted = last.signal() + (side * step);
       const Fit fit = profile_.fit_at(side * (wanted - end) < 0 ? wanted : end);
       if (profile_.is_impossible(fit)) {
@@ -102,8 +102,8 @@ class Walk {
       const double root = root_of_t(fit);
       const double distance =
           std::max(data_distance(likelihood, last, fit), std::abs(root - root_of_t(last)));
-      if (distance > 2 * stride && step > least_step * unit_) {
-        step = std::abs(fit.signal() - last.signal()) * std::max(stride / distance, 0.1);
+      if (distance > 2 * walk_stride && step > least_step * unit_) {
+        step = std::abs(fit.signal() - last.signal()) * std::max(walk_stride / distance, 0.1);
         continue;
       }
       if (root < reach_) require_convergence(fit);
@@ -115,7 +115,7 @@ class Walk {
         path_.back().is_level = std::abs(fit.signal() * fit.slope) < level_rise * (1 + root);
         break;
       }
-      step *= std::clamp(stride / distance, 0.5, 2.0);
+      step *= std::clamp(walk_stride / distance, 0.5, 2.0);
     }
     return last.signal();
   }
@@ -160,7 +160,7 @@ void add_cell(Accepted& accepted, Profile& profile, const Waypoint& a, const Way
   if (left > 0) return accepted.add(crossing(1, 2, left, right), b.fit.signal());
   if (right > 0) return accepted.add(a.fit.signal(), crossing(1, 2, left, right));
   // A ridge between them can rise above z.
-  if (a.fit.slope > 0 && b.fit.slope < 0 && std::max(left, right) > -2 * stride) {
+  if (a.fit.slope > 0 && b.fit.slope < 0 && std::max(left, right) > -2 * walk_stride) {
     const double top = least_point([&](double place) { return -excess(place); }, 1, 2, 1);
     if (const double height = excess(top); height > 0) {
       accepted.add(a.fit.signal(), crossing(1, top, left, height));
@@ -220,7 +220,7 @@ Accepted with_infinite_ends(Accepted accepted, const std::vector<Waypoint>& path
 Accepted pieces_below(Profile& profile, double z) {
   return with_stable_best_fit(profile, [&] {
     // The walk goes on over a ridge that is barely higher.
-    const std::vector<Waypoint> path = walk_profile(profile, z + (2 * stride));
+    const std::vector<Waypoint> path = walk_profile(profile, z + (2 * walk_stride));
     Accepted accepted;
     for (std::size_t i = 1; i < path.size(); ++i)
       add_cell(accepted, profile, path[i - 1], path[i], z);

@@ -21,6 +21,7 @@ from . import (
     hypotest,
     interval,
     paper,
+    region,
     run,
     sensitivity,
     significance,
@@ -31,6 +32,7 @@ _PLUS_MINUS = r"(?:\+/?-|±)"
 _COMMANDS = (
     interval,
     hypotest,
+    region,
     belt,
     coverage,
     sensitivity,

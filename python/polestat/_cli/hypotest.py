@@ -29,12 +29,14 @@ def add(commands: options.Commands) -> None:
         nargs="+",
         default=["1"],
         metavar="S",
-        help="the signal to test (default 1); for one model also a list, or START:STOP[:STEP]",
+        help="the signal to test (default 1); for one model also a list, or START:STOP[:STEP]; "
+        "for two parameters of interest, a value of each",
     )
     inputs.add_observed(parser)
     inputs.add_experiment(parser)
     parser.add_argument(
-        "--method", default="cls-profile", help="see below, but for bayes (default cls-profile)"
+        "--method",
+        help="see below, but for bayes (default cls-profile; fc-profile where that cannot apply)",
     )
     options.list_methods(parser)
     parser.add_argument(
@@ -50,10 +52,10 @@ def run(arguments: argparse.Namespace) -> int:
 
     options.check_plot(arguments)
     signals = parse_range(",".join(arguments.signal), "signal")
-    if signals.size > 1 and (arguments.plot or inputs.has_many(arguments)):
-        raise ValueError("give one --signal with --plot, or with several models")
-
     is_alone = not inputs.has_many(arguments)
+    is_pair = signals.size == len(arguments.poi) == 2
+    if signals.size > 1 and (arguments.plot or not (is_alone or is_pair)):
+        raise ValueError("give one --signal with --plot, or with several models")
 
     def work(model: AnyModel, threads: int | None) -> Result:
         return hypotest(

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 _SHOWN_ERRORS = 20
 _OF_EXPERIMENT = (*Experiment._fields, "off", "alpha", "backgrounds")
-_CHANGES = ("combine", "fix", "channels", "scale")
+_CHANGES = ("combine", "poi", "fix", "channels", "scale")
 _BLIND_NOTE = "The counts are the nominal ones without a signal, and none that were observed."
 _OF_MODEL = ("patch", "measurement", "keep", "covariance", "mass")
 
@@ -95,6 +95,11 @@ def add_model_options(parser: argparse.ArgumentParser, group: argparse._Argument
         "--combine", action="store_true", default=None, help="make one model of all the files"
     )
     listed: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "NAME"}
+    group.add_argument(
+        "--poi",
+        **listed,
+        help="one or two parameters of interest, each also as NAME=LOW:HIGH; the signal stays free",
+    )
     group.add_argument(
         "--fix",
         **listed,
@@ -181,7 +186,7 @@ def _changes_from(arguments: argparse.Namespace) -> Changes:
     from .._model.requests import Changes
 
     scale = None if arguments.scale is None else parse_number(arguments.scale, "scale")
-    return Changes(arguments.fix, arguments.channels, scale, arguments.blind)
+    return Changes(arguments.poi, arguments.fix, arguments.channels, scale, arguments.blind)
 
 
 def model_from(arguments: argparse.Namespace) -> AnyModel:

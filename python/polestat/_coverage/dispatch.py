@@ -71,10 +71,6 @@ class Settings:
             return Estimate(np.empty(0), np.empty(0))
         distinct, place = np.unique(signals, return_inverse=True)
         if self.draws(stated, true):
-            if not np.all(
-                (distinct >= 0) & (distinct * as_combination(true)._yields[0].sum() < 1e8)
-            ):
-                raise ValueError("signal must be 0 or more, and give fewer than 1e8 events")
             models = as_combination(stated), as_combination(true)
             analyst = self._analyst(math.inf, progress)
             found = joint_coverage(

@@ -14,7 +14,7 @@ from .._model.combination import bound_experiments
 from .._model.model import Model
 from .._model.options import options_of
 from .analyst import Analyst, Estimate
-from .draws import drawn_yields
+from .draws import drawn_yields, source_at
 
 _FEWEST_BATCHES = 8
 _LARGEST_BATCH = 1024
@@ -32,12 +32,15 @@ def joint_coverage(
     """Runs `toys`, or as many as bring the standard error to `tolerance`."""
     if list(truth.channels) != list(model.channels):
         raise ValueError("truth must have the channels of the model, in their order")
+    if list(truth._interests) != list(model._interests):
+        raise ValueError("truth must have the parameter of interest of the model")
+    sources = [source_at(truth, signal) for signal in signals.tolist()]
     planned = toys or math.ceil(analyst.cl * (1 - analyst.cl) / tolerance**2)
     size = min(max(math.ceil(planned / _FEWEST_BATCHES), 1 if toys else 8), _LARGEST_BATCH)
     dimensions, measure = _measurement(model, truth) if ensemble == "measured" else (0, None)
     steps = [analyst.progress.step(planned) for _ in signals]
     found = np.empty((2, signals.size))
-    for i, signal in enumerate(signals.tolist()):
+    for i, (signal, (source, strength)) in enumerate(zip(signals.tolist(), sources, strict=True)):
         # Every signal has the same stream, so that a curve is smoother than its errors.
         generator = np.random.default_rng(analyst.seed)
         tally: list[tuple[int, float, int]] = []
@@ -45,14 +48,14 @@ def joint_coverage(
         while done < planned or (not toys and error > tolerance):
             rows = min(size, toys - done) if toys else size
             efficiency, background = (
-                drawn_yields(truth, generator, rows) if ensemble == "varied" else truth._yields
+                drawn_yields(source, generator, rows) if ensemble == "varied" else source._yields
             )
             analysed = model._bound
             if measure and dimensions:
-                analysed = measure(generator.standard_normal((rows, dimensions)))
+                analysed = measure(signal, generator.standard_normal((rows, dimensions)))
             seed = int(generator.integers(2**62))
             counts = generator.poisson(
-                efficiency * signal + background, (rows, len(model.channels))
+                efficiency * strength + background, (rows, len(model.channels))
             )
             verdicts = analysed.verdicts(
                 # In order, equal counts can share their interval.
@@ -72,19 +75,23 @@ def joint_coverage(
     return Estimate(*found)
 
 
-def _measurement(model: Model, truth: Model) -> tuple[int, Callable[[Floats], _core.Combination]]:
-    """How many normal scores measure the model anew, and the function that takes rows of them."""
+def _measurement(
+    model: Model, truth: Model
+) -> tuple[int, Callable[[float, Floats], _core.Combination]]:
+    """How many normal scores measure the model anew, and what takes a signal and rows of them."""
     if model._tables.can_be_written_out and truth._tables.can_be_written_out:
         # A truth is matched with the model by their channels, quantity by quantity.
         true = None if truth == model else bound_experiments(truth.channels)
         measurement = _core.Remeasurement(bound_experiments(model.channels), true)
-        return measurement.dimensions, measurement.at
+        return measurement.dimensions, lambda _, scores: measurement.at(scores)
     if truth != model:
         raise ValueError(
-            "in the measured ensemble, this datacard must be its own truth, since its channels "
+            "in the measured ensemble, this model must be its own truth, since its channels "
             "are no Experiments; use the fixed ensemble for another truth"
         )
-    return len(model.parameters), partial(_core.measured_anew, model._bound)
+    is_measured = model.parameters or any(own.is_measured for own in model._interests.values())
+    dimensions = len(model.parameters) + len(model._interests) if is_measured else 0
+    return dimensions, partial(_core.measured_anew, model._bound)
 
 
 def _estimate(analyst: Analyst, tally: Floats, tolerance: float) -> tuple[float, float]:

@@ -14,6 +14,7 @@ from .. import _core
 from .._arguments import AccuracyError, Floats, as_flag, as_number
 from .._model.combination import as_combination
 from .._model.model import AnyModel, Counts, Model, as_model
+from .._model.traits import interests_of, signal_name
 from .._output.formats import Shown, Table, rounded
 from .._output.result import Result, history_of, whole
 from .fit_yields import Yields, prefit_yields, yields_from
@@ -148,9 +149,9 @@ class Fit(Result):
         """The fitted events with their errors, by channel and by process."""
         if not self.converged:
             raise AccuracyError("the fit has stalled, so its yields have no errors")
-        is_at_zero = self._is_bounded and self.signal == 0
-        computed = _core.postfit_yields(*self._minimum(), self._frees_signal and not is_at_zero)
-        held = ["the signal"] * is_at_zero + list(self.at_bound)
+        is_at_end = self._frees_signal and self.signal in self._signal_range
+        computed = _core.postfit_yields(*self._minimum(), self._frees_signal and not is_at_end)
+        held = ["the signal"] * is_at_end + list(self.at_bound)
         notes = [f"The errors leave out what ends at a bound: {', '.join(held)}."] * bool(held)
         notes += self._other_minima_notes() + list(self._parameter_notes)
         return yields_from(
@@ -162,8 +163,10 @@ class Fit(Result):
         """The same before the fit, for a signal of 1 or the one that was held.
 
         Each parameter has the value and the error of its own measurement. A free one has no error.
+        A parameter of interest that is not the usual signal has its start in place of 1.
         """
-        signal = 1.0 if self._frees_signal else self.signal
+        start = next((own.start for own in interests_of(self.experiment).values()), 1.0)
+        signal = start if self._frees_signal else self.signal
         return prefit_yields(self.experiment, self.observed, signal)
 
     def impacts(
@@ -222,7 +225,15 @@ class Fit(Result):
 
     @property
     def _is_bounded(self) -> bool:
-        return self._signal_range == (0, math.inf)
+        """Whether it is the usual signal, which another fit could let be negative."""
+        return self._signal_range == (0, math.inf) and not interests_of(self.experiment)
+
+    @property
+    def _reaches_its_range(self) -> bool:
+        low, high = self._signal_range
+        # The errors are differences from those ends, which rounding keeps from adding up.
+        rooms = (self.signal - low, self.minus), (high - self.signal, self.plus)
+        return any(room <= error * (1 + 1e-12) < math.inf for room, error in rooms)
 
     def _minimum(self) -> tuple[_core.Combination, list[float], list[float]]:
         """The model, the counts and the fitted values, as the library takes them."""
@@ -250,7 +261,8 @@ class Fit(Result):
         return f"{rounded(self.signal)} +{rounded(self.plus)} -{rounded(self.minus)}"
 
     def _caption(self) -> str:
-        return f"signal {self._signal_text()}, the best fit for {self.experiment._brief}"
+        name = signal_name(self.experiment)
+        return f"{name} {self._signal_text()}, the best fit for {self.experiment._brief}"
 
     def _remarks(self) -> Sequence[str]:
         remarks = {
@@ -258,6 +270,9 @@ class Fit(Result):
             "A range of signals fits equally well, and this is one of them.": not self.is_unique,
             "The errors reach the bound at zero, so they are no confidence interval.": (
                 self._is_bounded and self.signal <= self.minus
+            ),
+            "The errors reach an end of the range, so they are no confidence interval.": (
+                not self._is_bounded and self._reaches_its_range
             ),
             "The signal cancels the background of an empty channel, which keeps it from falling "
             "further. The errors are then no confidence interval.": (
@@ -282,7 +297,7 @@ class Fit(Result):
     def _columns(self, rows: slice) -> dict[str, Sequence[Any]]:
         error = (self.plus + self.minus) / 2
         signal = (self.signal, error, *[math.nan] * 3, self.signal, error, self.minus, self.plus)
-        listed = [("signal", *signal)] + [
+        listed = [(signal_name(self.experiment), *signal)] + [
             (
                 name,
                 *one._replace(
@@ -345,7 +360,7 @@ class CorrelationTable(Result):
         return self.fit.observed
 
     def _names(self) -> list[str]:
-        return with_signal(tuple(self.fit.parameters))[: len(self.fit.correlation)]
+        return with_signal(tuple(self.fit.parameters), self.experiment)[: len(self.fit.correlation)]
 
     def _caption(self) -> str:
         return f"correlations of the fit for {self.experiment._brief}"
@@ -366,9 +381,9 @@ class CorrelationTable(Result):
         }
 
 
-def with_signal(parameters: tuple[str, ...]) -> list[str]:
+def with_signal(parameters: tuple[str, ...], model: AnyModel) -> list[str]:
     """Distinct names for the parameters and then the signal."""
-    name = "signal"
+    name = signal_name(model)
     while name in parameters:
         name += "_"
     return [*parameters, name]
@@ -391,10 +406,15 @@ def one_set_of_counts(model: Model, observed: Counts | None) -> Floats:
     return counts
 
 
-def _signal_range(signal: float | None, negative: bool) -> tuple[float, float]:
-    lowest = -math.inf if as_flag("negative", negative) else 0
+def _signal_range(signal: float | None, negative: bool, model: AnyModel) -> tuple[float, float]:
+    lowest, highest = -math.inf if as_flag("negative", negative) else 0, math.inf
+    for name, own in interests_of(model).items():
+        if negative and own.low >= 0:
+            raise ValueError(f"{name} keeps to its range; give it a wider one in place of negative")
+        # The library checks a value that is held.
+        lowest, highest = own.low if signal is None else -math.inf, own.high
     if signal is None:
-        return lowest, math.inf
+        return lowest, highest
     held = as_number("signal", signal)
     if not math.isfinite(held):
         raise ValueError(f"signal must be finite, got {held}")
@@ -420,7 +440,8 @@ def fit(
     signal
         Holds the signal at this value, and fits the rest. 0 gives the background-only fit.
     negative
-        Lets the signal be below zero, as far as no channel's mean is.
+        Lets the usual signal be below zero, as far as no channel's mean is. Any other parameter of
+        interest has its own range.
 
     Examples
     --------
@@ -430,13 +451,13 @@ def fit(
     >>> round(fit(5, Experiment(20), negative=True).signal, 4)
     -15.0
     """
-    signals = _signal_range(signal, negative)
+    signals = _signal_range(signal, negative, experiment)
     model = as_combination(as_model(experiment, needs_signal=signals != (0, 0)))
     counts = one_set_of_counts(model, observed)
     try:
         best = _core.fit(model._bound, counts.tolist(), *signals)
     except AccuracyError as error:
-        if signals[0] > -math.inf:
+        if signals[0] > -math.inf or model._interests:
             raise
         raise AccuracyError(
             "the fit finds no minimum with errors if the signal may be negative, as where a free "

@@ -24,6 +24,7 @@ from .._arguments import (
 )
 from .._model.model import AnyModel, Counts, Model, as_model
 from .._model.options import as_level, options_of, traits_of
+from .._model.traits import allows_cls, interests_of
 from .._output.formats import Shown, Table, rounded
 from .._output.progress import Progress
 from .._output.result import (
@@ -37,7 +38,6 @@ from .._output.result import (
 )
 from .intervals import labels_of, notes_of, observed_of
 
-DEFAULT_METHOD = "cls-profile"
 # Sums and averages leave out tails of about this probability.
 _LEAST_SUMMED = 1e-12
 _TINY_NOTE = "A p-value below 1e-12 is known only to be that small by this method."
@@ -94,6 +94,14 @@ class HypoTest(Result):
         return "CLs" if is_cls else "p-value"
 
     @property
+    def _point(self) -> dict[str, Any]:
+        """The tested values, by the names of their columns."""
+        names = list(interests_of(self.experiment))
+        if not names[1:]:
+            return {"signal": self.signal}
+        return dict(zip(names, np.moveaxis(np.asarray(self.signal), -1, 0), strict=True))
+
+    @property
     def _has_errors(self) -> bool:
         return bool(np.any(self.error) or np.any(self.expected_error))
 
@@ -121,7 +129,7 @@ class HypoTest(Result):
         table: dict[str, Sequence[Any]] = {
             **experiment_columns(self.experiment, shape, rows),
             "observed": observed_column(counts, self.experiment, shape, rows),
-            "signal": given(self.signal, shape, rows),
+            **{name: given(values, shape, rows) for name, values in self._point.items()},
             "p_value": cells(self.p_value, shape, rows),
         }
         if self._has_errors:
@@ -138,9 +146,11 @@ class HypoTest(Result):
     def _text(self, table: Table) -> str:
         if self._shape:
             return super()._text(table)
+        values = zip(interests_of(self.experiment), self._point.values(), strict=False)
+        point = ", ".join(f"{name} = {value:.10g}" for name, value in values)
         lines = [
             f"{self._name} = {_with_error(self.p_value, self.error)}",
-            f"Test of the signal {self.signal:.10g} ({self.method}) for "
+            f"Test of {point or f'the signal {self.signal:.10g}'} ({self.method}) for "
             f"{count_text(self.observed)} observed, {self.experiment._brief}",
         ]
         if self.clb is not None:
@@ -180,7 +190,7 @@ def hypotest(
     model: AnyModel,
     signal: ArrayLike = 1,
     *,
-    method: str = DEFAULT_METHOD,
+    method: str | None = None,
     cl: float | str = 0.9,
     threads: int | None = None,
     tolerance: float | None = None,
@@ -195,9 +205,11 @@ def hypotest(
     model
         An `Experiment` or a `Combination`.
     signal
-        The signal to test. It broadcasts with the counts and with the arrays in `model`.
+        The signal to test. It broadcasts with the counts and with the arrays in `model`. For two
+        parameters of interest it is a pair, or has pairs along its last axis.
     method
-        Any but "bayes" and "bayes-upper", which have no p-value.
+        Any but "bayes" and "bayes-upper", which have no p-value. The default is "cls-profile", or
+        "fc-profile" where CLs does not apply.
     cl
         The level that a plot marks. The p-value of "berger-boos" includes (1 - cl) / 100, and no
         other depends on it.
@@ -214,17 +226,23 @@ def hypotest(
     """
     model = as_model(model, "model")
     count, signals = observed_of(observed, model), as_numbers("signal", signal)
+    if method is None:
+        method = "cls-profile" if allows_cls(model) else "fc-profile"
+    names = list(interests_of(model))
+    pair = (2,) if names[1:] else ()
+    if pair and np.shape(signals)[-1:] != pair:
+        raise ValueError(f"give the point to test as a pair, of {names[0]} and {names[1]}")
+    points = np.shape(signals)[:-1] if pair else np.shape(signals)
     options, method = options_of(method, cl, tolerance=tolerance, seed=seed), as_method(method)
     by_channel = np.asarray(count) if isinstance(model, Model) else np.expand_dims(count, -1)
     *outcomes, channels = by_channel.shape
-    shape = common_shape(observed=tuple(outcomes), model=model.shape, signal=np.shape(signals))
+    shape = common_shape(observed=tuple(outcomes), model=model.shape, signal=points)
     bound = model._bound if isinstance(model, Model) else model._rows(shape)
     rows = flat(by_channel, (*shape, channels)).reshape(-1, channels)
     with Progress("p-values") as progress:
         step = progress.step(len(rows))
-        found = _core.hypotests(
-            bound, rows, flat(signals, shape), options, as_threads(threads), step
-        )
+        tested = flat(signals, (*shape, *pair)).reshape(len(rows), *pair)
+        found = _core.hypotests(bound, rows, tested, options, as_threads(threads), step)
     raise_first(found.failures, shape)
 
     values, errors = found.values.reshape(-1, 8), found.errors.reshape(-1, 8)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import chain, groupby
 from operator import itemgetter
 from typing import Any, TypeAlias
 
@@ -32,7 +32,7 @@ from .._arguments import (
 from .._model.model import AnyModel, Counts, Model, as_model
 from .._model.options import MonteCarlo, as_level, options_of, traits_of
 from .._model.quantities import nominal
-from .._model.traits import default_method
+from .._model.traits import default_method, interests_of
 from .._output.formats import Shown, Table, limit_digits, percent, rounded
 from .._output.progress import Progress
 from .._output.result import Result, cells, count_text, experiment_columns, observed_column, whole
@@ -115,6 +115,10 @@ def span_text(lower: float, upper: float) -> str:
     return "empty" if math.isnan(upper) else f"[{low.text}, {high.text}]"
 
 
+def pieces_text(pieces: Sequence[tuple[float, float]]) -> str:
+    return " and ".join(span_text(*piece) for piece in pieces) or "empty"
+
+
 @dataclass(repr=False, eq=False)
 class Interval(Result):
     """A confidence interval, or an array of them. It unpacks as ``lower, upper``.
@@ -153,9 +157,36 @@ class Interval(Result):
         return bool(self.contains(as_number("signal", signal)))
 
     def contains(self, signal: ArrayLike) -> Any:
-        """Whether the signal lies between the limits, ends and gaps included. It broadcasts."""
+        """Whether the signal lies between the limits, ends included. It broadcasts.
+
+        The interval of the usual signal includes its gaps. That of any other parameter of interest
+        is its `pieces`.
+        """
         signals = as_numbers("signal", signal)
-        return (self.lower <= signals) & (signals <= self.upper)
+        is_within = (self.lower <= signals) & (signals <= self.upper)
+        if self._is_in_pieces:
+            rows = np.arange(math.prod(self._shape)).reshape(self._shape)
+            for row, low, high in np.asarray(self._gap_rows).tolist():
+                is_within = is_within & ~((rows == row) & (low < signals) & (signals < high))
+        return is_within
+
+    @cached_property
+    def pieces(self) -> Any:
+        """The accepted ranges, as (from, to); an array of such tuples."""
+        pieces = gaps_of(self._gap_rows, math.prod(self._shape))
+        limits = zip(np.ravel(self.lower).tolist(), np.ravel(self.upper).tolist(), strict=True)
+        for row, (lower, upper) in enumerate(limits):
+            ends = [] if math.isnan(upper) else [lower, *chain(*pieces[row]), upper]
+            pieces[row] = tuple(zip(ends[::2], ends[1::2], strict=True))
+        return pieces.reshape(self._shape) if self._shape else pieces[0]
+
+    @property
+    def _is_in_pieces(self) -> bool:
+        return bool(interests_of(self.experiment))
+
+    @property
+    def _span_text(self) -> str:
+        return pieces_text(self.pieces) if self._is_in_pieces else span_text(self.lower, self.upper)
 
     @property
     def is_empty(self) -> Any:
@@ -228,7 +259,8 @@ class Interval(Result):
 
     def _caption(self) -> str:
         method = f"{self.method}, monotone" if self.monotone else self.method
-        return f"{percent(self.cl)} interval ({method})"
+        subject = "".join(f" of {name}" for name in interests_of(self.experiment))
+        return f"{percent(self.cl)} interval{subject} ({method})"
 
     def _columns(self, rows: slice) -> dict[str, Sequence[Any]]:
         shape = self._shape
@@ -248,13 +280,17 @@ class Interval(Result):
                 table[name] = [
                     Shown(x, rounded(x, 2)) for x in cells(getattr(self, name), shape, rows)
                 ]
+        if self._is_in_pieces:
+            table["pieces"] = list(
+                map(pieces_text, self.pieces.flat[rows] if shape else [self.pieces])
+            )
         return table
 
     def _text(self, table: Table) -> str:
         if self._shape:
             return super()._text(table)
         lines = [
-            span_text(self.lower, self.upper),
+            self._span_text,
             f"{self._caption()} for {count_text(self.observed)} observed, {self.experiment._brief}",
         ]
         if self._has_errors and not self.is_empty:
@@ -264,7 +300,7 @@ class Interval(Result):
                 f"Monte Carlo errors {rounded(self.lower_error, 2)} (lower) and "
                 f"{rounded(self.upper_error, 2)} (upper) from {draws}"
             )
-        lines += [f"gap: {span_text(*gap)}" for gap in self.gaps]
+        lines += [f"gap: {span_text(*gap)}" for gap in self.gaps if not self._is_in_pieces]
         return "\n".join([*lines, ""])
 
     def _values(self) -> dict[str, Any]:
@@ -277,6 +313,7 @@ class Interval(Result):
             **(errors if self._has_errors else {}),
             "is_empty": self.is_empty,
             "gaps": self.gaps,
+            **({"pieces": self.pieces} if self._is_in_pieces else {}),
             "notes": self.notes,
             "observed": whole(self.observed),
             **self.experiment.to_dict(),
@@ -323,7 +360,8 @@ def interval(
         For arrays and pseudo-experiments. The default is every CPU that the process may use.
     tolerance, seed
         Where a limit needs random draws: the standard error allowed, as a share of the upper limit
-        (default 0.01), and their seed (default 0).
+        (default 0.01), and their seed (default 0). Without the usual signal, the share is of half
+        the distance between the limits.
 
     Raises
     ------

@@ -42,9 +42,12 @@ class Likelihood:
         counts = one_set_of_counts(model, observed)
         self._inputs = counts, experiment
         self._function = _core.NllFunction(model._bound, counts.tolist())
-        signal = math.sqrt(1 + counts.sum()) / (gain_of(model) or 1)
-        rows = np.array([*self._function.parameters(), (signal, 0, math.inf)])
-        self.names: tuple[str, ...] = tuple(with_signal(model.parameters))
+        usual = math.sqrt(1 + counts.sum()) / (gain_of(model) or 1), 0, math.inf
+        signals = [(own.start, own.low, own.high) for own in model._interests.values()] or [usual]
+        if signals[1:]:
+            raise ValueError("this takes one parameter of interest; with_poi leaves the other free")
+        rows = np.array([*self._function.parameters(), *signals])
+        self.names: tuple[str, ...] = tuple(with_signal(model.parameters, model))
         self.start: Floats = rows[:, 0].copy()
         self.bounds: list[tuple[float, float]] = [(low, high) for _, low, high in rows.tolist()]
         self._low, self._high = rows[:, 1], rows[:, 2]

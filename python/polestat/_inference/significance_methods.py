@@ -8,7 +8,13 @@ import numpy as np
 
 from .._arguments import Numbers, as_choice
 from .._model.model import AnyModel, Model
-from .._model.traits import has_covariance, has_fractional_sideband, has_free_parameter, single_of
+from .._model.traits import (
+    has_covariance,
+    has_fractional_sideband,
+    has_free_parameter,
+    interests_of,
+    single_of,
+)
 
 TESTS = ("fc", "profile", "fc-profile")
 
@@ -28,6 +34,8 @@ def _obstacle_to_fc(model: AnyModel, counts: Numbers | None) -> str | None:
         own = model.observed
         if own is not None and np.any(own % 1) and np.array_equal(counts, own):
             return "a count that is not whole"
+    if interests_of(model):
+        return "a parameter of interest that is not the usual signal"
     if has_fractional_sideband(model):
         return "a sideband count that is not whole"
     if has_free_parameter(model):

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from .._arguments import Floats, wrong_type
 from .assembly import simplified
 from .histograms import as_histogram, common_axis
+from .interests import Factors, as_interests, factors_of, listing_the_signal, marked
 from .limits import at, first_few
 from .names import bin_names, without_bin
 from .quantities import (
     Distribution,
-    Product,
     Quantity,
-    Uncertain,
     check_distinct,
     check_name,
     leaves,
@@ -27,8 +25,7 @@ from .quantities import (
     product_of,
 )
 from .sample import Sample
-from .shapes import Free
-from .tables import ALL_BINS, BIN, EFFECTS, PARAMETER, Axis, Parameter, Process, Tables
+from .tables import ALL_BINS, BIN, EFFECTS, PARAMETER, Axis, Interest, Parameter, Process, Tables
 
 # pyhf's bounds on the pull of a histosys, and on the factor of a staterror.
 SHAPE_RANGE = (-5.0, 5.0)
@@ -57,10 +54,9 @@ def built(channels: Any, poi: Any) -> Tables:
     allowed = "a dict of histograms, each a dict of Samples, such as {'SR': {'top': Sample([50])}}"
     if not isinstance(channels, Mapping) or not channels:
         raise wrong_type("channels", channels, allowed)
-    if isinstance(poi, (tuple, list)):
-        raise ValueError("poi must be one name; two parameters of interest are not supported")
-    if not isinstance(poi, str):
-        raise wrong_type("poi", poi, "the name of the signal's parameter")
+    if not isinstance(poi, (str, tuple, list)):
+        raise wrong_type("poi", poi, "the name of the signal's parameter, or a pair of names")
+    interests = as_interests([poi] if isinstance(poi, str) else poi, {})
     samples, names = [], []
     for histogram, own in channels.items():
         if not isinstance(own, Mapping) or not own:
@@ -70,23 +66,30 @@ def built(channels: Any, poi: Any) -> Tables:
             raise ValueError(f"{histogram!r} is the name of a bin; give the histogram another")
         names += bin_names(histogram, samples[-len(own)].sample.yields.size)
     named = {x.name: x for one in samples for x in leaves(one.sample.times) if x.name}
-    if poi not in named:
+    known = [*named, *dict.fromkeys(name for one in samples for name in one.sample.shapes)]
+    if missing := [one.name for one in interests if one.name not in known]:
         raise ValueError(
-            f"no sample has the parameter of interest {poi!r}; give the signal "
-            f"times=Free(1).named({poi!r}). The samples have {first_few(list(named)) or 'none'}"
+            f"no sample has the parameter of interest {missing[0]!r}; give the signal "
+            f"times=Free(1).named({missing[0]!r}). The samples have {first_few(known) or 'none'}"
         )
-    stated = Parameter(poi, "free", float(named[poi].value), low=0.0)
-    return with_samples(Tables(names, [], [], poi=stated), samples)
+    first = interests[0].name
+    if interests[1:] or first not in named:
+        return with_samples(Tables(names, [], [], interests=interests), samples)
+    signal = Parameter(first, "free", float(named[first].value), low=0.0)
+    return with_samples(Tables(names, [], [], poi=signal), samples)
 
 
 def with_samples(tables: Tables, samples: Sequence[Placed]) -> Tables:
     """Each takes the place of any sample of its name in its histogram."""
     check_distinct((str(one), one.sample.times) for one in samples)
+    signal = tables.poi.name
+    if not tables.interests and not all(factors_of(x.sample.times, signal) for x in samples):
+        tables = replace(listing_the_signal(tables), interests=(Interest(signal),))
     builder = _Builder(tables)
     for one in samples:
         with at(str(one)):
             builder.set(one)
-    return builder.finish()
+    return marked(builder.finish()) if tables.interests else builder.finish()
 
 
 def counts_by_histogram(tables: Tables, observed: Any) -> tuple[Floats, dict[str, Axis]]:
@@ -116,25 +119,6 @@ def _add_axis(axes: dict[str, Axis], tables: Tables, histogram: str, axis: Axis 
     if names not in (bin_names(histogram, len(names)), [f"{histogram}[0]"]):
         raise ValueError(f"only some bins of {histogram} are left, so give them as numbers")
     axes[histogram] = common_axis(axes.get(histogram), axis) or axis
-
-
-def _split(times: Quantity, poi: str) -> tuple[float, bool, list[Uncertain]]:
-    """Its plain number, whether it has the parameter of interest, and its other factors."""
-    parts = times.parts if isinstance(times, Product) else (times,)
-    factors = [part for part in parts if isinstance(part, Uncertain)]
-    number = math.prod(float(part) for part in parts if not isinstance(part, Uncertain))
-    uses = [leaf for leaf in leaves(times) if leaf.name == poi]
-    if not uses:
-        return number, False, factors
-    others = [factor for factor in factors if factor is not uses[0]]
-    if len(uses) > 1 or len(others) == len(factors) or not isinstance(uses[0], Free):
-        raise ValueError(
-            f"the parameter of interest must be a Free that multiplies a sample once, as in "
-            f"times=Free(1).named({poi!r}) * LnN(1.1); got {times}"
-        )
-    if (uses[0].low, uses[0].high) != (0, math.inf):
-        raise ValueError(f"the signal is any number from 0 upwards, so give {poi} no bounds")
-    return number, True, others
 
 
 def _with_names(times: Quantity, place: str) -> Quantity:
@@ -200,8 +184,8 @@ class _Builder:
         return self._places[row.name]
 
     def _process(self, one: Placed, first_channel: int) -> Process:
-        sample, poi = one.sample, self._tables.poi.name
-        number, is_signal, factors = _split(sample.times, poi)
+        sample, poi = one.sample, "" if self._tables.interests else self._tables.poi.name
+        number, is_signal, factors = cast(Factors, factors_of(sample.times, poi))
         rows = [self._row(Parameter(name, "normal", 0, 1, *SHAPE_RANGE)) for name in sample.shapes]
         for row in map(self._rows.__getitem__, rows):
             if row.law != "normal" or row.name == poi:

@@ -93,8 +93,9 @@ class Channels(Mapping[str, Experiment]):
         if not self._tables.can_be_written_out:
             raise ValueError(
                 "no Experiment can express the channels of a datacard with shape lines, "
-                "autoMCStats, a param of two widths or a formula that divides by a sum; use the "
-                "model as a whole, or model.select for some of its channels"
+                "autoMCStats, a param of two widths or a formula that divides by a sum, or of a "
+                "model without the usual signal; use the model as a whole, or model.select for "
+                "some of its channels"
             )
         samples = self._samples_by_channel[channel]
         efficiency = sum_of(self._events(x, channel) for x in samples if x.is_signal)

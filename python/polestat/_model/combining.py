@@ -44,6 +44,7 @@ def combine(models: Mapping[str, Model]) -> Combination:
         check_name(label)
         if not isinstance(model, Model):
             raise wrong_type(f"models[{label!r}]", model, "a Model or a Combination")
+    _check_interests(list(models.values()))
     names = Counter(f"{label}_{name}" for label, model in models.items() for name in model.channels)
     if twice := [name for name, uses in names.items() if uses > 1]:
         raise ValueError(f"two channels would be named {twice[0]!r}; choose other labels")
@@ -65,6 +66,17 @@ def combine(models: Mapping[str, Model]) -> Combination:
     combined = Combination._of(replace(_joined(parts), held=held), observed)
     vars(combined).update(_notes=tuple(notes), _changes=(f"combine {listed}",))
     return combined
+
+
+def _check_interests(models: list[Model]) -> None:
+    """The usual signals of all are one, whatever their names."""
+    signals = {model.poi for model in models if model._has_signal}
+    is_mixed = any(signals.intersection(model.parameters) for model in models)
+    if is_mixed or len({model._tables.interests for model in models}) > 1:
+        raise ValueError(
+            "the models have different parameters of interest; combine them first, and then "
+            "choose those with with_poi"
+        )
 
 
 def _origin(label: str, model: Model) -> str:
@@ -127,8 +139,9 @@ def _joined(parts: Mapping[str, Tables]) -> Tables:
         for name, members in tables.groups.items():
             groups[name] = tuple(dict.fromkeys((*groups.get(name, ()), *members)))
     axes = {f"{label}_{k}": axis for label, own in parts.items() for k, axis in own.axes.items()}
-    poi = next(iter(parts.values())).poi
-    return Tables(channels, list(parameters.values()), samples, groups, axes, poi)
+    first = next(iter(parts.values()))
+    rows = list(parameters.values())
+    return Tables(channels, rows, samples, groups, axes, first.poi, interests=first.interests)
 
 
 def _shared(first: Parameter, other: Parameter, label: str) -> Parameter:

@@ -32,6 +32,13 @@ from .experiment import QUANTITIES, Experiment
 from .fixing import fixed, with_held
 from .frozen import Frozen
 from .histograms import is_histogram
+from .interests import (
+    FROM_ZERO,
+    as_interests,
+    listing_the_signal,
+    with_interests,
+    with_usual_signal,
+)
 from .limits import at
 from .names import matching
 from .overview import overview
@@ -59,8 +66,8 @@ class Model(Frozen):
     observed
         The counts, if they are to travel with the model: a dict with a histogram for each name.
     poi
-        The name of the parameter of interest, which is the signal. It must be a `Free` that is a
-        factor of some samples.
+        The name of the parameter of interest, or a pair of names. Usually that is the signal: a
+        `Free` from zero upwards that is a factor of some samples.
 
     Attributes
     ----------
@@ -100,7 +107,7 @@ class Model(Frozen):
         channels: Mapping[str, Mapping[str, Sample]],
         *,
         observed: Counts | None = None,
-        poi: str,
+        poi: str | tuple[str, str],
     ) -> None:
         tables = built(channels, poi)
         if is_histogram(observed) or (
@@ -109,6 +116,8 @@ class Model(Frozen):
             observed, axes = counts_by_histogram(tables, observed)
             tables = replace(tables, axes=axes)
         self._take(tables, observed)
+        if _has_negative_signal(self._bound) and not tables.interests:
+            self._take(listing_the_signal(tables), observed)
         vars(self)["_notes"] = notes_of(tables.distributions)
 
     @classmethod
@@ -140,9 +149,35 @@ class Model(Frozen):
         return MappingProxyType(Channels(self._tables))
 
     @property
-    def poi(self) -> str:
-        """The name of the signal: "r" in a datacard, and "signal" in a model that gives none."""
-        return self._tables.poi.name
+    def poi(self) -> str | tuple[str, ...]:
+        """The name of the parameter of interest, or those of both.
+
+        The signal is "r" in a datacard, and "signal" in a model that gives it no name.
+        """
+        names = tuple(self._interests) or (self._tables.poi.name,)
+        return names if names[1:] else names[0]
+
+    def with_poi(self, /, *names: str, **ranges: tuple[float, float]) -> Self:
+        """The model with one or two other parameters of interest. The former ones stay free.
+
+        Those in `names` keep their own ranges. One of `ranges`, as in ``c=(-3, 3)``, takes the
+        place of a free parameter's own range, and narrows that of any other.
+        """
+        stated = as_interests(names, ranges)
+        change = "poi " + ", ".join(
+            f"{name}={number_text(low)}:{number_text(high)}" if name in ranges else name
+            for name, low, high in stated
+        )
+        is_usual = self._tables.poi.low >= 0 and not _has_negative_signal(self._bound)
+        if names == (self.poi,) and not ranges and (self._interests or is_usual):
+            return self._changed(change, self._tables, self.observed)
+        tables = with_interests(self._tables, self.parameters, stated)
+        usual = with_usual_signal(tables)
+        model = self._changed(change, usual or tables, self.observed)
+        if usual and _has_negative_signal(model._bound):
+            model = self._changed(change, tables, self.observed)
+        vars(model)["_notes"] = tuple(note for note in self._notes if FROM_ZERO not in note)
+        return model
 
     def to_dict(self) -> dict[str, Any]:
         """Each channel as numbers and notation strings, and the numbers of any `Correlated`.
@@ -151,6 +186,7 @@ class Model(Frozen):
         """
         described: dict[str, Any] = {"model": self._source} if self._source else {}
         described |= {"changes": list(self._changes)} if self._changes else {}
+        described |= {"poi": list(self._interests)} if self._interests else {}
         if not self._tables.can_be_written_out:
             rows = zip(self.channels, *(part.tolist() for part in self._yields), strict=True)
             yields = {name: {"signal": s, "background": b} for name, s, b in rows}
@@ -232,12 +268,14 @@ class Model(Frozen):
         return model
 
     def expected(self, signal: float = 0) -> Self:
-        """The model with the nominal counts at this signal in place of the observed ones."""
-        if not 0 <= (signal := as_number("signal", signal)) < math.inf:
-            raise ValueError(f"signal must be a finite number >= 0, got {signal:g}")
+        """The model with the nominal counts at this signal in place of the observed ones.
+
+        Two parameters of interest both take that value.
+        """
+        linear, strength = self._linear_at(signal := as_number("signal", signal))
         as_model(self, needs_signal=signal > 0)
-        efficiency, background = self._yields
-        counts = without_rounding_error(background + signal * efficiency)
+        efficiency, background = linear._yields
+        counts = without_rounding_error(background + strength * efficiency)
         change = f"{_NOMINAL} at the signal {number_text(signal)}" if signal else _NOMINAL
         return self._changed(change, self._tables, counts)
 
@@ -253,6 +291,30 @@ class Model(Frozen):
             _source=self._source, _notes=self._notes, _changes=(*self._changes, change)
         )
         return model
+
+    def _linear_at(self, signal: float) -> tuple[Model, float]:
+        """A model with the usual signal, and its value that gives the yields at this signal."""
+        if not self._interests:
+            if not 0 <= signal < math.inf:
+                raise ValueError(f"signal must be a finite number >= 0, got {signal:g}")
+            return self, signal
+        for name, own in self._interests.items():
+            if not (own.low <= signal <= own.high and math.isfinite(signal)):
+                raise ValueError(
+                    f"{name} must be within its range, [{own.low:g}, {own.high:g}], got {signal:g}"
+                )
+        samples = [x._replace(is_signal=x.is_signal and not x.name) for x in self._tables.samples]
+        tables = replace(self._tables, samples=samples, interests=())
+        with at(f"at the signal {number_text(signal)}"):
+            bound = tables.to_core()
+            held = {bound.parameters().index(name): signal for name in self._interests}
+            return Model._of(fixed(tables, bound, held), None), 1.0
+
+    @cached_property
+    def _interests(self) -> dict[str, _core.Interest]:
+        """By name, those that are not the usual signal."""
+        stated = self._tables.interests if "_tables" in vars(self) else ()
+        return {x.name: own for x, own in zip(stated, self._bound.interests(), strict=True)}
 
     def _places(self, pattern: object) -> list[int]:
         """Of the parameters that a name, a glob or a group stands for."""
@@ -321,12 +383,30 @@ class Model(Frozen):
         if len(self.channels) == 1 and self._tables.can_be_written_out:
             (only,) = self.channels.values()
             return only if type(only) is Experiment else None
-        rates = None if self.parameters else self._bound.merged_rates()
+        rates = None if self.parameters or self._interests else self._bound.merged_rates()
         return Experiment(*rates) if rates and self._yields[0].all() else None
 
     @cached_property
     def _has_signal(self) -> bool:
         return self._bound.has_signal()
+
+    @cached_property
+    def _lacking_signal(self) -> str:
+        """Why it has no limit, or nothing."""
+        if self._has_signal:
+            if self._interests or not _has_negative_signal(self._bound):
+                return ""
+            return (
+                f"the signal of channel {list(self.channels)[self._yields[0].argmin()]} is "
+                f"negative, so the usual signal from 0 upwards does not apply; use --poi "
+                f"{self.poi} (with_poi({self.poi!r}) in Python), or name another parameter"
+            )
+        if self.poi in ("r", "signal"):
+            return "no channel has any signal"
+        return (
+            f"no sample has the signal strength {self.poi!r}, so the model has no signal; "
+            "add it with --patch, or in Python with patch= or with_sample"
+        )
 
     @cached_property
     def _yields(self) -> tuple[Floats, Floats]:
@@ -404,11 +484,10 @@ def as_model(value: Any, name: str = "experiment", *, needs_signal: bool = True)
     if not isinstance(value, Model):
         allowed = "an Experiment, such as Experiment(background=3), a Combination or a Model"
         raise wrong_type(name, value, allowed)
-    if needs_signal and not value._has_signal:
-        raise ValueError(
-            "no channel has any signal"
-            if value.poi in ("r", "signal")
-            else f"no sample has the signal strength {value.poi!r}, so the model has no signal; "
-            "add it with --patch, or in Python with patch= or with_sample"
-        )
+    if needs_signal and value._lacking_signal:
+        raise ValueError(value._lacking_signal)
     return value
+
+
+def _has_negative_signal(bound: _core.Combination) -> bool:
+    return bool(bound.nominal_yields().efficiency.min() < 0)

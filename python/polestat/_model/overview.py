@@ -38,8 +38,9 @@ def overview(
             zip(tables.channels, counts, _acting_names(tables), strict=True)
         )
     ]
+    header = [("signal" if tables.interests and x == "efficiency" else x) for x in _HEADER]
     kept = [i for i in range(len(_HEADER)) if any(row[i] not in (None, "") for row in rows)]
-    return Table([_HEADER[i] for i in kept], [[row[i] for i in kept] for row in rows])
+    return Table([header[i] for i in kept], [[row[i] for i in kept] for row in rows])
 
 
 def _acting_names(tables: Tables) -> list[dict[str, None]]:

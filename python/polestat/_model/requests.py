@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Sequence
 from pathlib import PurePath
@@ -13,8 +14,12 @@ from .notation import parse_number
 
 
 class Changes(NamedTuple):
-    """Each of `fix` is NAME or NAME=VALUE. They apply in the order of these fields."""
+    """They apply in the order of these fields.
 
+    Each of `poi` is NAME or NAME=LOW:HIGH, and each of `fix` is NAME or NAME=VALUE.
+    """
+
+    poi: Sequence[str] = ()
     fix: Sequence[str] = ()
     channels: Sequence[str] = ()
     scale: float | None = None
@@ -28,7 +33,22 @@ class Changes(NamedTuple):
                 raise ValueError(f"{name} is fixed at two values")
         return values
 
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        ranges = {}
+        for name, _, text in (x.rpartition("=") for x in self.poi if "=" in x):
+            if text.count(":") != 1:
+                raise ValueError(f"the range of {name} must be LOW:HIGH, got {text!r}")
+            low, high = (
+                parse_number(end, name) if end.strip() not in ("", f"{far}") else far
+                for end, far in zip(text.split(":"), (-math.inf, math.inf), strict=True)
+            )
+            ranges[name.strip()] = low, high
+        return ranges
+
     def apply(self, model: Model) -> Model:
+        if self.poi:
+            names = (x.rpartition("=")[0].strip() if "=" in x else x for x in self.poi)
+            model = model.with_poi(*names, **self.ranges())
         if self.fix:
             model = model.fix(*(x for x in self.fix if "=" not in x), **self.fixed_values())
         if self.channels:

@@ -37,6 +37,7 @@ from .tables import (
     Axis,
     BinErrors,
     Held,
+    Interest,
     Morph,
     Parameter,
     Polynomial,
@@ -115,6 +116,7 @@ def _written_tables(tables: Tables) -> dict[str, Any]:
 
     return {
         "poi": tables.poi._asdict(),
+        "interests": [interest._asdict() for interest in tables.interests],
         "parameters": [parameter._asdict() for parameter in tables.parameters],
         "samples": list(map(sample, tables.samples)),
         "groups": tables.groups,
@@ -163,7 +165,7 @@ def _migrated(document: dict[str, Any]) -> dict[str, Any]:
     """From the tables of version 1, which does not know the name of its signal."""
     samples = [_LATER_FIELDS | sample for sample in _of_type(document["samples"], list)]
     axes = {name: {"labels": []} | axis for name, axis in document["axes"].items()}
-    later = {"poi": jsonable(SIGNAL._asdict()), "correlated": [], "held": []}
+    later = {"poi": jsonable(SIGNAL._asdict()), "interests": [], "correlated": [], "held": []}
     return document | later | {"samples": samples, "axes": axes}
 
 
@@ -272,7 +274,15 @@ def _read_tables(names: list[str], document: Mapping[str, Any]) -> Tables:
         shape, value = _fields(stored, Held._fields)
         distribution: Any = _quantity(shape, [])
         held[_of_type(distribution.name, str)] = Held(distribution, _number(value))
-    return Tables(names, parameters, samples, groups, axes, _read_parameter(document["poi"]), held)
+    poi, interests = _read_parameter(document["poi"]), _of_type(document["interests"], list)
+    return Tables(
+        names, parameters, samples, groups, axes, poi, held, tuple(map(_read_interest, interests))
+    )
+
+
+def _read_interest(stored: Any) -> Interest:
+    name, low, high = _fields(stored, Interest._fields)
+    return Interest(_of_type(name, str), _number(low), _number(high))
 
 
 def _read_sample(

@@ -296,12 +296,12 @@ def lnn_width(down: Numbers, up: Numbers) -> Numbers:
 class Free(Distribution):
     """A value that only the counts constrain, between `low` and `high`; its `value` is `start`.
 
-    It has no prior, so only the likelihood methods apply.
+    It has no prior, so only the likelihood methods apply. `low` may be negative, or -inf.
     """
 
     _fields = ("start", "low", "high")
     _prefixes = ("free",)
-    _pattern = r"{number}(?:\s*\[\s*{number}\s*:\s*{number}?\s*\])?"
+    _pattern = r"{number}(?:\s*\[\s*(?:(-inf)|{number})\s*:\s*{number}?\s*\])?"
     _example = ("free:1", "START or START[LOW:HIGH]: left to the fit")
     _is_exact = False
     _width = 0.0

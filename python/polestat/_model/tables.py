@@ -77,13 +77,21 @@ class Parameter(NamedTuple):
             return Gamma(datum, scale).named(name)
         if effect == "lnn" and self.is_pull:
             return LnN(down=down, up=up).named(name)
-        if effect == "same" and law == "free" and low >= 0:
+        if effect == "same" and law == "free" and not -math.inf < low < 0:
             return Free(datum, low, high).named(name)
         return Modifier(effect, down, up, law, datum, scale, low, high).named(name)
 
 
 # The parameter of interest of a model that does not name it.
 SIGNAL = Parameter("signal", "free", 1.0, low=0.0)
+
+
+class Interest(NamedTuple):
+    """A parameter of interest, and a range within its own on the scale on which it was written."""
+
+    name: str
+    low: float = -math.inf
+    high: float = math.inf
 
 
 class Held(NamedTuple):
@@ -153,7 +161,7 @@ class Process(NamedTuple):
 
     # None for the efficiency or the background of an `Experiment`, which is all in `times`.
     name: str | None
-    # Whether the parameter of interest multiplies it.
+    # Whether the usual signal multiplies it, or any other parameter of interest acts on it.
     is_signal: bool
     first_channel: int
     yields: Floats = np.ones(1)
@@ -250,9 +258,11 @@ class Tables:
         By the name of a histogram. The channel `name[i]` lies between the edges i and i + 1 of
         `axes[name]`.
     poi
-        The parameter of interest, as it was stated. Results take it from zero upwards.
+        The usual signal, as it was stated. Results take it from zero upwards.
     held
         By name, the parameters that were fixed, and that another model could share.
+    interests
+        One or two of the parameters, in place of the usual signal; see `interests.py`.
     """
 
     channels: list[str]
@@ -262,6 +272,7 @@ class Tables:
     axes: Mapping[str, Axis] = field(default_factory=dict)
     poi: Parameter = SIGNAL
     held: Mapping[str, Held] = field(default_factory=dict)
+    interests: tuple[Interest, ...] = ()
 
     @cached_property
     def histograms(self) -> dict[str, list[int]]:
@@ -312,6 +323,8 @@ class Tables:
     @cached_property
     def can_be_written_out(self) -> bool:
         """Whether each channel is a sum of products of distributions, as an `Experiment` is."""
+        if self.interests:
+            return False
         return all(parameter.lower_ratio == 1 for parameter in self.parameters) and not any(
             x.morph or x.errors.bins.size or any(one.is_divisor for one in x.polynomials)
             for x in self.samples
@@ -344,17 +357,21 @@ class Tables:
             places = {id(joint): place for place, joint in enumerate(self.joints)}
             elements = [places[id(x._joint)] for x in self.distributions if x._joint]
             add((quantities, elements, [(x.values, x.covariance) for x in self.joints]))
+        if self.interests:
+            add(self.interests)
         return hashed.hexdigest()[:32]
 
     def to_core(self) -> _core.Combination:
-        return _core.Combination.from_tables(self.channels, self.parameters, self.samples)
+        return _core.Combination.from_tables(
+            self.channels, self.parameters, self.samples, self.interests
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         parameters, samples = list(map(tuple, self.parameters)), list(map(_stored, self.samples))
         axes = {name: tuple(axis) for name, axis in self.axes.items()}
         held = {name: tuple(one) for name, one in self.held.items()}
         stored = self.channels, parameters, samples, dict(self.groups), axes, tuple(self.poi), held
-        return _unpickle, (_PICKLE_VERSION, *stored)
+        return _unpickle, (_PICKLE_VERSION, *stored, list(map(tuple, self.interests)))
 
 
 # In the order of a pickle. Earlier versions end sooner.
@@ -389,14 +406,16 @@ def _unpickle(version: int, *stored: Any) -> Tables:
         raise ValueError(
             f"this model was pickled in format {version}, which needs a later release of polestat"
         )
-    defaults: tuple[Any, ...] = (), (), (), {}, {}, SIGNAL, {}
-    channels, parameters, samples, groups, axes, poi, held = *stored, *defaults[len(stored) :]
+    defaults: tuple[Any, ...] = (), (), (), {}, {}, SIGNAL, {}, ()
+    fields = *stored, *defaults[len(stored) :]
+    channels, parameters, samples, groups, axes, poi, held, interests = fields
     return Tables(
         channels,
-        [Parameter(*fields) for fields in parameters],
+        [Parameter(*row) for row in parameters],
         list(map(_restored, samples)),
         groups,
         {name: Axis(*axis) for name, axis in axes.items()},
         Parameter(*poi),
         {name: Held(*one) for name, one in held.items()},
+        tuple(map(Interest._make, interests)),
     )

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
-from .._arguments import Numbers
+from .. import _core
+from .._arguments import Floats, Numbers
 from .experiment import QUANTITIES, Experiment
 from .model import AnyModel, Model
 from .quantities import Distribution, is_uncertain, leaves, nominal
@@ -18,10 +20,24 @@ def single_of(model: AnyModel) -> Experiment | None:
     return model._single if isinstance(model, Model) else model
 
 
+def interests_of(model: AnyModel) -> Mapping[str, _core.Interest]:
+    """By name, the parameters of interest; none for the usual signal."""
+    return model._interests if isinstance(model, Model) else {}
+
+
+def signal_name(model: AnyModel) -> str:
+    """For tables and captions."""
+    return next(iter(interests_of(model)), "signal")
+
+
+def allows_cls(model: AnyModel) -> bool:
+    return [own.low for own in interests_of(model).values()] in ([], [0])
+
+
 def gain_of(model: AnyModel) -> float:
-    """The events that a unit of signal gives."""
+    """The events that a unit of the usual signal gives, and 1 for any other."""
     if isinstance(model, Model):
-        return float(model._yields[0].sum())
+        return 1.0 if model._interests else float(model._yields[0].sum())
     return float(nominal(model.efficiency))
 
 
@@ -69,7 +85,9 @@ def has_uncertain_efficiency(model: Model) -> bool:
 
 def nominal_counts(model: AnyModel) -> Numbers:
     """Those that the background gives with every parameter at its nominal value."""
-    return model._yields[1] if isinstance(model, Model) else nominal(model._total_background)
+    if not isinstance(model, Model):
+        return nominal(model._total_background)
+    return cast(Floats, model.expected().observed) if model._interests else model._yields[1]
 
 
 def default_method(method: str | None, model: AnyModel) -> str:

@@ -37,7 +37,8 @@ def limit_digits(lower: float, upper: float) -> int:
     """Four figures, or as many more, up to the accuracy, as show three of the interval's width."""
     if not 0 < upper - lower < math.inf:
         return 4
-    return min(7, max(4, 3 + math.floor(math.log10(upper)) - math.floor(math.log10(upper - lower))))
+    size, width = math.log10(max(upper, -lower)), math.log10(upper - lower)
+    return min(7, max(4, 3 + math.floor(size) - math.floor(width)))
 
 
 def percent(fraction: float) -> str:

@@ -29,7 +29,10 @@ def unpredicted_notes(model: AnyModel | None, counts: Numbers | None) -> list[st
     """One note or none, for any number of rows of counts."""
     if not isinstance(model, Model) or counts is None:
         return []
-    _, background = model._yields
+    efficiency, background = model._yields
+    if model._interests:
+        # The samples that these act on may hold a known process too.
+        background = background + abs(efficiency)
     # The sum of all bounds that of each histogram. Most models end here, at no cost.
     if background.min() > max(_EMPTY_EVENTS, _EMPTY_SHARE * background.sum()):
         return []

@@ -25,11 +25,11 @@ from .._arguments import (
 from .._coverage.coverage import coverage
 from .._coverage.draws import is_drawn
 from .._coverage.result import GRID_ONLY, Coverage, coverage_cell, with_dips
-from .._inference.intervals import interval, limit_cells, observed_of, rows_of
+from .._inference.intervals import interval, limit_cells, observed_of, pieces_text, rows_of
 from .._model.combination import as_combination
 from .._model.model import AnyModel, Counts, as_model
 from .._model.options import as_level, traits_of
-from .._model.traits import has_fractional_sideband, single_of
+from .._model.traits import allows_cls, has_fractional_sideband, interests_of, single_of
 from .._output.formats import Table, percent
 from .._output.progress import Progress
 from .._output.result import Result, count_text, whole
@@ -202,7 +202,9 @@ def _row(
             result = interval(observed, experiment, method=method, **options)
             found.update(lower=result.lower, upper=result.upper)
             notes += ["empty interval"] * result.is_empty
-        found["expected"] = sensitivity(experiment, method=method, **options).median
+            notes += [pieces_text(result.pieces)] if result._is_in_pieces and result.gaps else []
+        if all(own.low <= 0 <= own.high for own in interests_of(experiment).values()):
+            found["expected"] = sensitivity(experiment, method=method, **options).median
         drawn = is_drawn(experiment, method)
         curve = coverage(signals, experiment, method=method, tolerance=tolerance, **options)
         # One standard error is no bound.
@@ -234,14 +236,17 @@ def _row(
 
 def _by_cost(model: AnyModel) -> tuple[list[str], list[str]]:
     """The methods that apply: those that take seconds, and the rest."""
+    applying = [name for name in _ALL if allows_cls(model) or not traits_of(name).upper_only]
+    if interests_of(model):
+        applying = [name for name in applying if not traits_of(name).integrates]
     if has_fractional_sideband(model):
-        return [name for name in _ALL if traits_of(name).fractional], []
+        return [name for name in applying if traits_of(name).fractional], []
     if single := single_of(model):
         # With anything uncertain, the coverage of a calibrated method needs thousands of sums.
         slow = [name for name in _ALL if traits_of(name).calibrated and single._uncertain]
         return [name for name in _ALL if name not in slow], slow
     several = [
-        name for name in _ALL if full_name(name) in _core.combining and name != "berger-boos"
+        name for name in applying if full_name(name) in _core.combining and name != "berger-boos"
     ]
     is_small = len(as_combination(model).parameters) + len(as_combination(model).channels) <= 12
     traits = {name: traits_of(name) for name in several}

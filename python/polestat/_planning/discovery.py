@@ -189,8 +189,9 @@ def _expected_counts(result: Discovery | ExpectedSignificance) -> Floats | None:
     """Of several channels, at the largest signal."""
     if not isinstance(result.experiment, Model):
         return None
-    efficiency, background = result.experiment._yields
-    return background + float(np.max(result.signal, initial=0)) * efficiency
+    source, strength = result.experiment._linear_at(float(np.max(result.signal, initial=0)))
+    efficiency, background = source._yields
+    return background + strength * efficiency
 
 
 def _parameter_notes(result: Discovery | ExpectedSignificance) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ import numpy as np
 from .._arguments import AccuracyError, Floats, Numbers, raise_first
 from .._coverage.analyst import Analyst
 from .._coverage.counts import as_truth, count_weights
-from .._coverage.draws import drawn_yields
+from .._coverage.draws import drawn_yields, source_at
 from .._inference.intervals import errors_of, interval, named_notes
 from .._inference.probability import probability
 from .._model.experiment import Experiment
@@ -61,15 +61,14 @@ def summed(analyst: Analyst, experiment: Experiment, signal: float) -> Outcomes:
 
 def drawn(analyst: Analyst, model: Model, signal: float, tolerance: float) -> list[Outcomes]:
     """Draws until the median is good to `tolerance`. The rest of the list resamples the first."""
-    if not 0 <= signal * model._yields[0].sum() < 1e8:
-        raise ValueError(f"signal must be 0 or more, and give fewer than 1e8 events, got {signal}")
+    source, strength = source_at(model, signal)
     generator = np.random.default_rng(analyst.seed)
     # For each outcome: how often it was drawn, its limit, and that one's error.
     known: dict[tuple[int, ...], list[float]] = {}
     total = 0
     while True:
-        efficiency, background = drawn_yields(model, generator, total or _FIRST_DRAWS)
-        counts = generator.poisson(efficiency * signal + background)
+        efficiency, background = drawn_yields(source, generator, total or _FIRST_DRAWS)
+        counts = generator.poisson(efficiency * strength + background)
         total += len(counts)
         rows = list(map(tuple, counts.tolist()))
         if new := [row for row in dict.fromkeys(rows) if row not in known]:
@@ -99,7 +98,7 @@ def drawn(analyst: Analyst, model: Model, signal: float, tolerance: float) -> li
         # A median that sits on a step between two limits never settles.
         if total >= _MOST_DRAWS or medians[0] in (0, math.inf):
             return runs
-        if np.all(np.isfinite(medians)) and np.std(medians) <= tolerance * medians[0]:
+        if np.all(np.isfinite(medians)) and np.std(medians) <= tolerance * abs(medians[0]):
             return runs
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .._arguments import AccuracyError, Floats, as_threads, raise_first
 from .._coverage.counts import as_truth, count_ranges
-from .._coverage.draws import drawn_yields
+from .._coverage.draws import drawn_yields, source_at
 from .._inference.probability import probability
 from .._inference.significance import significance
 from .._model.combination import as_combination
@@ -22,7 +22,7 @@ from .._model.experiment import Experiment
 from .._model.model import AnyModel, Model
 from .._model.options import options_of
 from .._model.quantities import mapped
-from .._model.traits import gain_of, has_uncertain_efficiency, single_of
+from .._model.traits import gain_of, has_uncertain_efficiency, interests_of, single_of
 from .._output.progress import Progress
 
 _FIRST_DRAWS = 128
@@ -96,7 +96,8 @@ class Planner:
         """
         if self.method != "profile":
             return False
-        return power == 0.5 or not has_uncertain_efficiency(as_combination(self.model))
+        model = as_combination(self.model)
+        return power == 0.5 or not (model._interests or has_uncertain_efficiency(model))
 
     def median_z(self, signal: float) -> tuple[float, float]:
         if not 0 <= signal * gain_of(self.model) <= _MOST_EVENTS:
@@ -130,7 +131,8 @@ class Planner:
     def asimov_signal(self, z: float) -> float:
         gain, background = gain_of(self.model), as_combination(self.model)._yields[1].sum()
         start = (1 + abs(z) * math.sqrt(background)) / gain
-        return rising_root(lambda signal: self.asimov_z(signal) - z, start, _MOST_EVENTS / gain)
+        most = min([_MOST_EVENTS / gain, *(x.high for x in interests_of(self.model).values())])
+        return rising_root(lambda signal: self.asimov_z(signal) - z, min(start, most), most)
 
     def tail_score(self, experiment: Experiment, count: int, signal: float) -> tuple[float, float]:
         """The probability of this count or more, in sigma, and its error."""
@@ -208,16 +210,21 @@ class Planner:
 
     def drawn_median_z(self, model: Model, signal: float) -> tuple[float, float]:
         """The tolerance is relative to z, or absolute below one sigma."""
-        generator = np.random.default_rng(self.seed)
+        generator, (source, strength) = np.random.default_rng(self.seed), source_at(model, signal)
 
         def more(size: int, _: float) -> tuple[Floats, float]:
-            efficiency, background = drawn_yields(model, generator, size)
-            return self._drawn_z(generator.poisson(efficiency * signal + background)), self._z_error
+            efficiency, background = drawn_yields(source, generator, size)
+            counts = generator.poisson(efficiency * strength + background)
+            return self._drawn_z(counts), self._z_error
 
         return self._quantile(more, 0.5, 1.0)
 
     def drawn_signal(self, model: Model, z: float, power: float) -> tuple[float, float]:
         """Each pseudo-experiment gains events as the signal grows, until it is a discovery."""
+        if model._interests:
+            raise AccuracyError(
+                "without the usual signal, a discovery needs method profile and a power of 0.5"
+            )
         generator = np.random.default_rng(self.seed)
         start = max(
             self.asimov_signal(max(z + NormalDist().inv_cdf(power), 0.1)), 1 / gain_of(model)

@@ -30,11 +30,11 @@ from .._coverage.draws import is_drawn
 from .._inference.intervals import interval, observed_of, rows_of
 from .._model.combination import as_combination
 from .._model.experiment import as_experiment
-from .._model.model import AnyModel, Counts, as_model
+from .._model.model import AnyModel, Counts, Model, as_model
 from .._model.options import as_level, options_of, traits_of
 from .._model.quantities import nominal
 from .._model.ranges import round_range
-from .._model.traits import default_method, has_fractional_sideband, single_of
+from .._model.traits import default_method, has_fractional_sideband, interests_of, single_of
 from .._output.formats import percent
 from .._output.progress import Progress
 from .._output.result import Result, cells, experiment_columns, given, whole
@@ -257,6 +257,8 @@ def relevant_signals(
     model: AnyModel, cl: float, observed: Any = None, method: str = "fc"
 ) -> Floats:
     """From zero to twice the limit for the expected count, and past that for the observed one."""
+    if interests_of(model):
+        return _signals_in_sets(as_combination(model), cl, observed)
     if is_drawn(model, method):
         # Each signal has its own pseudo-experiments, so there are few.
         top = 2 * sensitivity(model, method="cls-asymptotic", cl=cl).median
@@ -279,3 +281,16 @@ def relevant_signals(
             return float(interval(count, sharp, method="cls", cl=cl).upper)
 
     return round_range(max(2 * limit(expected), 0 if observed is None else 1.2 * limit(observed)))
+
+
+def _signals_in_sets(model: Model, cl: float, observed: Any) -> Floats:
+    """Across the sets by profile, for the counts at the parameter's start and the observed ones."""
+    start = next(iter(model._interests.values())).start
+    rows = [model._bound.asimov_counts(start), *([] if observed is None else [observed])]
+    sets = interval(rows, model, method="profile", cl=cl)
+    low, high = sets.lower.min(), sets.upper.max()
+    if not high - low < math.inf:
+        raise ValueError(f"the data do not bound {model.poi}, so give the signals")
+    # Each has its own pseudo-experiments, so there are few. They are round, and within the range.
+    decimals = 2 - math.floor(math.log10(high - low))
+    return np.linspace(low, high, 7).round(decimals).clip(low, high)

@@ -15,12 +15,12 @@ import numpy as np
 
 from .. import _core
 from .._arguments import as_choice, as_flag, as_method
-from .._inference.intervals import Remarks, errors_of, interval, labels_of
+from .._inference.intervals import Remarks, errors_of, gaps_of, interval, labels_of, span_text
 from .._inference.significance import significance
 from .._inference.significance_methods import TESTS, choose_test
 from .._model.model import AnyModel
 from .._model.options import as_level, options_of, traits_of
-from .._model.traits import nominal_counts
+from .._model.traits import interests_of, nominal_counts
 from .._output.progress import Progress, Watch
 from .._output.unpredicted import unpredicted_notes
 from .._planning.sensitivity import BANDS, FITTED, sensitivity
@@ -151,6 +151,8 @@ def limit_row(
             raise ValueError(limits.problems[0])
         row = {name: cells[0] for name, cells in limits.columns.items()}
         notes = labels_of(limits.note_bits[0], limits.remarks)
+        if interests_of(model):
+            notes += [f"rejected: {span_text(*gap)}" for gap in gaps_of(limits.gaps, 1)[0]]
     notes += unpredicted_notes(model, counts)
     extras, more = extra_columns(None if blind else observed, model, request, threads)
     return row | extras | {"row_notes": notes + more}

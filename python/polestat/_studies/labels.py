@@ -43,7 +43,7 @@ def label(key: str, value: Value) -> str:
 
 def changes(study: Mapping[str, Any]) -> list[str]:
     """Those of its models that are the same in all rows."""
-    named = [f"{key} {' '.join(study[key])}" for key in ("fix", "channels") if key in study]
+    named = [f"{key} {' '.join(study[key])}" for key in ("poi", "fix", "channels") if key in study]
     return named + ["nominal counts"] * study.get("blind", False)
 
 

@@ -21,7 +21,7 @@ from .values import SCANNED, flag, listed, scanned, text
 Places: TypeAlias = dict[tuple[str, str | None], dict[str, float]]
 
 _FILES = ("model", "patch")
-CHANGES = ("combine", "fix", "channels", "blind")
+CHANGES = ("combine", "poi", "fix", "channels", "blind")
 _NEED_A_MODEL = {"patch", "measurement", "covariance", "mass", "expected", "scale", *CHANGES}
 _BESIDE = {"method", "ensemble", "cl", "signal", "scale", *_FILES}
 
@@ -52,7 +52,7 @@ def with_files(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 def changes_in(given: Mapping[str, Any]) -> dict[str, Any]:
     """Those that are asked for, other than the scale, which may be scanned."""
     found: dict[str, Any] = {key: flag(key, given.get(key, False)) for key in ("combine", "blind")}
-    for key in filter(given.__contains__, ("fix", "channels")):
+    for key in filter(given.__contains__, ("poi", "fix", "channels")):
         found[key] = [text(key, item) for item in listed(key, given[key])]
     return {key: value for key, value in found.items() if value}
 

@@ -8,6 +8,7 @@
 - `discovery`: the discoverable signal or the expected significance, against the background.
 - `counts`: the counts over the stacked processes, before or after a fit, with their ratio.
 - `likelihood`: the profile likelihood, CLs or a calibrated p-value, against the signal.
+- `region`: the contours of two parameters of interest, and their best fit.
 - `pulls`: each uncertainty's pull and impacts.
 - `correlation`: the correlation matrix of a fit.
 - `channels`: each channel's own limit beside the combined one.
@@ -30,6 +31,7 @@ from ._discovery import discovery
 from ._exclusion import exclusion
 from ._fit import correlation, pulls
 from ._limits import limits
+from ._region import region
 from ._sensitivity import sensitivity
 from ._uncertainty import uncertainty
 
@@ -45,6 +47,7 @@ __all__ = [
     "likelihood",
     "limits",
     "pulls",
+    "region",
     "save",
     "sensitivity",
     "uncertainty",

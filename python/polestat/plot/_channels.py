@@ -28,6 +28,8 @@ def channels(result: Interval, *, ax: Axes | None = None) -> Axes:
     if not isinstance(result, Interval) or np.ndim(result.upper):
         raise wrong_type("result", result, "one Interval")
     model = as_combination(result.experiment)
+    if model._interests:
+        raise ValueError("this compares upper limits of the usual signal, which the model lacks")
     efficiency, background = model._yields
     groups = _separable(model)
     controls = [i for own in groups.values() if not efficiency[own].any() for i in own]

@@ -12,6 +12,7 @@ from .._coverage.result import Coverage
 from .._model.experiment import Experiment
 from .._model.model import AnyModel
 from .._model.quantities import quantity_text
+from .._model.traits import interests_of
 from .._output.figures import axes_or_new, ink, line_style, literal
 from .._output.formats import percent
 from ._labels import pretty, subtitle
@@ -49,6 +50,8 @@ def coverage(
     for curve, text, (signals, values) in zip(curves, labels, outlines, strict=True):
         errors = curve._grid()[2] if curve.toys else None
         draw_curve(ax, signals, values, text, curve.cl, errors)
+    for name in interests_of(curves[0].experiment):
+        ax.set_xlabel(literal(f"True {name}"))
     if not fresh and ax.get_title("left") != pretty(str(curves[0].experiment)):
         ax.set_title("", loc="left")
     elif len({curve.experiment for curve in curves}) == 1:

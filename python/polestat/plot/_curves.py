@@ -13,19 +13,19 @@ from .. import _core
 from .._arguments import Floats, wrong_type
 from .._inference.fit import Fit, fit
 from .._inference.hypotest import HypoTest, hypotest
-from .._inference.intervals import Interval, interval, span_text
+from .._inference.intervals import Interval, interval
 from .._model.combination import as_combination
 from .._model.options import traits_of
-from .._model.traits import single_of
+from .._model.traits import allows_cls, interests_of, single_of
 from .._output.figures import axes_or_new, colour, ink, literal, marker_size
 from .._output.formats import percent, rounded
-from ._labels import draw_bands, subtitle
+from ._labels import draw_bands, signal_label, subtitle
 from ._legend import legend_on_top
 
 _SIGNALS = 121
 # A p-value from random draws may take thousands of fits, so it has few points and a relative error
 # that the eye can just see.
-_SLOW_SIGNALS = 21
+_SLOW_STEP = 6
 _P_VALUE_ERROR = 0.03
 # Well beyond the accuracy of a summed limit, and within a line's width.
 _BESIDE = 1e-3
@@ -44,6 +44,8 @@ def likelihood(result: Interval | HypoTest | Fit, *, ax: Axes | None = None) -> 
         raise wrong_type("result", result, "one Interval, one HypoTest or a Fit")
     if isinstance(result, Fit) and not result._frees_signal:
         raise ValueError("this fit holds the signal; draw the likelihood of one that does not")
+    if len(interests_of(result.experiment)) > 1:
+        raise ValueError("this draws one parameter of interest; for two, draw their region")
     signals = _signals_around(result)
     ax = axes_or_new(ax)
     if isinstance(result, Fit) or (
@@ -58,8 +60,8 @@ def likelihood(result: Interval | HypoTest | Fit, *, ax: Axes | None = None) -> 
         style["markersize"] = 1.75 * marker_size()
         mark: Artist = ax.plot(result.signal, result.p_value, "o", label=label, **style)[0]
     else:
-        mark = _mark_interval(ax, result, signals[-1])
-    ax.set(xlabel="Signal", xlim=(signals[0], signals[-1]))
+        mark = _mark_interval(ax, result, signals)
+    ax.set(xlabel=signal_label(result.experiment), xlim=(signals[0], signals[-1]))
     legend_on_top(ax, [*handles, mark])
     subtitle(ax, result.experiment)
     return ax
@@ -72,6 +74,8 @@ def _ends(result: Interval | Fit) -> tuple[float, float]:
 
 
 def _signals_around(result: Interval | HypoTest | Fit) -> Floats:
+    if interests_of(result.experiment):
+        return _values_around(result)
     low, high = (0.0, float(result.signal)) if isinstance(result, HypoTest) else _ends(result)
     if isinstance(result, Fit) and not result._is_bounded:
         if not high - low < math.inf:
@@ -88,18 +92,35 @@ def _signals_around(result: Interval | HypoTest | Fit) -> Floats:
     return np.linspace(left, left + 1.4 * (max(ends) - left), _SIGNALS)
 
 
-def _mark_interval(ax: Axes, result: Interval | Fit, right: float) -> Artist:
+def _values_around(result: Interval | HypoTest | Fit) -> Floats:
+    """Of a parameter of interest: all that profile accepts at three sigma, and the result."""
+    (own,) = interests_of(result.experiment).values()
+    guide = interval(result.observed, result.experiment, method="profile", cl="3sigma")
+    marks = (result.signal,) if isinstance(result, HypoTest) else _ends(result)
+    ends = [x for x in (*np.ravel(guide.pieces), *marks) if math.isfinite(x)]
+    if len(set(ends)) < 2:
+        raise ValueError("the data do not bound the parameter, so it cannot be drawn")
+    margin = 0.05 * np.ptp(ends)
+    low, high = max(min(ends) - margin, own.low), min(max(ends) + margin, own.high)
+    # It may have two valleys.
+    return np.linspace(low, high, 2 * _SIGNALS - 1)
+
+
+def _mark_interval(ax: Axes, result: Interval | Fit, signals: Floats) -> Artist:
     low, high = _ends(result)
     if isinstance(result, Fit):
         label = f"best fit {rounded(result.signal)}, with its errors"
     else:
-        label = literal(f"{percent(result.cl)} interval: {span_text(low, high)}")
+        label = literal(f"{percent(result.cl)} interval: {result._span_text}")
     # It ends below the legend.
     top = ax.get_ylim()[1]
     ax.set_ylim(0, top)
     if isinstance(result, Interval) and traits_of(result.method).upper_only:
         return ax.plot([high, high], [0, top], color=colour(1), label=label)[0]
-    ends = [low, min(high, right)]
+    own = result.pieces if isinstance(result, Interval) and result._is_in_pieces else [(low, high)]
+    pieces = np.clip(own, signals[0], signals[-1])
+    # NaN parts two pieces.
+    ends = np.column_stack([pieces, np.full(len(pieces), np.nan)]).ravel()[:-1]
     return ax.fill_between(ends, top, color=colour(0), alpha=0.25, linewidth=0, label=label)
 
 
@@ -118,13 +139,14 @@ def _draw_p_values(ax: Axes, result: Interval | HypoTest, signals: Floats) -> li
     traits = traits_of(method)
     is_slow = traits.calibrated or (traits.integrates and single_of(model) is None)
     if is_slow:
-        signals = np.linspace(signals[0], signals[-1], _SLOW_SIGNALS)
+        signals = np.linspace(signals[0], signals[-1], signals.size // _SLOW_STEP + 1)
     # The curve may step at a limit, so it has a point on each side of one.
     marks = (*result, *np.ravel(result.gaps)) if isinstance(result, Interval) else (result.signal,)
-    beside = np.outer([x for x in marks if 0 < x < math.inf], [1 - _BESIDE, 1 + _BESIDE])
-    signals = np.union1d(signals, beside)
-    # At zero itself all outcomes tie, and the curve need not lead there.
-    signals = np.maximum(signals, _BESIDE * signals[-1])
+    beside = np.outer([x for x in marks if 0 < abs(x) < math.inf], [1 - _BESIDE, 1 + _BESIDE])
+    signals = np.union1d(signals, beside.clip(signals[0], signals[-1]))
+    if allows_cls(model):
+        # At zero itself all outcomes tie, and the curve need not lead there.
+        signals = np.maximum(signals, _BESIDE * signals[-1])
     found = hypotest(
         result.observed,
         model,

@@ -15,7 +15,16 @@ from .._inference.fit import Fit, FittedParameter
 from .._inference.fit_yields import with_error
 from .._inference.impacts import Impacts, likely_largest
 from .._output.figures import axes_or_new, colour, ink
-from ._labels import as_label, legend_below, make_room, small_size, split, subtitle, widest
+from ._labels import (
+    as_label,
+    legend_below,
+    make_room,
+    signal_label,
+    small_size,
+    split,
+    subtitle,
+    widest,
+)
 
 _MOST_PARAMETERS = 25
 # Of more parameters than this, only those with the largest estimated impacts are fitted again.
@@ -85,7 +94,7 @@ def _signal_label(best: Fit) -> str:
     signal, plus, minus = (
         f"{x:z.{decimals}f}".replace("inf", r"\infty") for x in (best.signal, best.plus, best.minus)
     )
-    return f"Signal ${signal}^{{+{plus}}}_{{-{minus}}}$"
+    return f"{signal_label(best.experiment)} ${signal}^{{+{plus}}}_{{-{minus}}}$"
 
 
 def _draw_pulls(ax: Axes, parameters: Sequence[FittedParameter], size: float) -> None:

@@ -19,6 +19,7 @@ from .._arguments import ArrayShape, Floats, Numbers
 from .._model.experiment import Experiment
 from .._model.model import AnyModel
 from .._model.quantities import nominal
+from .._model.traits import interests_of
 from .._output.figures import colour, literal
 
 _LONGEST_NAME = 60
@@ -117,6 +118,10 @@ def draw_bands(ax: Axes, x: Floats, ends: Sequence[Floats], *, joined: bool) -> 
             ax.fill_between(x, low, high, **band_style(sigmas))
         else:
             ax.bar(x, high - low, 0.8, low, **band_style(sigmas))
+
+
+def signal_label(model: AnyModel) -> str:
+    return literal(next(iter(interests_of(model)), "Signal"))
 
 
 def subtitle(ax: Axes, experiment: AnyModel, lead: str = "") -> None:

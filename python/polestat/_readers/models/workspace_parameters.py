@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._model.interests import FROM_ZERO
 from ..._model.limits import MOST_PARAMETERS, at, check_most, check_unique, first_few
 from ..._model.names import bin_names
 from ..._model.quantities import check_name
@@ -63,8 +64,8 @@ class Parameters:
         if low or is_fixed:
             stated = "is fixed" if is_fixed else f"has the lower bound {low:g}"
             self.notes.append(
-                f"In the workspace, the signal {name} {stated}. Here it is any number from 0 "
-                "upwards, and only a fit with --negative (negative=True in Python) goes below that."
+                f"In the workspace, the signal {name} {stated}. {FROM_ZERO}."
+                + f" --poi {name} (with_poi in Python) gives it its own range." * (low < 0)
             )
         return Parameter(name, "free", start, 1.0, low, high)
 
