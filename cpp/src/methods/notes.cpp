@@ -68,15 +68,32 @@ bool may_undercover(const Yield& background, const Spread& spread, Method method
   return level < 2 || few || (spread.deviation() < 0.25 && level <= 12);
 }
 
-/// Each channel's share of what the counts tell about a signal of this many events.
-std::vector<double> information_shares(const Model& model, const std::vector<double>& backgrounds,
-                                       double signal) {
-  std::vector<double> shares;
-  const double per_event = std::min(signal, 1e30) / model.gain();
-  for (std::size_t c = 0; c < model.size(); ++c) {
-    const double events = per_event * model.nominal[c].efficiency;
-    shares.push_back(square(events) / (events + backgrounds[c] + 1e-100));
+/// What this signal adds to each channel, with the nuisance parameters at their nominal values.
+std::vector<double> signal_events(const FitContext& context, double signal) {
+  const Model& model = context.model;
+  std::vector<double> events;
+  if (model.interests == 0) {
+    for (const NominalChannel& channel : model.nominal)
+      events.push_back(std::min(signal, 1e30) / model.gain() * channel.efficiency);
+    return events;
   }
+  GlobalSearch search(context.likelihood(), &context.options.poll);
+  const Data data = context.likelihood().data(context.counts);
+  const auto means_at = [&](double value) {
+    return search.evaluate(data, search.favoured(data, value)).means.get(0, model.size());
+  };
+  events = means_at(std::min(signal, 1e30));
+  const std::vector<double> without = means_at(0);
+  for (std::size_t c = 0; c < events.size(); ++c) events[c] = std::abs(events[c] - without[c]);
+  return events;
+}
+
+/// Each channel's share of what the counts tell about this signal.
+std::vector<double> information_shares(const FitContext& context,
+                                       const std::vector<double>& backgrounds, double signal) {
+  std::vector<double> shares = signal_events(context, signal);
+  for (std::size_t c = 0; c < shares.size(); ++c)
+    shares[c] = square(shares[c]) / (shares[c] + backgrounds[c] + 1e-100);
   const double total = std::accumulate(shares.begin(), shares.end(), 1e-300);
   for (double& share : shares) share /= total;
   return shares;
@@ -89,7 +106,7 @@ bool may_undercover(const FitContext& context, Method method, double signal) {
   std::vector<double> backgrounds;
   backgrounds.reserve(model.size());
   for (const NominalChannel& channel : model.nominal) backgrounds.push_back(channel.background);
-  const std::vector<double> shares = information_shares(model, backgrounds, signal);
+  const std::vector<double> shares = information_shares(context, backgrounds, signal);
   // Several channels of equal weight count as their sum, which smooths the steps of any one.
   const auto main =
       static_cast<std::size_t>(std::max_element(shares.begin(), shares.end()) - shares.begin());
@@ -117,7 +134,7 @@ bool is_small_count(const Parameter& parameter) {
 /// events than this.
 bool has_sparse_channels(FitContext& context, double signal, double enough) {
   const std::vector<double>& backgrounds = context.profile().fit_at(0).means;
-  const std::vector<double> shares = information_shares(context.model, backgrounds, signal);
+  const std::vector<double> shares = information_shares(context, backgrounds, signal);
   double sparse = 0;
   for (std::size_t c = 0; c < shares.size(); ++c) sparse += backgrounds[c] < enough ? shares[c] : 0;
   return sparse > 0.1;
@@ -133,7 +150,7 @@ double small_count_variance(FitContext& context, double signal) {
   }
   if (sparse.empty()) return 0;
   Point point = context.profile().fit_at(0).parameters;
-  point.back() = std::clamp(signal, 1.0, 1e30);
+  point.back() = context.model.interests > 0 ? signal : std::clamp(signal, 1.0, 1e30);
   const BatchFitter& there = context.search().evaluate(context.profile().data(), point);
   const Sparsity& sparsity = likelihood.jacobian;
   std::vector<double> weights(sparsity.row_count);
@@ -163,8 +180,9 @@ double small_count_variance(FitContext& context, double signal) {
 bool has_few_events(FitContext& context, double signal) {
   constexpr double most_auxiliary_variance = 0.3;
   // Without a measurement that blurs the outcomes, their ties keep the formulae off for longer.
-  const auto& parameters = context.model.parameters;
-  const bool has_ties = std::all_of(parameters.begin(), parameters.end(), is_small_count);
+  const auto first = context.model.parameters.begin();
+  const bool has_ties = std::all_of(
+      first, first + static_cast<std::ptrdiff_t>(context.model.nuisances()), is_small_count);
   return has_sparse_channels(context, signal, has_ties ? few_if_tied : few) ||
          small_count_variance(context, signal) > most_auxiliary_variance;
 }
@@ -399,6 +417,9 @@ void add_notes(NotedInterval& result, FitContext& context, const MethodEntry& me
       return is_finite(end) && end != 0 && end == model.to_signal(bound);
     };
     const auto [low, high] = context.likelihood().signals;
+    note_if(method.method == Method::cls_asymptotic && is_finite(result.upper) &&
+                has_few_events(context, model.to_fitted(result.upper)),
+            Note::few_events);
     note_if(!result.gaps.empty(), Note::pieces);
     note_if(!is_finite(result.upper - result.lower), Note::infinite_end);
     note_if(is_at(result.lower, low) || is_at(result.upper, high), Note::range_end);

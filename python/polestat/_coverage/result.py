@@ -16,7 +16,7 @@ from .._arguments import (
     as_number,
 )
 from .._model.model import AnyModel
-from .._model.traits import gain_of
+from .._model.traits import gain_of, interests_of
 from .._output.formats import Shown, Table, percent, rounded
 from .._output.progress import Progress
 from .._output.result import Result, cells, experiment_columns, given
@@ -107,8 +107,11 @@ class Coverage(Result):
         signals = self._grid()[0]
         low = float(signals[0]) if low is None else as_number("low", low)
         high = float(signals[-1]) if high is None else as_number("high", high)
-        if not 0 <= low <= high < math.inf:
-            raise ValueError(f"the range must have 0 <= low <= high, got {low:g} to {high:g}")
+        lowest = -math.inf if interests_of(self.experiment) else 0
+        if not lowest <= low <= high < math.inf:
+            raise ValueError(
+                f"the range must have {lowest} <= low <= high, got {low:g} to {high:g}"
+            )
         with Progress("intervals") as progress:
             if belt := self._stated_belt(high, progress):
                 signals, values = belt.outline(low, high, np.empty(0))
@@ -121,7 +124,7 @@ class Coverage(Result):
             return summary
         return with_dips(summary, self._dips(summary.low, summary.high))
 
-    def _on_grid(self, low: float = 0, high: float = math.inf) -> CoverageSummary:
+    def _on_grid(self, low: float = -math.inf, high: float = math.inf) -> CoverageSummary:
         """The summary of the given signals in a range, with nothing computed anew."""
         signals, values, errors = self._grid()
         inside = (low <= signals) & (signals <= high)

@@ -203,7 +203,9 @@ def _row(
             found.update(lower=result.lower, upper=result.upper)
             notes += ["empty interval"] * result.is_empty
             notes += [pieces_text(result.pieces)] if result._is_in_pieces and result.gaps else []
-        if all(own.low <= 0 <= own.high for own in interests_of(experiment).values()):
+        if obstacle := _obstacle_to_expected(method, experiment):
+            notes.append(f"no expected limit: {obstacle}")
+        else:
             found["expected"] = sensitivity(experiment, method=method, **options).median
         drawn = is_drawn(experiment, method)
         curve = coverage(signals, experiment, method=method, tolerance=tolerance, **options)
@@ -232,6 +234,15 @@ def _row(
     except AccuracyError as error:
         notes.append(str(error))
     return ComparisonRow(method, **found, note="; ".join(notes))
+
+
+def _obstacle_to_expected(method: str, model: AnyModel) -> str:
+    for name, own in interests_of(model).items():
+        if not own.low <= 0 <= own.high:
+            return f"{name} cannot be 0"
+        if method == "fc-profile":
+            return "it takes minutes, so ask sensitivity"
+    return ""
 
 
 def _by_cost(model: AnyModel) -> tuple[list[str], list[str]]:

@@ -17,9 +17,10 @@ from .._inference.fit import Fit
 from .._inference.fit_yields import Yields, prefit_yields
 from .._model.combination import as_combination
 from .._model.model import Model
+from .._model.traits import interests_of
 from .._output.figures import axes_or_new, colour, ink
 from ._channel_axis import ChannelAxis
-from ._labels import as_label, make_room, small_size, split_below, widest, wrapped
+from ._labels import as_label, make_room, signal_label, small_size, split_below, widest, wrapped
 
 # Of the backgrounds, from the largest. The signal has the colour 1.
 _COLOURS = (0, 2, 3, 4, 5)
@@ -50,7 +51,7 @@ def counts(result: Model | Fit | Yields, signal: float = 1.0, *, ax: Axes | None
 
     handles = _draw_stack(ax, axis, stack)
     total, error = yields.total, np.nan_to_num(yields.total_error)
-    if yields.signal < 0:
+    if _signal_events(yields).min() < 0:
         handles.append(_draw_total(ax, axis, yields))
     if error.any():
         handles.append(_draw_band(ax, axis, total - error, total + error))
@@ -94,8 +95,11 @@ def _yields_of(result: Model | Fit | Yields, signal: float) -> Yields:
 
 def _stack(yields: Yields) -> list[tuple[str, Floats, Any]]:
     """The label, the events and the colour of each layer, from the bottom."""
-    events = {name: own.total for name, own in yields.processes.items()}
-    signal = sum(events.pop(name) for name in yields._signal_processes)
+    events = {
+        name: own.total
+        for name, own in yields.processes.items()
+        if name not in yields._signal_processes
+    }
     model = as_combination(yields.experiment)
     if not yields._is_fitted and (stored := model._processes):
         # Of a datacard in a pickle of version 0.1, only these are known.
@@ -111,9 +115,20 @@ def _stack(yields: Yields) -> list[tuple[str, Floats, Any]]:
     layers.sort(key=lambda layer: layer[1].sum())
     if rest := [events[name] for name in ranked[len(kept) :]]:
         layers.insert(0, (f"{len(rest)} others", np.sum(rest, axis=0), _GREY))
-    if yields.signal > 0 and yields._signal_processes:
-        layers.append((f"Signal × {yields.signal:.3g}", np.asarray(signal), colour(1)))
+    if (signal := _signal_events(yields)).min() >= 0 and signal.any():
+        layers.append((f"Signal {_strength(yields)}", signal, colour(1)))
     return layers
+
+
+def _signal_events(yields: Yields) -> Floats:
+    signals = (yields.processes[name].total for name in yields._signal_processes)
+    return sum(signals, np.zeros(len(yields.channels)))
+
+
+def _strength(yields: Yields) -> str:
+    value = f"{yields.signal:.3g}".replace("-", "−")
+    is_usual = not interests_of(yields.experiment)
+    return f"× {value}" if is_usual else f"at {signal_label(yields.experiment)} = {value}"
 
 
 def _fill(ax: Axes, axis: ChannelAxis, low: Floats, high: Floats, **style: Any) -> Any:
@@ -137,7 +152,7 @@ def _draw_stack(ax: Axes, axis: ChannelAxis, stack: list[tuple[str, Floats, Any]
 
 def _draw_total(ax: Axes, axis: ChannelAxis, yields: Yields) -> Artist:
     """A signal below zero cannot be stacked."""
-    label = "Total, signal × " + f"{yields.signal:.3g}".replace("-", "−")
+    label = f"Total, signal {_strength(yields)}"
     return ax.hlines(yields.total, axis.lows, axis.highs, colour(1), label=label)
 
 
