@@ -107,11 +107,9 @@ class Coverage(Result):
         signals = self._grid()[0]
         low = float(signals[0]) if low is None else as_number("low", low)
         high = float(signals[-1]) if high is None else as_number("high", high)
-        lowest = -math.inf if interests_of(self.experiment) else 0
-        if not lowest <= low <= high < math.inf:
-            raise ValueError(
-                f"the range must have {lowest} <= low <= high, got {low:g} to {high:g}"
-            )
+        least = -math.inf if interests_of(self.experiment) else 0
+        if not least <= low <= high < math.inf:
+            raise ValueError(f"the range must have {least} <= low <= high, got {low:g} to {high:g}")
         with Progress("intervals") as progress:
             if belt := self._stated_belt(high, progress):
                 signals, values = belt.outline(low, high, np.empty(0))
