@@ -3,6 +3,6 @@
 namespace polestat {
 
 /// The release. CMake and the Python package read it from this line.
-inline constexpr const char* version = "0.2.0";
+inline constexpr const char* version = "0.3.0";
 
 }  // namespace polestat

@@ -22,7 +22,8 @@ class _Parameters:
     """Those of a model, by their places among the library's."""
 
     def __init__(self, tables: Tables, bound: _core.Combination) -> None:
-        self.tables, self.labels = tables, bound.parameters()
+        self.tables = tables
+        self.labels = [*bound.parameters(), *(one.name for one in tables.interests)]
         # For each distribution of the tables, its parameter; None if it cannot move.
         self.uses = bound.uses()
         self._first_uses = bound.first_uses()

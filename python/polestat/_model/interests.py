@@ -8,7 +8,7 @@ quickest. In any other case they list all their parameters, and name the `intere
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -66,8 +66,10 @@ def as_interests(names: Sequence[Any], ranges: Mapping[str, Any]) -> tuple[Inter
     return tuple(interests)
 
 
-def with_interests(tables: Tables, nuisances: Sequence[str], stated: Sequence[Interest]) -> Tables:
-    """They list all their parameters. A range takes the place of that of a free parameter."""
+def with_interests(
+    tables: Tables, nuisances: Sequence[str], stated: Sequence[Interest], ranged: Collection[str]
+) -> Tables:
+    """They list all their parameters. A free one among the `ranged` loses its own range."""
     tables = listing_the_signal(tables, nuisances)
     known = [*nuisances, *(one.name for one in tables.interests)]
     interests = []
@@ -78,7 +80,7 @@ def with_interests(tables: Tables, nuisances: Sequence[str], stated: Sequence[In
                 f"{one.name!r} {reason}, so it cannot be of interest; the parameters are "
                 f"{first_few(known)}"
             )
-        widened = _with_range(tables, one) if one != Interest(one.name) else None
+        widened = _with_range(tables, one) if one.name in ranged else None
         interests.append(Interest(one.name) if widened else one)
         tables = widened or tables
     return marked(replace(tables, interests=tuple(interests)))

@@ -171,7 +171,7 @@ class Model(Frozen):
         is_usual = self._tables.poi.low >= 0 and not _has_negative_signal(self._bound)
         if names == (self.poi,) and not ranges and (self._interests or is_usual):
             return self._changed(change, self._tables, self.observed)
-        tables = with_interests(self._tables, self.parameters, stated)
+        tables = with_interests(self._tables, self.parameters, stated, ranges)
         usual = with_usual_signal(tables)
         model = self._changed(change, usual or tables, self.observed)
         if usual and _has_negative_signal(model._bound):
