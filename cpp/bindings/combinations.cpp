@@ -71,7 +71,7 @@ Yields prefit_errors(const Combinations& combination) {
   Yields errors{Output(model.size()), Output(model.size())};
   std::fill_n(errors.efficiency.data, model.size(), 0);
   std::fill_n(errors.background.data, model.size(), 0);
-  for (const detail::Events& events :
+  for (const Events& events :
        detail::process_yields(model, start, detail::Covariance(likelihood), poll).processes) {
     const Output& into = events.is_signal ? errors.efficiency : errors.background;
     std::copy(events.errors.begin(), events.errors.end(), into.data);

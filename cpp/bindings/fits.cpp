@@ -81,8 +81,8 @@ Array correlation(const Combinations& combination, const Doubles& observed, cons
   }));
 }
 
-detail::ProcessYields postfit_yields(const Combinations& combination, const Doubles& observed,
-                                     const Doubles& values, bool frees_signal) {
+ProcessYields postfit_yields(const Combinations& combination, const Doubles& observed,
+                             const Doubles& values, bool frees_signal) {
   return with_counts(combination, observed, [&](FitContext& context) {
     const detail::Point point = point_of(context.model, values);
     const detail::Covariance covariance(context.likelihood(), context.profile().data(), point,
@@ -91,7 +91,7 @@ detail::ProcessYields postfit_yields(const Combinations& combination, const Doub
   });
 }
 
-detail::ProcessYields prefit_yields(const Combinations& combination, double signal) {
+ProcessYields prefit_yields(const Combinations& combination, double signal) {
   return with_counts(combination, Doubles(combination.at(0)->size()), [&](FitContext& context) {
     const detail::Point point =
         context.search().favoured(context.profile().data(), signal * context.model.gain());
@@ -139,7 +139,7 @@ py::tuple goodness_of_fit(const Combinations& combination, const Doubles& observ
                           py::handle progress) {
   Options options;
   options.seed = seed;
-  detail::GoodnessOfFit goodness{};
+  GoodnessOfFit goodness{};
   const auto failures = with_threads(
       combination, observed, options, {1, threads, false, progress}, [&](FitContext& context) {
         goodness = detail::goodness_of_fit(context, point_of(context.model, values),
@@ -261,21 +261,20 @@ void bind_fits(py::module_& module) {
       .def_readonly("has_converged", &NotedFit::has_converged)
       .def_readonly("other_minima", &NotedFit::other_minima)
       .def_readonly("remarks", &NotedFit::remarks);
-  using detail::Events;
   py::class_<Events>(module, "Events")
       .def_readonly("name", &Events::name)
       .def_readonly("is_signal", &Events::is_signal)
       .def_readonly("values", &Events::values)
       .def_readonly("errors", &Events::errors);
-  py::class_<detail::ProcessYields>(module, "ProcessYields")
-      .def_readonly("total", &detail::ProcessYields::total)
-      .def_readonly("background", &detail::ProcessYields::background)
-      .def_readonly("processes", &detail::ProcessYields::processes);
-  py::class_<detail::GoodnessOfFit>(module, "GoodnessOfFit")
-      .def_readonly("p_value", &detail::GoodnessOfFit::p_value)
-      .def_readonly("error", &detail::GoodnessOfFit::error)
-      .def_readonly("toys", &detail::GoodnessOfFit::toys)
-      .def_readonly("undecided", &detail::GoodnessOfFit::undecided);
+  py::class_<ProcessYields>(module, "ProcessYields")
+      .def_readonly("total", &ProcessYields::total)
+      .def_readonly("background", &ProcessYields::background)
+      .def_readonly("processes", &ProcessYields::processes);
+  py::class_<GoodnessOfFit>(module, "GoodnessOfFit")
+      .def_readonly("p_value", &GoodnessOfFit::p_value)
+      .def_readonly("error", &GoodnessOfFit::error)
+      .def_readonly("toys", &GoodnessOfFit::toys)
+      .def_readonly("undecided", &GoodnessOfFit::undecided);
   py::class_<NllFunction>(module, "NllFunction")
       .def(py::init<const Combinations&, const Doubles&>())
       .def("value", &NllFunction::value)

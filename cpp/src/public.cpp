@@ -1,21 +1,30 @@
-// The public functions other than `probability`.
+// The public functions other than `probability` and those of the fit.
 #include <polestat/polestat.hpp>
 
-#include "methods/best_fit.hpp"
+#include "building/state.hpp"
 #include "numerics/parallel.hpp"
 #include "solver.hpp"
 
 namespace polestat {
 namespace {
 
-/// It merges no channels, since it reports on each.
-FitReport fit_within(detail::Range signals, const std::vector<double>& observed,
-                     const Combination& combination, const Options& options) {
-  const detail::Model model(combination);
-  detail::check_fitted_counts(model, observed);
-  detail::PreparedModel prepared(model, options.poll);
-  detail::FitContext context(prepared, observed, options);
-  return detail::best_fit(context, signals).report;
+/// Without `observed`, the nuisance parameters are at their nominal values.
+ExpectedLimits bands(std::shared_ptr<const detail::Model> model,
+                     const std::optional<std::vector<double>>& observed, const Options& options) {
+  if (options.method != Method::cls_profile && options.method != Method::cls_asymptotic) {
+    throw std::invalid_argument(
+        "expected limits need the method cls-profile or cls-asymptotic, got " +
+        std::string(method_name(options.method)));
+  }
+  const auto [limits, remarks] =
+      detail::Solver(std::move(model), options).expected_limits(observed, {-2, -1, 0, 1, 2});
+  ExpectedLimits expected;
+  for (const detail::Estimate& limit : limits) {
+    expected.limits.push_back(limit.value);
+    expected.errors.push_back(limit.error);
+  }
+  for (const detail::Remark& remark : remarks) expected.notes.push_back(remark.note);
+  return expected;
 }
 
 }  // namespace
@@ -78,23 +87,36 @@ HypoTest hypotest(const std::vector<double>& observed, const Combination& combin
   return detail::Solver(combination, options).hypotest(observed, signal);
 }
 
-FitReport fit_report(const std::vector<double>& observed, const Combination& combination,
-                     const Options& options) {
-  return fit_within({0, detail::infinity}, observed, combination, options);
+Interval interval(const std::vector<double>& observed, const Model& model, const Options& options) {
+  return detail::Solver(detail::prepared(model), options).interval(observed);
 }
 
-FitReport fit_at(const std::vector<double>& observed, const Combination& combination, double signal,
-                 const Options& options) {
-  detail::require_non_negative("signal", "", signal);
-  return fit_within({signal, signal}, observed, combination, options);
+SignificanceEstimate significance(const std::vector<double>& observed, const Model& model,
+                                  const Options& options) {
+  return detail::Solver(detail::prepared(model), options).significance(observed);
 }
 
-BestFit fit(const std::vector<double>& observed, const Combination& combination,
-            const Options& options) {
-  FitReport report = fit_report(observed, combination, options);
-  if (!report.has_converged)
-    throw AccuracyError("the fit of the nuisance parameters does not converge");
-  return std::move(static_cast<BestFit&>(report));
+HypoTest hypotest(const std::vector<double>& observed, const Model& model, double signal,
+                  const Options& options) {
+  return detail::Solver(detail::prepared(model), options).hypotest(observed, signal);
+}
+
+ExpectedLimits expected_limits(const std::vector<double>& observed, const Model& model,
+                               const Options& options) {
+  return bands(detail::prepared(model), observed, options);
+}
+
+ExpectedLimits prefit_expected_limits(const Model& model, const Options& options) {
+  return bands(detail::prepared(model), std::nullopt, options);
+}
+
+ExpectedLimits expected_limits(const std::vector<double>& observed, const Combination& combination,
+                               const Options& options) {
+  return bands(detail::prepared(combination), observed, options);
+}
+
+ExpectedLimits prefit_expected_limits(const Combination& combination, const Options& options) {
+  return bands(detail::prepared(combination), std::nullopt, options);
 }
 
 }  // namespace polestat

@@ -111,7 +111,7 @@ GoodnessOfFit goodness_of_fit(FitContext& context, const Point& best, Range sign
   // The scrambles can all agree, as when no toy is extreme, but one toy is the least that shows.
   const double scatter = std::max(p.error, 1 / real(drawn));
   return {p.value, std::hypot(scatter, 0.5 * real(undecided.load()) / real(drawn)), drawn,
-          undecided};
+          undecided, 2 * std::max(fit.nll, 0.0)};
 }
 
 }  // namespace polestat::detail

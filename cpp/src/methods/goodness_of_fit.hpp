@@ -2,19 +2,11 @@
 #pragma once
 
 #include <cstdint>
+#include <polestat/after_fit.hpp>
 
 #include "methods/fit_context.hpp"
 
 namespace polestat::detail {
-
-struct GoodnessOfFit {
-  /// The share of the toys whose deviance is at least that of the data, and its standard error.
-  double p_value;
-  double error;
-  /// How many toys were drawn, and how many of them count as half because their fits stalled.
-  Count toys;
-  Count undecided;
-};
 
 /// The toys draw the counts and the auxiliary data that the minimum `best` expects, and are fitted
 /// with the user's signal in the same range. Their number is rounded up to fill the scrambles.

@@ -8,14 +8,6 @@ namespace polestat {
 namespace detail {
 namespace {
 
-void find_distributions(Quantity& quantity, std::vector<Quantity*>& found) {
-  if (auto* parts = parts_of(quantity)) {
-    for (Quantity& part : *parts) find_distributions(part, found);
-  } else if (!std::holds_alternative<double>(quantity.distribution)) {
-    found.push_back(&quantity);
-  }
-}
-
 /// Extends `a` if it is of this kind already, so that a long sum does not nest.
 template <class Kind>
 Quantity joined(Quantity a, Quantity b) {
@@ -51,7 +43,7 @@ double nominal(const Quantity& quantity) {
 Quantity Quantity::named(std::string shared_name) const {
   Quantity copy = *this;
   std::vector<Quantity*> found;
-  detail::find_distributions(copy, found);
+  detail::for_each_distribution(copy, [&](Quantity& one) { found.push_back(&one); });
   if (found.size() != 1) {
     throw std::invalid_argument("a name belongs to one distribution, but this quantity has " +
                                 std::to_string(found.size()));
