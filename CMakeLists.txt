@@ -21,6 +21,10 @@ if(POLESTAT_PYTHON)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 endif()
 include(cmake/BoostHeaders.cmake)
+# The Python module reads its files in Python.
+if(POLESTAT_TESTS OR NOT POLESTAT_PYTHON)
+  include(cmake/JsonHeaders.cmake)
+endif()
 add_subdirectory(cpp)
 
 if(POLESTAT_TESTS)

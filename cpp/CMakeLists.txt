@@ -2,6 +2,9 @@ include(GNUInstallDirs)
 find_package(Threads REQUIRED)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp)
+if(NOT POLESTAT_JSON_INCLUDE_DIR)
+  list(REMOVE_ITEM sources ${CMAKE_CURRENT_SOURCE_DIR}/src/saved/read_model.cpp)
+endif()
 add_library(polestat ${sources})
 add_library(polestat::polestat ALIAS polestat)
 target_compile_features(polestat PUBLIC cxx_std_17)
@@ -10,6 +13,9 @@ target_include_directories(polestat
          $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
   PRIVATE src)
 target_include_directories(polestat SYSTEM PRIVATE "${POLESTAT_BOOST_INCLUDE_DIR}")
+if(POLESTAT_JSON_INCLUDE_DIR)
+  target_include_directories(polestat SYSTEM PRIVATE "${POLESTAT_JSON_INCLUDE_DIR}")
+endif()
 target_link_libraries(polestat PRIVATE Threads::Threads)
 set_target_properties(polestat PROPERTIES
   POSITION_INDEPENDENT_CODE ON

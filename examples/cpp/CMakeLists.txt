@@ -10,3 +10,6 @@ endif()
 
 add_executable(limit limit.cpp)
 target_link_libraries(limit PRIVATE polestat::polestat)
+
+add_executable(recast recast.cpp)
+target_link_libraries(recast PRIVATE polestat::polestat)
