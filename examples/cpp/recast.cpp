@@ -11,7 +11,7 @@ namespace {
 
 /// This stands for a simulation: a heavier particle is rarer, and fills the higher bins.
 std::vector<double> signal_events(double mass) {
-  const double events = 40 * std::exp(-mass / 200);
+  const double events = 80 * std::exp(-mass / 200);
   const double hardness = mass / 1000;
   return {events * (0.7 - hardness), events * 0.3, events * hardness};
 }
@@ -32,7 +32,8 @@ int main(int count, char** arguments) {
     const Options options{Method::cls_asymptotic, 0.95};
     std::cout << std::fixed << std::setprecision(2);
     for (int mass = 100; mass <= 600; mass += 50) {
-      model.set_sample("search", "signal", Sample(signal_events(mass)).times(strength * luminosity));
+      model.set_sample("search", "signal",
+                       Sample(signal_events(mass)).times(strength * luminosity));
       const double limit = interval(model.observed(), model, options).upper;
       const double median = expected_limits(model.observed(), model, options).limits[2];
       std::cout << "mass " << mass << ": limit " << limit << ", expected " << median
