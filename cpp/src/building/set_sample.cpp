@@ -124,17 +124,22 @@ Quantity named_product(std::vector<Quantity> factors, const std::string& place) 
   return product;
 }
 
+/// Two Gaussian parameters of files are one only if they have the same measurement.
+bool are_measured_apart(const Quantity& first, const Quantity& second) {
+  if (!std::holds_alternative<Modifier>(first.distribution) ||
+      !std::holds_alternative<Modifier>(second.distribution))
+    return false;
+  const auto& one = std::get<Modifier>(first.distribution);
+  const auto& other = std::get<Modifier>(second.distribution);
+  return one.law == Modifier::Law::normal && (one.datum != other.datum || one.scale != other.scale);
+}
+
 /// The value of a distribution whose parameter was fixed in the model, if it was.
 std::optional<double> held_value(const ModelState& state, const Quantity& own) {
   const auto entry = state.held.find(own.name);
   if (entry == state.held.end() || prepare(own, own.name).constraint == nullptr) return {};
   const auto& [first, value] = entry->second;
-  const auto* one = std::get_if<Modifier>(&own.distribution);
-  const auto* other = std::get_if<Modifier>(&first.distribution);
-  // Two parameters of files must have the same measurement.
-  const bool differ = one != nullptr && other != nullptr && one->law == Modifier::Law::normal &&
-                      (one->datum != other->datum || one->scale != other->scale);
-  if (differ || !can_share(own, first)) return {};
+  if (!can_share(own, first) || are_measured_apart(own, first)) return {};
   if (own.element.matrix)
     throw std::invalid_argument(own.name + " is fixed, so it cannot name a correlated value");
   return value_where(own, first, value, own.name);

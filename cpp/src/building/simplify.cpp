@@ -60,6 +60,7 @@ void drop_idle(std::vector<StatedSample>& samples) {
 void group_by_histogram(Description& description) {
   std::map<std::string_view, std::size_t> first_channels;
   std::vector<std::size_t> group;
+  group.reserve(description.channels.size());
   for (const std::string& channel : description.channels)
     group.push_back(first_channels.emplace(histogram_of(channel), group.size()).first->second);
   std::stable_sort(description.samples.begin(), description.samples.end(),

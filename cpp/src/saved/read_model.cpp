@@ -113,8 +113,8 @@ class SavedReader {
     read_rows(document["parameters"]);
     for (const Field& stored : document["samples"].items()) {
       const Field name = stored["name"];
-      const std::string place = name.is_null() ? "an experiment" : "sample " + name.text();
-      in_place([&] { return place; }, [&] { description_.samples.push_back(sample(stored)); });
+      const auto place = [&] { return name.is_null() ? "an experiment" : "sample " + name.text(); };
+      in_place(place, [&] { description_.samples.push_back(sample(stored)); });
     }
     if (description_.samples.empty()) throw std::invalid_argument("it has no samples");
     for (const Field& axis : document["axes"].members())
@@ -327,7 +327,7 @@ class SavedReader {
 
 /// In pieces, since a pipe does not tell its size.
 std::string file_text(const std::string& path) {
-  constexpr std::size_t piece_bytes = 1 << 16;
+  constexpr std::size_t piece_bytes = 65536;
   std::ifstream file(path, std::ios::binary);
   std::string text;
   std::string piece(piece_bytes, ' ');
