@@ -13,15 +13,13 @@ detail::StatedRow parameter_of(py::handle row) {
       row.cast<std::tuple<std::string, std::string, double, double, double, double, double>>();
   if (law == "sideband") return {Sideband{datum, 1}.named(name), lower_width};
   if (law == "gamma") return {Gamma{datum, scale}.named(name), lower_width};
-  // A `Modifier` takes a range without a lower end for one from zero.
-  if (law == "free" && low == -detail::infinity) return {Free{datum, low, high}.named(name)};
   using Law = Modifier::Law;
   for (const auto& [word, known] : {std::pair{"normal", Law::normal},
                                     {"poisson", Law::poisson},
                                     {"flat", Law::flat},
                                     {"free", Law::free}}) {
     const Modifier modifier{Modifier::Effect::same, 0, 0, known, datum, scale, low, high};
-    if (law == word) return {modifier.named(name), lower_width};
+    if (law == word) return detail::row_of(modifier, name, lower_width);
   }
   throw std::invalid_argument("parameter " + name + " has the unknown law " + law);
 }

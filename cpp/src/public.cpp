@@ -8,6 +8,16 @@
 namespace polestat {
 namespace {
 
+/// An error of 3 % in the p-value moves the contour by 0.5 % of its radius.
+constexpr double region_tolerance = 0.03;
+
+std::vector<Note> notes_of(const std::vector<detail::Remark>& remarks) {
+  std::vector<Note> notes;
+  notes.reserve(remarks.size());
+  for (const detail::Remark& remark : remarks) notes.push_back(remark.note);
+  return notes;
+}
+
 /// Without `observed`, the nuisance parameters are at their nominal values.
 ExpectedLimits bands(std::shared_ptr<const detail::Model> model,
                      const std::optional<std::vector<double>>& observed, const Options& options) {
@@ -23,7 +33,7 @@ ExpectedLimits bands(std::shared_ptr<const detail::Model> model,
     expected.limits.push_back(limit.value);
     expected.errors.push_back(limit.error);
   }
-  for (const detail::Remark& remark : remarks) expected.notes.push_back(remark.note);
+  expected.notes = notes_of(remarks);
   return expected;
 }
 
@@ -108,7 +118,43 @@ SignificanceEstimate significance(const std::vector<double>& observed, const Mod
 
 HypoTest hypotest(const std::vector<double>& observed, const Model& model, double signal,
                   const Options& options) {
-  return detail::Solver(detail::prepared(model), options).hypotest(observed, signal);
+  return detail::Solver(detail::prepared(model), options).hypotest(observed, {signal});
+}
+
+HypoTest hypotest(const std::vector<double>& observed, const Model& model, double signal) {
+  auto made = detail::prepared(model);
+  const Options options{made->starts_at_zero() ? Method::cls_profile : Method::fc_profile};
+  return detail::Solver(std::move(made), options).hypotest(observed, {signal});
+}
+
+HypoTest hypotest(const std::vector<double>& observed, const Model& model, const PoiPair& point,
+                  const Options& options) {
+  return detail::Solver(detail::prepared(model), options).hypotest(observed, {point[0], point[1]});
+}
+
+Region region(const std::vector<double>& observed, const Model& model) {
+  Options options{Method::fc_profile};
+  options.tolerance = region_tolerance;
+  return region(observed, model, options);
+}
+
+Region region(const std::vector<double>& observed, const Model& model, const Options& options) {
+  return region(observed, model, {}, {}, options);
+}
+
+Region region(const std::vector<double>& observed, const Model& model, std::vector<double> x,
+              std::vector<double> y, const Options& options) {
+  const detail::NotedRegion grid = detail::Solver(detail::prepared(model), options)
+                                       .region(observed, {std::move(x), std::move(y)});
+  const auto in_rows = [&](const std::vector<double>& values) {
+    const auto width = static_cast<std::ptrdiff_t>(grid.grids[1].size());
+    std::vector<std::vector<double>> rows;
+    for (auto row = values.begin(); row != values.end(); row += width)
+      rows.emplace_back(row, row + width);
+    return rows;
+  };
+  return {grid.grids[0], grid.grids[1], in_rows(grid.p_values), in_rows(grid.errors),
+          grid.best,     grid.contours, notes_of(grid.remarks)};
 }
 
 ExpectedLimits expected_limits(const std::vector<double>& observed, const Model& model,

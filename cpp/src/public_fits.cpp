@@ -15,6 +15,7 @@ namespace {
 
 using detail::prepared;
 
+/// Of the usual signal. Any other parameter of interest takes its own range in place of these.
 constexpr detail::Range from_zero{0, detail::infinity};
 constexpr detail::Range any_signal{-detail::infinity, detail::infinity};
 constexpr std::int64_t most_goodness_toys = 1000000000;
@@ -31,11 +32,11 @@ ProcessYields with_names(ProcessYields yields) {
 }
 
 ProcessYields yields_before_fit(const detail::Model& model, double signal, const Options& options) {
-  detail::require_non_negative("signal", "", signal);
+  if (model.interests == 0) detail::require_non_negative("signal", "", signal);
   const detail::Likelihood likelihood(model);
   const detail::Point start =
       detail::GlobalSearch(likelihood, &options.poll)
-          .favoured(likelihood.data(std::vector<double>(model.size())), signal * model.gain());
+          .favoured(likelihood.data(std::vector<double>(model.size())), model.to_fitted(signal));
   return with_names(
       detail::process_yields(model, start, detail::Covariance(likelihood), options.poll));
 }
@@ -58,7 +59,7 @@ class Fitter {
   detail::ReportedFit within(detail::Range signals) { return detail::best_fit(context_, signals); }
 
   FitReport at(double signal) {
-    detail::require_non_negative("signal", "", signal);
+    if (model_->interests == 0) detail::require_non_negative("signal", "", signal);
     return within({signal, signal}).report;
   }
 
@@ -72,8 +73,9 @@ class Fitter {
   ProcessYields postfit_yields() {
     const BestFit best = converged(from_zero);
     const detail::Point point = point_of(best);
+    const bool is_inside = context_.likelihood().signals.low < point.back();
     const detail::Covariance covariance(context_.likelihood(), context_.profile().data(), point,
-                                        best.signal > 0, context_.options.poll);
+                                        is_inside, context_.options.poll);
     return with_names(detail::process_yields(*model_, point, covariance, context_.options.poll));
   }
 
@@ -111,7 +113,7 @@ class Fitter {
   [[nodiscard]] detail::Point point_of(const BestFit& best) const {
     detail::Point point;
     for (const FittedParameter& parameter : best.parameters) point.push_back(parameter.value);
-    point.push_back(best.signal * model_->gain());
+    point.push_back(model_->to_fitted(best.signal));
     return point;
   }
 

@@ -336,6 +336,11 @@ NotedTest Solver::hypotest(const Observed& observed, const Point& point) {
 NotedRegion Solver::region(const Observed& observed, std::array<std::vector<double>, 2> grids) {
   if (model_->interests != 2)
     throw std::invalid_argument("a region needs a model with two parameters of interest");
+  for (const std::vector<double>& grid : grids) {
+    const auto falls = [](double a, double b) { return !(a < b && is_finite(b - a)); };
+    if (grid.size() == 1 || std::adjacent_find(grid.begin(), grid.end(), falls) != grid.end())
+      throw std::invalid_argument("a grid must be two finite numbers or more, in rising order");
+  }
   FitContext fits = context(observed, method_, route(Task::interval).engine);
   NotedRegion result{confidence_region(fits, std::move(grids))};
   result.remarks = remarks_on_interests(fits, method_);

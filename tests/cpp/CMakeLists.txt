@@ -1,5 +1,5 @@
 find_package(Threads REQUIRED)
-foreach(name combinations fast_math intervals models numerics release saved threads)
+foreach(name combinations fast_math interests intervals models numerics release saved threads)
   add_executable(test_${name} test_${name}.cpp)
   target_link_libraries(test_${name} PRIVATE polestat::polestat Threads::Threads)
   target_include_directories(test_${name} PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)
@@ -10,7 +10,9 @@ endforeach()
 target_compile_options(test_fast_math PRIVATE -O0 -ffast-math)
 target_link_options(test_fast_math PRIVATE -ffast-math)
 target_include_directories(test_numerics SYSTEM PRIVATE ${POLESTAT_BOOST_INCLUDE_DIR})
-target_compile_definitions(test_saved PRIVATE POLESTAT_SOURCE="${PROJECT_SOURCE_DIR}")
+foreach(name interests saved)
+  target_compile_definitions(test_${name} PRIVATE POLESTAT_SOURCE="${PROJECT_SOURCE_DIR}")
+endforeach()
 
 # Python gives the same limit for that signal.
 add_executable(recast ${PROJECT_SOURCE_DIR}/examples/cpp/recast.cpp)

@@ -164,10 +164,6 @@ void bad_models_are_refused(Checks& check) {
   refuses("SR", two.edges({0, 60, 200}), "an edge at 60, where the others have 50");
   refuses("SR[0]", Sample({1}), "the name of a bin");
   refuses(" ", two, "not blank");
-  refuses("new", two.times(mu() * mu()), "multiplies a sample once");
-  refuses("SR", two.times(mu() + 1), "multiplies a sample once");
-  refuses("SR", two.times(Free{1, 0, 5}.named("mu")), "no bounds");
-  refuses("SR", two.shape("a", {1, 1}, {2, 2}).shape("mu", {1, 1}, {2, 2}), "no Gaussian pull");
   check.that(limit(model) == limit(spectrum()));
   check.refuses([&] { interval({1, 2}, model); }, "2 counts, but there are 3 channels");
 

@@ -188,7 +188,7 @@ def test_a_point_with_a_negative_mean_is_rejected():
         (lambda x: ps.fit(None, x.with_poi("c", "eff")), "one parameter of interest"),
         (lambda x: ps.coverage(0, x.with_poi("c", "eff")), "one parameter of interest"),
         (lambda x: ps.hypotest(None, x.with_poi("c", "eff")), "as a pair, of c and eff"),
-        (lambda x: ps.region(None, x.with_poi("c", "eff"), [1, 0]), "x must be two finite"),
+        (lambda x: ps.region(None, x.with_poi("c", "eff"), [1, 0]), "two finite numbers or more"),
         (lambda x: ps.region(None, x.with_poi("c", "eff"), method="fc"), "use fc-profile"),
     ],
 )

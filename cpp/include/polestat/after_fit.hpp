@@ -24,7 +24,7 @@ struct ProcessYields {
   std::vector<Events> processes;
 };
 
-/// At the best signal >= 0. The errors leave out whatever ends at a bound.
+/// At the best signal within its range. The errors leave out whatever ends at a bound.
 ProcessYields postfit_yields(const std::vector<double>& observed, const Model& model,
                              const Options& options = {});
 ProcessYields postfit_yields(const std::vector<double>& observed, const Combination& combination,
@@ -47,7 +47,8 @@ struct Impact {
 };
 
 struct Impacts {
-  /// The best one. Here it may be negative, since a bound at zero would hide the moves.
+  /// The best one. The usual signal may be negative here, since a bound at zero would hide the
+  /// moves.
   double signal;
   /// The largest impact first.
   std::vector<Impact> parameters;

@@ -3,11 +3,13 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <polestat/combination.hpp>
 #include <polestat/hypotest.hpp>
 #include <string>
 #include <string_view>
 #include <type_traits>
+#include <utility>
 #include <vector>
 
 namespace polestat {
@@ -24,8 +26,7 @@ class Sample {
   /// The events that it is expected to give in each bin.
   explicit Sample(std::vector<double> yields);
 
-  /// One more factor on all bins. The sample is a signal if the model's parameter of interest, a
-  /// `Free` of that name, is among its factors.
+  /// One more factor on all bins. The sample is a signal if a parameter of interest is in it.
   [[nodiscard]] Sample times(Quantity factor) const;
   /// The yields where the unit Gaussian parameter `name` is -1 and 1. It acts as pyhf's histosys.
   [[nodiscard]] Sample shape(std::string name, std::vector<double> down,
@@ -52,6 +53,21 @@ class Sample {
   std::vector<double> edges_;
 };
 
+/// The name of a parameter of interest, and perhaps a range for it. That takes the place of a free
+/// parameter's own range, and narrows that of any other.
+class Poi {
+ public:
+  Poi(const char* name) : name_(name) {}
+  Poi(std::string name) : name_(std::move(name)) {}
+  Poi(std::string name, double low, double high) : name_(std::move(name)), range_({low, high}) {}
+
+ private:
+  friend struct detail::ModelAccess;
+
+  std::string name_;
+  std::optional<std::pair<double, double>> range_;
+};
+
 /// Distributions and shapes of one name share their uncertainty. Copies are independent, and
 /// several threads may use one model while none of them changes it.
 class Model {
@@ -66,7 +82,14 @@ class Model {
   /// a histogram creates it, except in a model that was read. If it throws, nothing has changed.
   void set_sample(const std::string& channel, const std::string& name, const Sample& sample);
 
+  /// The former parameters of interest stay free. A range applies to the samples that are set so
+  /// far, as in `set_poi({"c", -3, 3})`.
+  void set_poi(const Poi& only);
+  void set_poi(const Poi& first, const Poi& second);
+
+  /// The name of the first parameter of interest, and those of all.
   [[nodiscard]] std::string poi() const;
+  [[nodiscard]] std::vector<std::string> pois() const;
   /// A name for each bin, such as "SR[0]". A histogram of one bin is the channel "SR".
   [[nodiscard]] std::vector<std::string> channels() const;
   /// The counts that were saved with it. It is empty if there are none.
@@ -98,8 +121,10 @@ Model read_model(const std::string& path);
 /// These are the functions of a `Combination`.
 Interval interval(const std::vector<double>& observed, const Model& model,
                   const Options& options = {Method::fc_profile});
-HypoTest hypotest(const std::vector<double>& observed, const Model& model, double signal = 1,
-                  const Options& options = {Method::cls_profile});
+HypoTest hypotest(const std::vector<double>& observed, const Model& model, double signal,
+                  const Options& options);
+/// By cls-profile, or by fc-profile where CLs does not apply.
+HypoTest hypotest(const std::vector<double>& observed, const Model& model, double signal = 1);
 SignificanceEstimate significance(const std::vector<double>& observed, const Model& model,
                                   const Options& options = {});
 BestFit fit(const std::vector<double>& observed, const Model& model, const Options& options = {});

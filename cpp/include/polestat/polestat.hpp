@@ -15,4 +15,5 @@
 #include <polestat/model.hpp>
 #include <polestat/options.hpp>
 #include <polestat/probability.hpp>
+#include <polestat/region.hpp>
 #include <polestat/version.hpp>

@@ -71,38 +71,23 @@ void check_edges(const ModelState& state, const std::string& histogram,
 /// The factors of a sample, sorted by their kind.
 struct SplitFactors {
   double number = 1;
-  bool has_poi = false;
   std::vector<Quantity> uncertain;
 };
 
-void split(const Quantity& factor, const std::string& poi, SplitFactors& into) {
+void split(const Quantity& factor, SplitFactors& into) {
   if (const auto* number = std::get_if<double>(&factor.distribution)) {
     into.number *= *number;
   } else if (const auto* product = std::get_if<Product>(&factor.distribution)) {
-    for (const Quantity& part : product->factors) split(part, poi, into);
-  } else if (const auto* free = std::get_if<Free>(&factor.distribution);
-             free != nullptr && factor.name == poi && !into.has_poi) {
-    if (free->low != 0 || free->high.value_or(infinity) != infinity) {
-      throw std::invalid_argument("the signal is any number from 0 upwards, so give " + poi +
-                                  " no bounds");
-    }
-    into.has_poi = true;
+    for (const Quantity& part : product->factors) split(part, into);
   } else {
-    for_each_distribution(factor, [&](const Quantity& one) {
-      if (one.name != poi) return;
-      throw std::invalid_argument(
-          "the parameter of interest must be a Free that multiplies a sample once, as in "
-          "times(Free{1}.named(\"" +
-          poi + "\") * LnN{1.1})");
-    });
     into.uncertain.push_back(factor);
   }
 }
 
 /// The number goes into the yields, unless a sideband can take it: a multiple of one is another.
-SplitFactors split_factors(const std::vector<Quantity>& factors, const std::string& poi) {
+SplitFactors split_factors(const std::vector<Quantity>& factors) {
   SplitFactors parts;
-  for (const Quantity& factor : factors) split(factor, poi, parts);
+  for (const Quantity& factor : factors) split(factor, parts);
   require_non_negative("times", "", parts.number);
   for (Quantity& factor : parts.uncertain) {
     auto* sideband = std::get_if<Sideband>(&factor.distribution);
@@ -159,7 +144,7 @@ std::size_t row_of_shape(const ModelState& state, const std::string& name,
   const auto known = std::find_if(rows.begin(), rows.end(), [&](const StatedRow& row) {
     return row.distribution.name == name;
   });
-  if (name == state.poi || (known != rows.end() && !is_normal(*known)))
+  if (known != rows.end() && !is_normal(*known))
     throw std::invalid_argument(name + " is no Gaussian pull, so it cannot name a shape");
   if (known != rows.end()) return static_cast<std::size_t>(known - rows.begin());
   added.push_back(normal_row(name, 0, 1, shape_range));
@@ -231,8 +216,8 @@ void ModelAccess::set_sample(ModelState& state, const std::string& histogram,
     if (label_of(old) == name) staterror.check_replaceable(description, old);
   }
 
-  SplitFactors factors = split_factors(sample.factors_, state.poi);
-  StatedSample stated{{factors.has_poi, first_channel}};
+  SplitFactors factors = split_factors(sample.factors_);
+  StatedSample stated{{false, first_channel}};
   stated.name = name;
   stated.yields = scaled(sample.yields_, factors.number);
   stated.staterror = scaled(sample.errors_, factors.number);

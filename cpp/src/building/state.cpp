@@ -10,16 +10,15 @@ namespace polestat {
 namespace detail {
 namespace {
 
-[[noreturn]] void refuse_missing_poi(const ModelState& state) {
+[[noreturn]] void refuse_missing_poi(const ModelState& state, const std::string& poi) {
   std::set<std::string> names;
   for (const StatedSample& sample : state.description.samples) {
     for_each_distribution(sample.times, [&](const Quantity& one) { names.insert(one.name); });
   }
   names.erase("");
   throw std::invalid_argument(
-      "no sample has the parameter of interest '" + state.poi +
-      "', so the model has no signal; set a Sample with times(Free{1}.named(\"" + state.poi +
-      "\"))" +
+      "no sample has the parameter of interest '" + poi +
+      "', so the model has no signal; set a Sample with times(Free{1}.named(\"" + poi + "\"))" +
       (names.empty() ? "" : ". The samples have " + first_few({names.begin(), names.end()})));
 }
 
@@ -27,15 +26,27 @@ namespace {
 
 std::shared_ptr<const Model> prepared(const polestat::Model& model, bool needs_signal) {
   const ModelState& state = ModelAccess::state(model);
-  Description description = state.description;
-  const auto is_signal = [](const Sample& sample) { return sample.is_signal; };
-  if ((needs_signal || !state.was_read) &&
-      std::none_of(description.samples.begin(), description.samples.end(), is_signal))
-    refuse_missing_poi(state);
-  if (state.was_changed) simplify(description);
-  auto made = std::make_shared<const Model>(std::move(description));
-  if (needs_signal) made->require_signal();
-  return made;
+  for (const Interest& interest : state.description.interests) {
+    // A distribution of an experiment may be called after its place, which only `Model` knows.
+    const bool must_be_named = !state.was_read || (needs_signal && !state.is_poi_chosen);
+    if (must_be_named && !has_parameter(state.description, interest.name))
+      refuse_missing_poi(state, interest.name);
+  }
+  const auto made_from = [&](Description description) {
+    if (state.was_changed) simplify(description);
+    return std::make_shared<const Model>(std::move(description));
+  };
+  if (std::optional<Description> usual = with_usual_signal(state.description)) {
+    auto made = made_from(std::move(*usual));
+    const auto is_negative = [](const NominalChannel& own) { return own.efficiency < 0; };
+    const bool is_usable =
+        made->has_signal() && std::none_of(made->nominal.begin(), made->nominal.end(), is_negative);
+    if (needs_signal && !state.is_poi_chosen) made->require_signal();
+    if (is_usable || !state.is_poi_chosen) return made;
+  }
+  Description listed = state.description;
+  mark_signals(listed);
+  return made_from(std::move(listed));
 }
 
 std::shared_ptr<const Model> prepared(const Combination& combination, bool /*needs_signal*/) {
@@ -89,7 +100,7 @@ void Model::Deleter::operator()(detail::ModelState* state) const { delete state;
 
 Model::State Model::empty_state(std::string poi) {
   detail::check_name(poi);
-  return State(new detail::ModelState{std::move(poi)});
+  return State(new detail::ModelState{{{}, {}, {}, {{std::move(poi)}}}});
 }
 
 Model::Model(const Model& other) : state_(new detail::ModelState(*other.state_)) {}
@@ -102,7 +113,19 @@ void Model::set_sample(const std::string& channel, const std::string& name, cons
                    [&] { detail::ModelAccess::set_sample(*state_, channel, name, sample); });
 }
 
-std::string Model::poi() const { return state_->poi; }
+void Model::set_poi(const Poi& only) { detail::ModelAccess::set_poi(*state_, {only}); }
+void Model::set_poi(const Poi& first, const Poi& second) {
+  detail::ModelAccess::set_poi(*state_, {first, second});
+}
+
+std::string Model::poi() const { return state_->description.interests.front().name; }
+
+std::vector<std::string> Model::pois() const {
+  std::vector<std::string> names;
+  for (const detail::Interest& one : state_->description.interests) names.push_back(one.name);
+  return names;
+}
+
 std::vector<std::string> Model::channels() const { return state_->description.channels; }
 std::vector<double> Model::observed() const { return state_->observed; }
 

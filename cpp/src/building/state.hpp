@@ -19,8 +19,8 @@ struct Held {
 };
 
 struct ModelState {
-  std::string poi;
-  Description description = {};
+  /// It always has interests, also where they amount to the usual signal.
+  Description description;
   /// Empty if there are none.
   std::vector<double> observed = {};
   /// By the name of a histogram, if they are known.
@@ -31,6 +31,10 @@ struct ModelState {
   bool was_read = false;
   /// Whether a sample was set, so that the description may hold what has no effect.
   bool was_changed = false;
+  /// What a file states for the usual signal. It applies once the parameters of interest are set.
+  std::optional<Range> signal_range = std::nullopt;
+  /// False for the usual signal of a file, which may be missing, and is refused if it is negative.
+  bool is_poi_chosen = true;
 };
 
 struct ModelAccess {
@@ -38,7 +42,16 @@ struct ModelAccess {
   static const ModelState& state(const polestat::Model& model) { return *model.state_; }
   static void set_sample(ModelState& state, const std::string& histogram, const std::string& name,
                          const polestat::Sample& sample);
+  static void set_poi(ModelState& state, const std::vector<Poi>& stated);
 };
+
+bool has_parameter(const Description& description, const std::string& name);
+/// Those histograms become the signal that a parameter of interest acts on.
+void mark_signals(Description& description);
+/// Puts the usual signal of a file into the samples that it multiplies, as a parameter of interest.
+void list_signal(ModelState& state, std::string name, const Free& stated);
+/// The way back, if the one parameter of interest is a free factor from zero upwards.
+std::optional<Description> with_usual_signal(Description description);
 
 /// The model as the methods take it. Throws if it makes no sense, or lacks a signal that it needs.
 std::shared_ptr<const Model> prepared(const polestat::Model& model, bool needs_signal = true);

@@ -16,9 +16,7 @@ Route for_parameters_of_interest(const Model& model, const MethodEntry& method, 
                         " needs yields that are linear in one free parameter from 0 to infinity; "
                         "use fc-profile or profile");
   }
-  const bool starts_at_zero = model.parameters.back().range.low == 0 && model.to_signal(0) == 0;
-  if ((method.traits.upper_only || task == Task::p_value) &&
-      (model.interests > 1 || !starts_at_zero)) {
+  if ((method.traits.upper_only || task == Task::p_value) && !model.starts_at_zero()) {
     throw AccuracyError(
         (method.traits.upper_only ? "method " + name : "a significance") +
         " needs one parameter of interest whose range starts at zero; use fc-profile or profile, " +

@@ -46,6 +46,9 @@ struct Description {
   std::vector<Interest> interests = {};
 };
 
+/// The row of a parameter that follows this law. A free one may lack a lower end.
+StatedRow row_of(const Modifier& law, std::string name, double lower_width);
+
 /// "SR" for the bin "SR[3]". Any other channel is a histogram by itself.
 std::string_view histogram_of(std::string_view channel);
 

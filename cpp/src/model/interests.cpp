@@ -77,6 +77,11 @@ void Model::set_interests(const std::vector<Interest>& stated) {
   }
 }
 
+bool Model::starts_at_zero() const {
+  return interests == 0 ||
+         (interests == 1 && parameters.back().range.low == 0 && to_signal(0) == 0);
+}
+
 Model Model::with_interests_swapped() const {
   Model swapped = *this;
   swapped.move_to_end(nuisances());

@@ -193,6 +193,8 @@ class Model {
   /// A model without a signal can only be fitted, at a signal of zero.
   [[nodiscard]] bool has_signal() const;
   void require_signal() const;
+  /// Whether it has one parameter of interest, whose range starts at zero, as CLs needs.
+  [[nodiscard]] bool starts_at_zero() const;
   /// Whether any of the correlations are those of a `Correlated`.
   [[nodiscard]] bool has_covariance() const;
   [[nodiscard]] bool has_priors() const;

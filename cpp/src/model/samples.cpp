@@ -60,6 +60,13 @@ std::string_view obstacle_in(const std::vector<Parameter>& parameters,
 
 }  // namespace
 
+StatedRow row_of(const Modifier& law, std::string name, double lower_width) {
+  // A `Modifier` would take such a range for one from zero.
+  if (law.law == Modifier::Law::free && law.low == -infinity)
+    return {Free{law.datum, law.low, law.high}.named(std::move(name))};
+  return {law.named(std::move(name)), lower_width};
+}
+
 std::string_view histogram_of(std::string_view channel) {
   const std::size_t bracket = channel.rfind('[');
   const bool is_bin = bracket != std::string_view::npos && channel.size() > bracket + 2 &&

@@ -90,8 +90,8 @@ StatedRow read_row(const Field& stored) {
   const Field law = stored["law"];
   if (law.is_text("sideband")) return {Sideband{datum, 1}.named(name), lower_width};
   if (law.is_text("gamma")) return {Gamma{datum, scale}.named(name), lower_width};
-  const Modifier modifier{Modifier::Effect::same, 0, 0, law_from(law), datum, scale, low, high};
-  return {modifier.named(name), lower_width};
+  return row_of({Modifier::Effect::same, 0, 0, law_from(law), datum, scale, low, high}, name,
+                lower_width);
 }
 
 bool is_one(const Quantity& quantity) {
@@ -109,18 +109,13 @@ class SavedReader {
     read_channels(document);
     const bool has_experiments = is_version_1_ && !document.has("samples");
     if (has_experiments || !is_version_1_) read_correlated(document["correlated"]);
-    if (has_experiments) return read_experiments(document["experiments"]);
-    read_rows(document["parameters"]);
-    for (const Field& stored : document["samples"].items()) {
-      const Field name = stored["name"];
-      const auto place = [&] { return name.is_null() ? "an experiment" : "sample " + name.text(); };
-      in_place(place, [&] { description_.samples.push_back(sample(stored)); });
+    if (has_experiments) {
+      read_experiments(document["experiments"]);
+    } else {
+      read_tables(document);
     }
-    if (description_.samples.empty()) throw std::invalid_argument("it has no samples");
-    for (const Field& axis : document["axes"].members())
-      state_.edges.emplace(axis.key(), axis["edges"].numbers());
-    if (is_version_1_) return;
-    state_.poi = read_row(document["poi"]).distribution.name;
+    if (is_version_1_) return list_signal(state_, default_poi, Free{1});
+    read_interests(document);
     for (const Field& stored : document["held"].items()) {
       stored.allow_only({"distribution", "value"});
       const Field shape = stored["distribution"];
@@ -131,6 +126,31 @@ class SavedReader {
   }
 
  private:
+  void read_tables(const Field& document) {
+    read_rows(document["parameters"]);
+    for (const Field& stored : document["samples"].items()) {
+      const Field name = stored["name"];
+      const auto place = [&] { return name.is_null() ? "an experiment" : "sample " + name.text(); };
+      in_place(place, [&] { description_.samples.push_back(sample(stored)); });
+    }
+    if (description_.samples.empty()) throw std::invalid_argument("it has no samples");
+    for (const Field& axis : document["axes"].members())
+      state_.edges.emplace(axis.key(), axis["edges"].numbers());
+  }
+
+  void read_interests(const Field& document) {
+    description_.interests.clear();
+    for (const Field& stored : document["interests"].items()) {
+      stored.allow_only({"name", "low", "high"});
+      description_.interests.push_back(
+          {stored["name"].text(), {stored["low"].number(), stored["high"].number()}});
+    }
+    if (!description_.interests.empty()) return;
+    const Field signal = document["poi"];
+    const Free stated{signal["datum"].finite(), signal["low"].number(), signal["high"].number()};
+    list_signal(state_, read_row(signal).distribution.name, stated);
+  }
+
   void read_channels(const Field& document) {
     const std::vector<Field> channels = document["channels"].items();
     check_most(channels.size(), most_channels, "channels");

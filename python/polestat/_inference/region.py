@@ -122,8 +122,8 @@ def _grid(name: str, values: ArrayLike | None) -> list[float]:
     if values is None:
         return []
     grid = np.atleast_1d(as_numbers(name, values))
-    if grid.ndim > 1 or grid.size < 2 or not (np.isfinite(grid).all() and np.diff(grid).min() > 0):
-        raise ValueError(f"{name} must be two finite numbers or more, in rising order")
+    if grid.ndim > 1 or not grid.size:
+        raise ValueError(f"{name} must be a list of numbers, got shape {grid.shape}")
     return list(grid.tolist())
 
 
