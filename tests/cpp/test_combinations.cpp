@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "check.hpp"
+#include "model/description.hpp"
 #include "solver.hpp"
 
 namespace {
@@ -132,10 +133,9 @@ void histograms_are_their_bins(Checks& check) {
     counts.push_back(bin == 11 ? 0 : 15 - place);
   }
   const auto model = std::make_shared<const detail::Model>(
-      std::vector<std::string>(bins, "bin"),
-      std::vector<detail::TableRow>{
-          {pull.named("shift")}, {pull.named("scale")}, {count.named("count")}},
-      std::vector{signal, background});
+      detail::Description{std::vector<std::string>(bins, "bin"),
+                          {{pull.named("shift")}, {pull.named("scale")}, {count.named("count")}},
+                          {{signal}, {background}}});
   const auto written_out =
       std::make_shared<const detail::Model>(model->with_channels(model->channels()));
   const Options options{Method::cls_asymptotic};
