@@ -6,6 +6,7 @@ nav:
       - one-count.md
       - two-channels.md
       - spectrum.md
+      - eft.md
       - datacard.md
       - mass-scan.md
       - published.md
