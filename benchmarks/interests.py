@@ -58,7 +58,7 @@ CASES = {
 CL = 0.95
 # A test has no number of toys to set. Where its p-value is as small as at this c, it draws just as
 # many as the tolerance asks for at the least.
-FAR_VALUE, TOLERANCE, TOYS = -4.5, 0.001, 300_000
+FAR_VALUE, TOLERANCE, TOYS = -4.4, 0.001, 300_000
 PEER_TOYS = 20_000
 
 
