@@ -98,6 +98,14 @@ def test_a_linear_factor_from_zero_is_the_usual_signal():
     assert by_hand.with_poi("norm").with_poi("signal") == by_hand
 
 
+def test_parameters_without_a_name_keep_their_labels():
+    model = ps.Combination({"a": ps.Experiment("(3+-0.5) + (10+-2)")}, [40])
+    first, second = model.parameters
+    assert model.with_poi(first).parameters == (second, "signal")
+    found = ps.region(None, model.with_poi(first, second), method="profile")
+    assert found.best == pytest.approx((3, 10), abs=1e-4)
+
+
 def test_a_sample_can_make_the_signal_nonlinear():
     mu = ps.Free(1).named("mu")
     linear = {"b": ps.Sample([5]), "s": ps.Sample([2], times=mu)}
@@ -186,7 +194,9 @@ def test_the_shell(card, cli):
 
 def test_a_study(card, tmp_path):
     study = {"model": str(card), "poi": "c", "fix": "r=1", "method": "profile", "cl": 0.95}
-    points = ps.run_study(study, tmp_path / "sets").to_dict()["curves"][0]["points"]
+    sets = ps.run_study(study, tmp_path / "sets")
+    assert "without [-1.760, 1.178]" in str(sets)
+    points = sets.to_dict()["curves"][0]["points"]
     ends = [*points["lower"], *points["gaps"][0][0], *points["upper"]]
     np.testing.assert_allclose(ends, np.ravel(RIGHT), atol=2e-5)
     found = ps.run_study(study | {"signal": [0, -2.7]}, tmp_path / "coverage")

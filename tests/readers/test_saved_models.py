@@ -84,6 +84,7 @@ def test_the_sample_of_format_2_opens():
     model = ps.read_model(DATA / "saved/built-v2.json")
     assert (model, model.poi, model.parameters) == (built(), "mu", built().parameters)
     assert limit(model) == pytest.approx(limit(built()), rel=1e-9)
+    assert len(ps.fit(None, model).parameters) == len(model.parameters)
     signal = ps.Sample([1, 2], times="free:1@mu * lnN:1.1@lumi", errors=[0.5, 0.5])
     assert model.with_sample("a_SR", "signal", signal) == built().with_sample(
         "a_SR", "signal", signal

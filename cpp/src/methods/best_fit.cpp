@@ -160,7 +160,10 @@ std::pair<double, double> errors_around(const Model& model, double signal, Range
 Range fitted_signals(FitContext& context, Range signals) {
   const Model& model = context.model;
   if (model.interests > 1)
-    throw std::invalid_argument("a fit takes one parameter of interest; a region has the best two");
+    throw std::invalid_argument(
+        "a fit takes one parameter of interest; choose one, which leaves the other free, or take "
+        "the "
+        "best point of the region");
   if (model.interests > 0 && signals.low < signals.high) return context.likelihood().signals;
   return {model.to_fitted(signals.low), model.to_fitted(signals.high)};
 }

@@ -331,7 +331,7 @@ const std::vector<NoteEntry>& notes() {
        "without it. Check that the range is meant."},
       {Note::nonlinear, "formulae may fail: not linear",
        "The yields are not linear in a parameter of interest, and the asymptotic formulae can then "
-       "undercover, or miss a whole piece of the set. fc-profile and cls-profile need none."},
+       "undercover, or miss a whole piece of the set. fc-profile does not rely on them."},
   };
   return *table;
 }

@@ -45,6 +45,9 @@ void Model::set_interests(const std::vector<Interest>& stated) {
   if (stated.empty()) return;
   if (stated.size() > 2 || (stated.size() == 2 && stated[0].name == stated[1].name))
     throw std::invalid_argument("a model has one parameter of interest, or two different ones");
+  // Parameters without a name are numbered by their order, which is about to change.
+  const std::vector<std::string> given = labels();
+  for (std::size_t p = 0; p < given.size(); ++p) parameters[p].name = given[p];
   for (const auto& [name, range] : stated) {
     const std::vector<std::string> known = labels();
     const auto p =

@@ -235,6 +235,11 @@ std::string Model::channel_name(std::size_t channel) const {
 std::vector<std::string> Model::labels() const {
   std::vector<std::string> labels;
   std::map<std::string, int> counts;
+  const auto has_no_name = [](const Parameter& parameter) { return parameter.name.empty(); };
+  // A place may be spelt like the name of another parameter, and then gets a number.
+  if (std::any_of(parameters.begin(), parameters.end(), has_no_name)) {
+    for (const Parameter& parameter : parameters) counts[parameter.name] = 1;
+  }
   for (const Parameter& parameter : parameters) {
     std::string label = parameter.name;
     if (label.empty()) {

@@ -285,8 +285,9 @@ class Fit(Result):
         return [*notes, *self._other_minima_notes(), *self._parameter_notes]
 
     def _other_minima_notes(self) -> list[str]:
+        name = next(iter(interests_of(self.experiment)), "the signal")
         return [
-            f"The likelihood has further maxima. At the next one the signal is "
+            f"The likelihood has further maxima. At the next one {name} is "
             f"{rounded(other.signal)} and -2 ln L is higher by "
             f"{rounded(max(other.deviance - self.deviance, 0), 2)}; the numbers here describe "
             "the highest alone."

@@ -13,6 +13,7 @@ from .. import _core
 from .._arguments import Floats, as_threads, raise_first, wrong_type
 from .._model.combination import as_combination
 from .._model.model import AnyModel, Model
+from .._model.traits import interests_of
 from .._output.formats import rounded
 from .._output.progress import Progress
 from .._output.result import Result, history_of
@@ -65,6 +66,11 @@ class _ByName(Result, Mapping[str, _Row]):
     def experiment(self) -> AnyModel:
         return self._best.experiment
 
+    @property
+    def _signal_text(self) -> str:
+        name = next(iter(interests_of(self.experiment)), None)
+        return f"{f'{name} =' if name else 'the signal of'} {rounded(self.signal)}"
+
     def __getitem__(self, name: str) -> _Row:
         return self._rows[name]
 
@@ -88,8 +94,7 @@ class Impacts(_ByName[Impact]):
     """An `Impact` by the name of each parameter, the largest first. They are moves of `signal`."""
 
     def _caption(self) -> str:
-        signal = f"the signal of {rounded(self.signal)}"
-        return f"impacts on {signal}, for {self.experiment._brief}\n{self._statement()}"
+        return f"impacts on {self._signal_text}, for {self.experiment._brief}\n{self._statement()}"
 
     def _statement(self) -> str:
         return "After the fit, each parameter moves by its error from the Hessian"
@@ -108,7 +113,7 @@ class Breakdown(_ByName[SignalError]):
     total: SignalError
 
     def _caption(self) -> str:
-        return f"errors of the signal of {rounded(self.signal)}, for {self.experiment._brief}"
+        return f"errors of {self._signal_text}, for {self.experiment._brief}"
 
     def _columns(self, rows: slice) -> dict[str, Sequence[Any]]:
         listed = [*self.items(), ("total", self.total)]

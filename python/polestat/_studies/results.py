@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._arguments import as_choice
 from .._coverage.result import GRID_ONLY, coverage_cell
-from .._inference.intervals import limit_cells
+from .._inference.intervals import limit_cells, pieces_text
 from .._output.files import PathLike
 from .._output.formats import FORMATS, Shown, Table
 from .._output.result import _SHOWN_ROWS, Result, _as_given
@@ -156,6 +156,8 @@ class StudyResults(Result):
                 if point.get("upper_error"):
                     row["upper_error"] = Shown(point["upper_error"], f"{point['upper_error']:.2g}")
                 status = "refused" if point["problem"] else "empty" if point["is_empty"] else ""
+                if "model" in curve["inputs"] and curve["points"]["gaps"][0]:
+                    status = f"without {pieces_text(curve['points']['gaps'][0])}"
                 yield at | row | {"": status}
 
     def _head(self) -> Table:

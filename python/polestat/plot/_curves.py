@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -130,6 +131,9 @@ def _draw_likelihood(ax: Axes, result: Interval | Fit, signals: Floats) -> list[
     best = result if isinstance(result, Fit) else fit(observed, model)
     deviances = np.array(_core.deviances(model._bound, observed, signals.tolist()))
     ax.plot(signals, np.maximum(deviances - best.deviance, 0), color=ink())
+    if isinstance(result, Interval) and result._is_in_pieces:
+        # A valley that stays just above this line is a piece that toys may accept.
+        ax.axhline(NormalDist().inv_cdf((1 + result.cl) / 2) ** 2, color=ink(), linewidth=0.6)
     ax.set_ylabel(r"$-2\,\ln\,$likelihood ratio")
     return []
 
