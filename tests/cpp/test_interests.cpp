@@ -1,5 +1,6 @@
 // Parameters of interest that are not the usual signal. The right values are those of
 // tests/data/interests.json.
+#include <algorithm>
 #include <limits>
 #include <polestat/polestat.hpp>
 #include <string>
@@ -14,7 +15,7 @@ using namespace polestat;
 constexpr double infinity = std::numeric_limits<double>::infinity();
 
 Model saved(const std::string& name) {
-  return read_model(POLESTAT_SOURCE "/tests/data/saved/" + name + "-v2.json");
+  return read_model(POLESTAT_SOURCE "/tests/data/saved/" + name + ".json");
 }
 
 Model one_bin(const Quantity& c) {
@@ -55,7 +56,7 @@ void a_square_has_two_pieces(Checks& check) {
 }
 
 void a_saved_model_keeps_them(Checks& check) {
-  Model model = saved("eft");
+  Model model = saved("eft-v2");
   check.that(model.pois() == std::vector<std::string>{"c", "eff"});
   check.refuses([&] { interval(model.observed(), model); }, "two parameters of interest");
   model.set_poi("c");
@@ -68,7 +69,7 @@ void a_saved_model_keeps_them(Checks& check) {
 }
 
 void two_signals(Checks& check) {
-  Model model = saved("two");
+  Model model = saved("two-v2");
   const std::vector<double> counts = model.observed();
   const HypoTest test = hypotest(counts, model, {0, 3});
   check.that(std::abs(test.p_value - 0.032575) < 4 * std::hypot(test.error, 0.00028));
@@ -94,15 +95,14 @@ void a_signal_may_take_events_away(Checks& check) {
 
 /// The signal of a file stays free, so the best fit is the same.
 void another_parameter_of_a_file(Checks& check) {
-  Model model = saved("built");
+  Model model = saved("workspace-v1");
   const BestFit best = fit(model.observed(), model);
-  model.set_poi("jes");
+  model.set_poi(best.parameters.front().name);
   const BestFit other = fit(model.observed(), model);
   check.close(other.deviance, best.deviance, 1e-6);
-  for (const FittedParameter& one : other.parameters) {
-    if (one.name == "mu") check.close(one.value, best.signal, 1e-4);
-  }
-  check.that(other.parameters.size() == best.parameters.size());
+  const auto signal = std::find_if(other.parameters.begin(), other.parameters.end(),
+                                   [](const FittedParameter& one) { return one.name == "signal"; });
+  check.that(signal != other.parameters.end() && std::abs(signal->value - best.signal) < 1e-4);
 }
 
 }  // namespace
