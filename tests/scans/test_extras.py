@@ -173,3 +173,10 @@ def test_a_table_a_scan_and_a_study_agree_on_a_row():
         ps.run_study({"model": "one.csv"} | options).columns,
     ):
         assert [*table["upper"], *table["expected_limit"]] == pytest.approx([upper, median])
+
+
+def test_a_row_has_the_notes_of_its_significance():
+    model = ps.Combination([ps.Experiment("0.43 * lnN:1.05", 2)], [7])
+    (note,) = ps.significance(None, model, method="fc-profile").notes
+    table = ps.batch_models({1: model, 2: model}, method="profile", significance="fc-profile")
+    assert note in table["row_notes"][0]

@@ -96,7 +96,8 @@ void list_signal(ModelState& state, std::string name, const Free& stated) {
 }
 
 std::optional<Description> with_usual_signal(Description description) {
-  const auto [name, range] = description.interests.front();
+  const std::string name = description.interests.front().name;
+  const Range range = description.interests.front().range;
   if (description.interests.size() > 1 || range.low > 0 || range.high < infinity) return {};
   for (StatedSample& sample : description.samples) {
     const int uses = uses_in(description, sample, name);
@@ -126,8 +127,10 @@ void ModelAccess::set_poi(ModelState& state, const std::vector<Poi>& stated) {
   Description& description = state.description;
   const std::string former = description.interests.front().name;
   const bool stays = stated.size() == 1 && stated[0].name_ == former;
-  if (state.signal_range && (state.signal_range->low < 0 || !stays))
-    set_range(description, former, *std::exchange(state.signal_range, std::nullopt));
+  if (state.signal_range && (state.signal_range->low < 0 || !stays)) {
+    set_range(description, former, *state.signal_range);
+    state.signal_range.reset();
+  }
   description.interests.clear();
   for (const Poi& one : stated) {
     Interest& interest = description.interests.emplace_back(Interest{one.name_});

@@ -221,7 +221,9 @@ void add_cut_notes(Interval& result, const Model& model, double alpha) {
 /// both at their fitted values and at their nominal ones.
 bool is_likelier_if_known(FitContext& context, const MethodEntry& method, double signal,
                           double p_value) {
+  // The known model is linear in the usual signal.
   if (method.is_accepted == nullptr || context.model.parameters.empty() ||
+      context.model.interests > 0 ||
       !has_sparse_channels(context, std::max(signal, 1.0), few_if_tied))
     return false;
   Options options = context.options;

@@ -53,7 +53,7 @@ def _tabulate_objects(
     labels = [", ".join(f"{name} {x}" for name, x in place.items()) for place in places]
     for label, model in zip(labels, listed, strict=True):
         if not isinstance(model, Model):
-            raise wrong_type(f"the model at {label}", model, "a Combination, as from read_model")
+            raise wrong_type(f"the model at {label}", model, "a Model or a Combination")
     heads = [{"model": x._brief} | place for x, place in zip(listed, places, strict=True)]
     rows = _rows(heads, labels, listed.__getitem__, work, as_threads(threads))
     return table_of(rows, defaults, places)

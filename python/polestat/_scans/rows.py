@@ -127,6 +127,7 @@ def extra_columns(
                 raise ValueError("a count that is not whole has one only by profile")
             found = significance(observed, model, method=method, **draws)
             columns.update(p_value=found.p_value, z=found.z)
+            notes += found._parameter_notes
             columns |= {"z_error": found.z_error} if found.z_error else {}
         except ValueError as error:
             problems.append(f"no significance: {error}")
