@@ -14,8 +14,8 @@ constexpr double least_plain_p_value = 0.01;
 /// The same as for a set, for a p-value that is ten times as exact, and for one of many verdicts.
 constexpr std::size_t quiet_toys_of_a_test = 1024;
 constexpr std::size_t quiet_toys_of_a_verdict = 64;
-/// Toys have not been seen to accept a value whose root of t is this much above that of Wilks.
-constexpr double root_margin = 1.5;
+constexpr std::uint32_t first_test_points = 64;
+constexpr std::uint32_t most_test_points = 1U << 22U;
 /// In standard deviations of the data: the least distance between the stations of a search.
 constexpr double station_spacing = 0.3;
 
@@ -109,14 +109,17 @@ HypoTest point_test(FitContext& context, const MethodEntry& method, const Point&
   const auto allowed = [&](double p_value) {
     return context.options.tolerance * std::max(p_value, least_plain_p_value);
   };
-  // Where no toy is extreme, enough are drawn to show that the p-value is within its error of 0.
-  const auto fewest = static_cast<std::uint32_t>(
-      std::min(3 / allowed(0) / Sobol::scrambles, static_cast<double>(1U << 22U)));
-  const auto enough = [&](double signal, std::uint32_t points) {
-    return sample(signal, std::max(points, fewest));
-  };
-  const Estimate p = noisy_p_value(enough, 0, allowed, context.options).ratio();
-  return test_of(with_safe_error(p, allowed(p.value)));
+  for (std::uint32_t points = first_test_points; points <= most_test_points; points *= 2) {
+    const PlainEstimate p = plain_p_value(sample, 0, points);
+    const double goal = allowed(p.value);
+    if (p.lasting_error > goal && p.has_failed()) refuse_failed_toys();
+    // Where no toy is extreme, enough are drawn to show that the p-value is within its error of 0.
+    const double lack =
+        std::max(square(p.error / goal), 3 / (allowed(0) * Sobol::scrambles * points));
+    if (lack <= 1) return test_of(with_safe_error(p, goal));
+    if (context.options.progress) context.options.progress(1 / lack);
+  }
+  refuse_noise();
 }
 
 bool point_is_accepted(FitContext& context, const Point& point) {

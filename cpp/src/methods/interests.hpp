@@ -9,6 +9,8 @@ namespace polestat::detail {
 
 /// How many pilot toys in a row must find their global minima, for a set or a region.
 constexpr std::size_t quiet_toys_of_a_set = 256;
+/// Toys have not been seen to accept a value whose root of t is this much above that of Wilks.
+constexpr double root_margin = 1.5;
 
 /// The real data's fit at a point, and its t, which is infinite if the point is impossible.
 struct TestedPoint {

@@ -8,6 +8,7 @@
 #include "likelihood/toys.hpp"
 #include "methods/interests.hpp"
 #include "numerics/parallel.hpp"
+#include "search/noisy_pieces.hpp"
 
 namespace polestat::detail {
 namespace {
@@ -19,16 +20,49 @@ constexpr double border_margin = 0.4;
 constexpr double far_error_share = 0.2;
 /// The first draws of a point hold this many in a tail of the size 1 - cl.
 constexpr double first_draws_in_tail = 12;
+/// However narrow a stretch of a grid is, it gets this share of the cells of a whole axis.
+constexpr double least_grid_share = 0.5;
+/// In standard errors with the other parameter held. Wider cells cut a thin region into beads.
+constexpr double widest_cell = 1.2;
+/// A cell is cut into at most this many along each axis, which takes 100 times the fits.
+constexpr double most_refinement = 10;
 
-/// The points along each axis of a grid of its own. With 33, a cell is a sixth of a standard error.
-std::size_t own_grid_size(const FitContext& context) {
+double root_of_p(double p_value) { return std::sqrt(-2 * std::log(p_value)); }
+
+/// Along each axis of a grid of its own. With 32, a cell is a sixth of a standard error.
+double own_grid_cells(const FitContext& context) {
   const bool is_cheap = context.engine == Engine::fits && !is_costly(context.likelihood());
-  return is_cheap ? 81 : 33;
+  return is_cheap ? 80 : 32;
 }
 
-/// It spans the values of one parameter at which the root of t can be below `reach`, and has a line
-/// through each of the minima there.
-std::vector<double> own_grid(FitContext& context, std::size_t interest, double reach) {
+/// Values of each of the two parameters.
+using Lines = std::array<std::vector<double>, 2>;
+
+struct OwnGrid {
+  std::vector<double> lines;
+  /// Those next to values that it leaves out, though they are in the parameter's range.
+  std::vector<double> borders;
+};
+
+/// Adds evenly spaced lines, and moves the nearest one to each of the minima.
+void add_lines(std::vector<double>& lines, Range span, std::size_t cells,
+               const std::vector<double>& minima) {
+  const std::size_t first = lines.size();
+  const double step = (span.high - span.low) / static_cast<double>(cells);
+  for (std::size_t i = 0; i < cells; ++i)
+    lines.push_back(span.low + (static_cast<double>(i) * step));
+  lines.push_back(span.high);
+  // The lowest goes last, and so keeps a line that two would share.
+  for (auto value = minima.rbegin(); value != minima.rend(); ++value) {
+    const double line = std::round((*value - span.low) / step);
+    if (line > 0 && line < static_cast<double>(cells))
+      lines[first + static_cast<std::size_t>(line)] = *value;
+  }
+}
+
+/// It covers each stretch of one parameter in which the root of t can be below `reach`, however far
+/// apart they are. A higher minimum gets a single line, if toys could accept it.
+OwnGrid own_grid(FitContext& context, std::size_t interest, double reach, double cells) {
   const Model model = interest == 0 ? context.model.with_interests_swapped() : context.model;
   const Likelihood likelihood(model);
   GlobalSearch search(likelihood, &context.options.poll);
@@ -38,24 +72,43 @@ std::vector<double> own_grid(FitContext& context, std::size_t interest, double r
     if (interest == 0) std::swap(start[start.size() - 2], start.back());
   }
   Profile profile(search, likelihood.data(context.counts), Profile::Effort::thorough, starts);
-  const auto [low, high] = pieces_below(profile, reach).ends();
+  const Accepted stretches = pieces_below(profile, reach);
+  const auto [low, high] = stretches.ends();
   if (!is_finite(high - low)) {
     throw AccuracyError("the data do not bound " + model.labels().back() +
                         ", so the region has no end; give that parameter a grid or a range");
   }
-  const Range span{model.to_signal(low, 1), model.to_signal(high, 1)};
-  std::vector<double> grid(own_grid_size(context));
-  const double step = (span.high - span.low) / static_cast<double>(grid.size() - 1);
-  for (std::size_t i = 0; i < grid.size(); ++i)
-    grid[i] = span.low + (static_cast<double>(i) * step);
-  grid.back() = span.high;
+  const double farthest =
+      context.engine == Engine::fits ? reach : root_of_p(context.alpha) + root_margin;
+  OwnGrid grid;
+  std::vector<double> minima;
   for (const Fit& minimum : profile.minima()) {
+    const double statistic = 2 * (minimum.nll - profile.best().nll);
+    const auto holds = [signal = minimum.signal()](const Segment& stretch) {
+      return stretch.low <= signal && signal <= stretch.high;
+    };
     const double value = model.to_signal(minimum.signal(), 1);
-    const double line = std::round((value - span.low) / step);
-    const bool is_inner = line > 0 && line < static_cast<double>(grid.size() - 1);
-    if (is_inner && 2 * (minimum.nll - profile.best().nll) < square(reach))
-      grid[static_cast<std::size_t>(line)] = value;
+    if (statistic < square(reach)) {
+      minima.push_back(value);
+    } else if (statistic < square(farthest) &&
+               std::none_of(stretches.segments.begin(), stretches.segments.end(), holds)) {
+      grid.lines.push_back(value);
+      grid.borders.push_back(value);
+    }
   }
+  double total = 0;
+  for (const Segment& stretch : stretches.segments) total += stretch.high - stretch.low;
+  for (const Segment& stretch : stretches.segments) {
+    const double share = std::max(least_grid_share, (stretch.high - stretch.low) / total);
+    add_lines(grid.lines, {model.to_signal(stretch.low, 1), model.to_signal(stretch.high, 1)},
+              static_cast<std::size_t>(share * cells), minima);
+    for (const double end : {stretch.low, stretch.high}) {
+      if (likelihood.signals.low < end && end < likelihood.signals.high)
+        grid.borders.push_back(model.to_signal(end, 1));
+    }
+  }
+  std::sort(grid.lines.begin(), grid.lines.end());
+  grid.lines.erase(std::unique(grid.lines.begin(), grid.lines.end()), grid.lines.end());
   return grid;
 }
 
@@ -82,6 +135,25 @@ std::vector<TestedPoint> fits_on(FitContext& context, const RegionGrid& region) 
   });
 }
 
+/// The usual width of the cells along one axis where t is low, from the second differences of t. It
+/// is in standard errors with the other parameter held.
+double cell_width(const RegionGrid& region, const std::vector<TestedPoint>& points,
+                  std::size_t interest, double reach) {
+  const std::size_t rows = region.grids[1].size();
+  const std::size_t stride = interest == 0 ? rows : 1;
+  std::vector<double> bends;
+  for (std::size_t i = 0; i < points.size(); ++i) {
+    const std::size_t line = interest == 0 ? i / rows : i % rows;
+    const double here = points[i].statistic;
+    if (line == 0 || line + 1 == region.grids[interest].size() || here > square(reach)) continue;
+    const double bend = points[i - stride].statistic + points[i + stride].statistic - (2 * here);
+    if (is_finite(bend)) bends.push_back(std::abs(bend));
+  }
+  if (bends.empty()) return 0;
+  std::sort(bends.begin(), bends.end());
+  return std::sqrt(0.5 * bends[bends.size() / 2]);
+}
+
 Estimate drawn_p_value(const PlainToys& toys, const TestedPoint& tested,
                        const FitContext& context) {
   const double alpha = context.alpha;
@@ -89,21 +161,49 @@ Estimate drawn_p_value(const PlainToys& toys, const TestedPoint& tested,
   std::uint32_t points = 8;
   while (points * Sobol::scrambles * alpha < first_draws_in_tail) points *= 2;
   for (; points <= 1U << 20U; points *= 2) {
-    const auto [p_value, scatter] = sample(0, points).ratio();
+    const PlainEstimate drawn = plain_p_value(sample, 0, points);
+    const double p_value = drawn.value;
     // The scatter of a few scrambles can be small by chance. Quasi-random draws seldom do better
     // than a third of the binomial error, and one draw is the least that shows.
     const double draws = Sobol::scrambles * points;
     const double binomial = std::sqrt(p_value * (1 - p_value) / draws);
-    const double error = std::max({scatter, binomial / 3, 1 / draws});
-    if (error <=
-        std::max(context.options.tolerance * alpha, far_error_share * std::abs(p_value - alpha)))
-      return {p_value, error};
+    const double error = std::max({drawn.error, binomial / 3, 1 / draws});
+    const double goal =
+        std::max(context.options.tolerance * alpha, far_error_share * std::abs(p_value - alpha));
+    if (error <= goal) return {p_value, error};
+    if (drawn.lasting_error > goal && drawn.has_failed()) refuse_failed_toys();
   }
   refuse_noise();
 }
 
-void add_p_values(RegionGrid& region, FitContext& context, double reach) {
-  const std::vector<TestedPoint> points = fits_on(context, region);
+/// Gives each axis that is not `given` a grid which is fine enough, and returns the fits on them.
+std::vector<TestedPoint> lay_grids(RegionGrid& region, FitContext& context, const Lines& given,
+                                   double reach, Lines& borders) {
+  const double usual = own_grid_cells(context);
+  for (std::array cells{usual, usual};;) {
+    for (std::size_t k = 0; k < given.size(); ++k) {
+      OwnGrid grid =
+          given[k].empty() ? own_grid(context, k, reach, cells[k]) : OwnGrid{given[k], {}};
+      region.grids[k] = std::move(grid.lines);
+      borders[k] = std::move(grid.borders);
+    }
+    std::vector<TestedPoint> points = fits_on(context, region);
+    const std::array before = cells;
+    for (std::size_t k = 0; k < given.size(); ++k) {
+      const double width = given[k].empty() ? cell_width(region, points, k, reach) : 0;
+      if (width > widest_cell) cells[k] *= width;
+      if (cells[k] > most_refinement * usual) {
+        throw AccuracyError(
+            "the region is too thin for a grid; make a combination of the two parameters a "
+            "parameter, or give grids for a part of the region");
+      }
+    }
+    if (cells == before) return points;
+  }
+}
+
+void add_p_values(RegionGrid& region, FitContext& context, const std::vector<TestedPoint>& points,
+                  double reach) {
   region.errors.assign(points.size(), 0);
   region.p_values.clear();
   for (const TestedPoint& point : points)
@@ -132,17 +232,15 @@ void add_p_values(RegionGrid& region, FitContext& context, double reach) {
   parallel_ranges(points.size(), options.threads, calibrate, options.poll);
 }
 
-/// Whether a point is accepted on the border of this parameter's grid, and within its range.
-bool is_cut_off(const RegionGrid& region, const FitContext& context, std::size_t interest) {
-  const Model& model = context.model;
-  const auto [low, high] = model.parameters[model.nuisances() + interest].range;
-  const std::vector<double>& grid = region.grids[interest];
+/// Whether a point is accepted at which this parameter has one of these values.
+bool accepts_any(const RegionGrid& region, double alpha, std::size_t interest,
+                 const std::vector<double>& values) {
   const std::size_t rows = region.grids[1].size();
   for (std::size_t i = 0; i < region.p_values.size(); ++i) {
-    const double value = grid[interest == 0 ? i / rows : i % rows];
-    const bool is_on_border = (value == grid.front() && value > model.to_signal(low, interest)) ||
-                              (value == grid.back() && value < model.to_signal(high, interest));
-    if (is_on_border && region.p_values[i] > context.alpha) return true;
+    const double value = region.grids[interest][interest == 0 ? i / rows : i % rows];
+    if (region.p_values[i] > alpha &&
+        std::find(values.begin(), values.end(), value) != values.end())
+      return true;
   }
   return false;
 }
@@ -150,18 +248,16 @@ bool is_cut_off(const RegionGrid& region, const FitContext& context, std::size_t
 }  // namespace
 
 RegionGrid confidence_region(FitContext& context, std::array<std::vector<double>, 2> grids) {
-  const auto root_of_p = [](double p_value) { return std::sqrt(-2 * std::log(p_value)); };
   const double critical = root_of_p(context.alpha);
   RegionGrid region;
   // Impossible points can end a region too, and no wider grid then has a border that is rejected.
   constexpr int most_widenings = 4;
   for (int widenings = 1; widenings <= most_widenings; ++widenings) {
     const double reach = critical + (widenings * border_margin);
-    for (std::size_t k = 0; k < grids.size(); ++k)
-      region.grids[k] = grids[k].empty() ? own_grid(context, k, reach) : grids[k];
-    add_p_values(region, context, reach);
-    if (!(grids[0].empty() && is_cut_off(region, context, 0)) &&
-        !(grids[1].empty() && is_cut_off(region, context, 1)))
+    Lines borders;
+    add_p_values(region, context, lay_grids(region, context, grids, reach, borders), reach);
+    if (!accepts_any(region, context.alpha, 0, borders[0]) &&
+        !accepts_any(region, context.alpha, 1, borders[1]))
       break;
   }
   // The root of -2 ln p is nearly linear across a cell.

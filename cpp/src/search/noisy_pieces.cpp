@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <polestat/errors.hpp>
 
 #include "numerics/special.hpp"
 
@@ -16,6 +17,8 @@ constexpr double decisive_errors = 3;
 /// The normal score of the p-value changes by at most about the length of a cell, and by this much
 /// more where an outcome of few events enters the tail.
 constexpr double tooth_score = 0.1;
+/// The best value can be infinitely far, so any with this share of its p-value stands in for it.
+constexpr double near_best_share = 0.9;
 
 class PieceSearch {
  public:
@@ -41,6 +44,8 @@ class PieceSearch {
     /// The p-value less alpha.
     double excess;
     double error;
+    /// Whether most of that is from failed fits, so that more draws would not help.
+    bool has_failed;
   };
 
   /// Undecided probes, and the decided ones on either side of them if there are any.
@@ -50,11 +55,12 @@ class PieceSearch {
   };
 
   [[nodiscard]] Probe probe(const Station& station, std::uint32_t points) const {
-    const Estimate p = sample_(station.signal, points).ratio();
+    const Tally tally = sample_(station.signal, points);
+    const PlainEstimate p{tally.ratio(), tally.ratio().value * tally.failure_error()};
     // The scatter of a few scrambles can be small by chance. Quasi-random draws seldom do better
     // than a quarter of the binomial error.
     const double least_error = 0.25 * std::sqrt(alpha_ / (Sobol::scrambles * points));
-    return {station, points, p.value - alpha_, std::max(p.error, least_error)};
+    return {station, points, p.value - alpha_, std::max(p.error, least_error), p.has_failed()};
   }
 
   static bool is_decided(const Probe& probe) {
@@ -68,14 +74,19 @@ class PieceSearch {
     const auto include = [&](double signal) {
       ends = {std::min(ends.low, signal), std::max(ends.high, signal)};
     };
-    const auto by_excess = [](const Probe& a, const Probe& b) { return a.excess < b.excess; };
-    include(std::max_element(probes_.begin(), probes_.end(), by_excess)->signal);
     for (std::size_t i = 1; i < probes_.size(); ++i) {
       if (is_accepted(probes_[i - 1]) != is_accepted(probes_[i]))
         include(0.5 * (probes_[i - 1].signal + probes_[i].signal));
     }
-    const double width = ends.high - ends.low;
-    return 0.5 * (width > 0 ? width : probes_.back().signal - probes_.front().signal);
+    if (ends.low > ends.high) return 0.5 * (probes_.back().signal - probes_.front().signal);
+    const auto by_excess = [](const Probe& a, const Probe& b) { return a.excess < b.excess; };
+    const double top = std::max_element(probes_.begin(), probes_.end(), by_excess)->excess;
+    double width = infinity;
+    for (const Probe& probe : probes_) {
+      if (probe.excess < near_best_share * top) continue;
+      width = std::min(width, std::max(ends.high, probe.signal) - std::min(ends.low, probe.signal));
+    }
+    return 0.5 * width;
   }
 
   /// From alpha, in normal scores.
@@ -142,12 +153,18 @@ class PieceSearch {
           is_accepted(probes_[stretch.first]) == is_accepted(probes_[stretch.last]);
       if (error_in(stretch) <= (turns_back ? 2 * goal : goal)) continue;
       std::uint32_t fewest = most_station_points;
+      bool has_failed = false;
+      const auto is_open = [](const Probe& probe) {
+        return !is_decided(probe) && !probe.has_failed;
+      };
       for (std::size_t i = stretch.first; i <= stretch.last; ++i) {
-        if (!is_decided(probes_[i])) fewest = std::min(fewest, probes_[i].points);
+        if (is_open(probes_[i])) fewest = std::min(fewest, probes_[i].points);
+        has_failed = has_failed || probes_[i].has_failed;
       }
-      if (fewest == most_station_points && error_in(stretch) > 2 * goal) refuse_noise();
+      if (fewest == most_station_points && error_in(stretch) > 2 * goal)
+        has_failed ? refuse_failed_toys() : refuse_noise();
       for (std::size_t i = stretch.first; i <= stretch.last && fewest < most_station_points; ++i) {
-        if (is_decided(probes_[i]) || probes_[i].points > fewest) continue;
+        if (!is_open(probes_[i]) || probes_[i].points > fewest) continue;
         probes_[i] = probe(probes_[i], std::min(4 * fewest, most_station_points));
         has_drawn = true;
       }
@@ -195,6 +212,24 @@ class PieceSearch {
 };
 
 }  // namespace
+
+PlainEstimate plain_p_value(const Sampler& sample, double signal, std::uint32_t points) {
+  // Drawing stops when the scatter is small, which favours one that is so by chance. That of the
+  // first half of the draws is a second opinion.
+  const Estimate half = sample(signal, points / 2).ratio();
+  const Tally tally = sample(signal, points);
+  const auto [value, error] = tally.ratio();
+  // Where a single count decides, the scrambles differ by one draw, or by chance not at all.
+  const double one_draw = value > 0 && value < 1 ? 0.5 / (points * std::sqrt(Sobol::scrambles)) : 0;
+  return {{value, std::max({error, half.error / std::sqrt(2.0), one_draw})},
+          value * tally.failure_error()};
+}
+
+void refuse_failed_toys() {
+  throw AccuracyError(
+      "the fits of too many pseudo-experiments do not converge; give the parameters of interest "
+      "finite ranges, allow a larger tolerance, or use profile");
+}
 
 Accepted noisy_pieces(const Sampler& sample, const std::vector<Station>& stations, double alpha,
                       double tolerance, const Options& options) {

@@ -8,6 +8,21 @@
 
 namespace polestat::detail {
 
+/// A p-value from unweighted draws.
+struct PlainEstimate : Estimate {
+  /// The part of the error that is from failed fits, which more draws do not lower.
+  double lasting_error;
+
+  /// Whether no number of draws would lower the error by more than a third.
+  [[nodiscard]] bool has_failed() const { return 3 * lasting_error > 2 * error; }
+};
+
+/// From this many points of each scramble, which is at least twice what `sample` last drew there.
+PlainEstimate plain_p_value(const Sampler& sample, double signal, std::uint32_t points);
+
+/// Throws `AccuracyError`, where a lasting error is above the tolerance.
+[[noreturn]] void refuse_failed_toys();
+
 /// A value at which the search begins.
 struct Station {
   double signal;

@@ -23,6 +23,9 @@ constexpr double edge_accuracy = 1e-7;
 constexpr double farthest_steps = 1e5;
 /// There, the root of t nears its limit as 1 / signal, and counts as level with this much left.
 constexpr double level_rise = 2e-3;
+/// A power of the signal gets there sooner. If other parameters cancel this many times the events,
+/// rounding leaves the means only about six digits.
+constexpr double most_cancelled = 1e10;
 
 class Walk {
  public:
@@ -32,8 +35,8 @@ class Walk {
         least_nll_(profile.best().nll),
         unit_(natural_step(profile)) {
     const auto& counts = profile.data().counts;
-    farthest_ =
-        farthest_steps * unit_ * std::sqrt(std::accumulate(counts.begin(), counts.end(), 1.0));
+    events_ = std::accumulate(counts.begin(), counts.end(), 1.0);
+    farthest_ = farthest_steps * unit_ * std::sqrt(events_);
   }
 
   std::vector<Waypoint> run() {
@@ -87,6 +90,16 @@ class Walk {
     return possible;
   }
 
+  /// Whether the means would be huge at this signal if no other parameter left the start.
+  bool is_mostly_cancelled(const Fit& start, double signal) {
+    Point point = start.parameters;
+    point.back() = signal;
+    const std::vector<double> means =
+        profile_.search().evaluate(profile_.data(), point).means.get(0, start.means.size());
+    return std::any_of(means.begin(), means.end(),
+                       [&](double mean) { return std::abs(mean) > most_cancelled * events_; });
+  }
+
   /// Returns the signal at which it stops.
   double go(const Fit& start, double side) {
     const Likelihood& likelihood = profile_.search().likelihood;
@@ -109,10 +122,13 @@ class Walk {
       if (root < reach_) require_convergence(fit);
       path_.push_back({fit, root});
       if (side * last.slope < 0 && side * fit.slope > 0) find_minimum_between(last, fit, start);
+      const double gone = std::abs(fit.signal() - start.signal());
+      const double rise = std::abs((fit.nll - last.nll) / (fit.signal() - last.signal())) * gone;
+      const bool is_level = rise < level_rise * (1 + root);
       last = fit;
       if (root > reach_) break;
-      if (std::abs(fit.signal() - start.signal()) > farthest_) {
-        path_.back().is_level = std::abs(fit.signal() * fit.slope) < level_rise * (1 + root);
+      if (gone > farthest_ || (is_level && is_mostly_cancelled(start, fit.signal()))) {
+        path_.back().is_level = is_level;
         break;
       }
       step *= std::clamp(walk_stride / distance, 0.5, 2.0);
@@ -136,6 +152,7 @@ class Walk {
   double reach_;
   double least_nll_;
   double unit_;
+  double events_;
   double farthest_;
   std::vector<Waypoint> path_;
 };

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <tuple>
 
 #include "likelihood/toys.hpp"
 #include "numerics/parallel.hpp"
@@ -18,11 +19,38 @@ constexpr double least_miss = 0.005;
 constexpr std::size_t most_starts = 24;
 /// The pilot draws this many toys from one source at a time, on every processor.
 constexpr std::uint32_t pilot_round = 8;
+/// The counts of half of the pilot toys scatter this many times as widely. A valley that one toy in
+/// 10,000 prefers can matter to a small p-value, and one of these in 30 prefers it.
+constexpr double pilot_spread = 2;
+/// So many toys are drawn at a time, and equal ones among them share their fits.
+constexpr Index draws_at_a_time = 4096;
 /// A thread takes about as long to start as the toys of this much work.
 constexpr double least_work_of_threads = 5e4;
 
+/// With this tolerance the global search soon gives up a fit that runs off to infinity.
+constexpr double rough_tolerance = 1e-7;
+/// What that can leave in a t, with room for valleys that bend.
+constexpr double rough_error = 1e-3;
+
 /// The outcomes of a small model can tie with the observed one, which only an exact fit tells.
 double fit_tolerance(const Likelihood& likelihood) { return is_costly(likelihood) ? 1e-4 : 1e-11; }
+
+/// Moves one of each kind to the front, and returns how many toys each of those stands for.
+std::vector<double> merge_equal(std::vector<Data>& toys) {
+  const auto is_less = [](const Data& a, const Data& b) {
+    return std::tie(a.auxiliary, a.counts) < std::tie(b.auxiliary, b.counts);
+  };
+  std::sort(toys.begin(), toys.end(), is_less);
+  std::vector<double> repeats;
+  for (Data& toy : toys) {
+    if (repeats.empty() || is_less(toys[repeats.size() - 1], toy)) {
+      std::swap(toys[repeats.size()], toy);
+      repeats.push_back(0);
+    }
+    ++repeats.back();
+  }
+  return repeats;
+}
 
 }  // namespace
 
@@ -32,11 +60,13 @@ class PlainToys::Batch {
   /// The lowest point that the fits of a toy have reached.
   struct Lowest {
     double nll = infinity;
-    /// How low a fit that has stalled could still get.
-    double stalled_bound = infinity;
+    /// Where the minimum lies. That is a single value unless a fit has stalled near it or below.
+    Range bounds{infinity, infinity};
     Point point;
 
-    [[nodiscard]] bool is_sure() const { return nll < stalled_bound; }
+    [[nodiscard]] bool misses(const Fit& fit) const {
+      return fit.has_converged && is_finite(bounds.low) && fit.nll < bounds.low - least_miss;
+    }
   };
 
   struct Toy {
@@ -58,21 +88,25 @@ class PlainToys::Batch {
 
   [[nodiscard]] std::size_t lanes() const { return toys_.size(); }
 
-  /// Draws these points of a scramble, at most one for each lane, and fits them from the starts.
-  void fit(const ToyScores& scores, unsigned scramble, Span points) {
+  /// The counts scatter `spread` times as widely as they should.
+  void draw(const ToyScores& scores, unsigned scramble, Index point, double spread, Data& data) {
+    scores.draw(scramble, point, normal_scores_);
+    for (std::size_t c = 0; c < likelihood_.channels; ++c) normal_scores_[c] *= spread;
+    source_.draw(normal_scores_, data);
+  }
+
+  /// Fits the first of these toys from the starts, one in each lane.
+  void fit(const Data* data, std::size_t size) {
     check_in(&poll_);
-    size_ = points.size();
     for (std::size_t lane = 0; lane < lanes(); ++lane) {
       Toy& toy = toys_[lane];
-      if (lane < size_) {
-        scores.draw(scramble, points.first + to_index(lane), normal_scores_);
-        source_.draw(normal_scores_, toy.data);
-      } else {
-        toy.data = toys_.front().data;
-      }
+      toy.data = data[lane < size ? lane : 0];
       fitter_->counts.set(lane, toy.data.counts);
       fitter_->auxiliary.set(lane, toy.data.auxiliary);
-      for (Lowest* lowest : {&toy.held, &toy.free}) lowest->nll = lowest->stalled_bound = infinity;
+      for (Lowest* lowest : {&toy.held, &toy.free}) {
+        lowest->nll = infinity;
+        lowest->bounds = {infinity, infinity};
+      }
     }
     const std::size_t first_interest = tested_.size() - interests_.size();
     fitter_->ranges[first_interest] = {interests_.front(), interests_.front()};
@@ -90,28 +124,47 @@ class PlainToys::Batch {
   [[nodiscard]] const Toy& toy(std::size_t lane) const { return toys_[lane]; }
 
   /// The minima of the global search: at the tested point, and free.
-  std::pair<Fit, Fit> search_globally(const Toy& toy) {
-    if (!search_) search_.emplace(likelihood_, &poll_, fit_tolerance(likelihood_));
-    Fit held = search_->minima_at(toy.data, interests_, {toy.held.point, tested_}).front();
-    Fit free = search_
+  std::pair<Fit, Fit> search_globally(const Toy& toy, bool is_rough) {
+    std::optional<GlobalSearch>& search = is_rough ? rough_search_ : exact_search_;
+    if (!search) {
+      search.emplace(likelihood_, &poll_,
+                     std::max(fit_tolerance(likelihood_), is_rough ? rough_tolerance : 0));
+    }
+    Fit held = search->minima_at(toy.data, interests_, {toy.held.point, tested_}).front();
+    Fit free = search
                    ->minima(toy.data, likelihood_.signals, {toy.free.point, held.parameters},
                             GlobalSearch::Effort::usual)
                    .front();
     return {std::move(held), std::move(free)};
   }
 
+  /// Whether its t is at least the threshold. There is no answer if stalled fits leave that open.
+  std::optional<bool> is_extreme(const Toy& toy, double threshold) {
+    const Range held = toy.held.bounds;
+    const Range free = toy.free.bounds;
+    if (!starts_.are_too_many && is_finite(held.high) && is_finite(free.high)) {
+      if (2 * (held.low - free.high) >= threshold) return true;
+      if (2 * (held.high - free.low) < threshold) return false;
+    }
+    if (!is_costly(likelihood_)) {
+      const auto [value, error] = searched_statistic(toy, true);
+      if (std::abs(value - threshold) > error + rough_error) return value > threshold;
+    }
+    const auto [value, error] = searched_statistic(toy, false);
+    if (error != 0 && !(std::abs(value - threshold) > error)) return std::nullopt;
+    return value >= threshold;
+  }
+
+ private:
   /// The error is 0 unless a fit has stalled.
-  Estimate statistic(const Toy& toy) {
-    if (toy.held.is_sure() && toy.free.is_sure() && !starts_.are_too_many)
-      return {2 * std::max(toy.held.nll - toy.free.nll, 0.0), 0};
-    const auto [held, free] = search_globally(toy);
+  Estimate searched_statistic(const Toy& toy, bool is_rough) {
+    const auto [held, free] = search_globally(toy, is_rough);
     const auto error_of = [](const Fit& fit) {
       return fit.has_converged ? 0 : 2 * stalled_error(fit.distance_to_minimum);
     };
     return {2 * std::max(held.nll - free.nll, 0.0), error_of(held) + error_of(free)};
   }
 
- private:
   /// A measured parameter starts half as far from `start` as its datum is from its mean.
   void descend_from(const Point& start, Range signal, Lowest Toy::* fit) {
     const std::vector<double>& means = source_.means().auxiliary;
@@ -134,8 +187,11 @@ class PlainToys::Batch {
       const double nll = fitter_->nll(0, lane);
       const double distance = fitter_->distance_to_minimum(0, lane);
       const bool has_converged = distance < std::max(tolerance, 1e-8);
-      if (!has_converged && is_finite(distance))
-        lowest.stalled_bound = std::min(lowest.stalled_bound, nll - stalled_error(distance));
+      if (const double doubt = has_converged ? 0 : stalled_error(distance);
+          is_finite(nll + doubt)) {
+        lowest.bounds = {std::min(lowest.bounds.low, nll - doubt),
+                         std::min(lowest.bounds.high, nll + doubt)};
+      }
       if (has_converged ? !(nll < lowest.nll) : lowest.nll < infinity) continue;
       if (has_converged) lowest.nll = nll;
       lowest.point.resize(tested_.size());
@@ -152,9 +208,9 @@ class PlainToys::Batch {
   Point interests_;
   const ToySource& source_;
   std::unique_ptr<BatchFitter> fitter_;
-  std::optional<GlobalSearch> search_;
+  std::optional<GlobalSearch> rough_search_;
+  std::optional<GlobalSearch> exact_search_;
   std::vector<Toy> toys_;
-  std::size_t size_ = 0;
   std::vector<double> normal_scores_;
 };
 
@@ -175,14 +231,15 @@ void PlainToys::learn_starts(const std::vector<Fit>& sources, std::size_t quiet_
     Batch batch(*this, tested, source);
     for (const std::uint32_t end = pilot_toys_ + pilot_round; pilot_toys_ < end; ++pilot_toys_) {
       // One at a time, so that each toy has the starts of all before it.
-      batch.fit(pilot_scores_, 0, {pilot_toys_, pilot_toys_ + 1});
+      Data data;
+      batch.draw(pilot_scores_, 0, pilot_toys_, mix(pilot_toys_, 1) % 2 == 0 ? 1 : pilot_spread,
+                 data);
+      batch.fit(&data, 1);
       const Batch::Toy& toy = batch.toy(0);
-      const auto [held, free] = batch.search_globally(toy);
+      const auto [held, free] = batch.search_globally(toy, true);
       ++quiet;
-      // A toy that is not sure of its fits gets the global search anyway.
-      if (!toy.held.is_sure() || !toy.free.is_sure()) continue;
-      const bool misses_held = held.has_converged && held.nll < toy.held.nll - least_miss;
-      if (!misses_held && !(free.has_converged && free.nll < toy.free.nll - least_miss)) continue;
+      const bool misses_held = toy.held.misses(held);
+      if (!misses_held && !toy.free.misses(free)) continue;
       (misses_held ? starts_.held : starts_.free).push_back((misses_held ? held : free).parameters);
       quiet = 0;
     }
@@ -195,18 +252,30 @@ Tally PlainToys::tally(const Fit& tested, double statistic, Span points, unsigne
   Tally tally = Tally::of_certain(threshold <= 0, points.size());
   if (threshold <= 0) return tally;
   const ToySource source(model_, likelihood_, tested);
+  const bool can_repeat = std::none_of(
+      likelihood_.parameters.begin(), likelihood_.parameters.end(),
+      [](const Likelihood::Parameter& parameter) { return parameter.auxiliary.is_normal(); });
+  const auto count = [&](Batch& batch, unsigned scramble, std::vector<Data>& toys) {
+    const std::vector<double> repeats =
+        can_repeat ? merge_equal(toys) : std::vector(toys.size(), 1.0);
+    for (std::size_t i = 0; i < repeats.size(); ++i) {
+      const std::size_t lane = i % batch.lanes();
+      if (lane == 0) batch.fit(&toys[i], repeats.size() - i);
+      const std::optional<bool> is_extreme = batch.is_extreme(batch.toy(lane), threshold);
+      if (!is_extreme) tally.failed_extreme[scramble] += 0.5 * repeats[i];
+      if (is_extreme.value_or(true)) tally.extreme[scramble] += (is_extreme ? 1 : 0.5) * repeats[i];
+    }
+  };
   const auto run_scrambles = [&](std::size_t first, std::size_t end) {
     Batch batch(*this, tested, source);
+    const Index most = can_repeat ? draws_at_a_time : to_index(batch.lanes());
+    std::vector<Data> toys;
     for (unsigned scramble = to_index(first); scramble < end; ++scramble) {
-      for (Index point = points.first; point < points.end; point += to_index(batch.lanes())) {
-        const Span some{point, std::min(point + to_index(batch.lanes()), points.end)};
-        batch.fit(scores_, scramble, some);
-        for (std::size_t lane = 0; lane < some.size(); ++lane) {
-          const auto [value, error] = batch.statistic(batch.toy(lane));
-          const bool has_failed = error != 0 && !(std::abs(value - threshold) > error);
-          tally.extreme[scramble] += has_failed ? 0.5 : value >= threshold ? 1 : 0;
-          tally.failed_extreme[scramble] += has_failed ? 0.5 : 0;
-        }
+      for (Index point = points.first; point < points.end; point += most) {
+        toys.resize(std::min(most, points.end - point));
+        for (Index i = 0; i < toys.size(); ++i)
+          batch.draw(scores_, scramble, point + i, 1, toys[i]);
+        count(batch, scramble, toys);
       }
     }
   };
