@@ -52,7 +52,9 @@ class Polynomial:
         lowest = np.log(needed) / np.log(self.kappa) + 1e-12
 
         def cost(pull):
-            return deviance(counts, signal + self.kappa ** pull[..., None] * self.background) + pull**2
+            return (
+                deviance(counts, signal + self.kappa ** pull[..., None] * self.background) + pull**2
+            )
 
         return least(cost, lowest, np.maximum(lowest, 0) + 40)
 

@@ -22,8 +22,8 @@ constexpr std::uint32_t pilot_round = 8;
 /// The counts of half of the pilot toys scatter this many times as widely. A valley that one toy in
 /// 10,000 prefers can matter to a small p-value, and one of these in 30 prefers it.
 constexpr double pilot_spread = 2;
-/// So many toys are drawn at a time, and equal ones among them share their fits.
-constexpr Index draws_at_a_time = 4096;
+/// The toys that are drawn at a time have about this many counts and parameters in all.
+constexpr std::size_t numbers_at_a_time = 1U << 14U;
 /// A thread takes about as long to start as the toys of this much work.
 constexpr double least_work_of_threads = 5e4;
 
@@ -35,26 +35,9 @@ constexpr double rough_error = 1e-3;
 /// The outcomes of a small model can tie with the observed one, which only an exact fit tells.
 double fit_tolerance(const Likelihood& likelihood) { return is_costly(likelihood) ? 1e-4 : 1e-11; }
 
-/// Moves one of each kind to the front, and returns how many toys each of those stands for.
-std::vector<double> merge_equal(std::vector<Data>& toys) {
-  const auto is_less = [](const Data& a, const Data& b) {
-    return std::tie(a.auxiliary, a.counts) < std::tie(b.auxiliary, b.counts);
-  };
-  std::sort(toys.begin(), toys.end(), is_less);
-  std::vector<double> repeats;
-  for (Data& toy : toys) {
-    if (repeats.empty() || is_less(toys[repeats.size() - 1], toy)) {
-      std::swap(toys[repeats.size()], toy);
-      repeats.push_back(0);
-    }
-    ++repeats.back();
-  }
-  return repeats;
-}
-
 }  // namespace
 
-/// The toys of one tested point, as many at a time as the fitter has lanes.
+/// Draws and fits the toys of one tested point.
 class PlainToys::Batch {
  public:
   /// The lowest point that the fits of a toy have reached.
@@ -73,7 +56,10 @@ class PlainToys::Batch {
     Data data;
     Lowest held;
     Lowest free;
+    /// How many equal toys it stands for.
+    double repeats = 1;
   };
+  using Toys = std::vector<Toy*>;
 
   Batch(const PlainToys& toys, const Fit& tested, const ToySource& source)
       : likelihood_(toys.likelihood_),
@@ -83,45 +69,61 @@ class PlainToys::Batch {
         interests_(tested_.end() - static_cast<std::ptrdiff_t>(likelihood_.interests),
                    tested_.end()),
         source_(source),
-        fitter_(make_fitter(likelihood_, &poll_)),
-        toys_(fitter_->lanes) {}
-
-  [[nodiscard]] std::size_t lanes() const { return toys_.size(); }
+        fitter_(make_fitter(likelihood_, &poll_)) {}
 
   /// The counts scatter `spread` times as widely as they should.
-  void draw(const ToyScores& scores, unsigned scramble, Index point, double spread, Data& data) {
+  void draw(const ToyScores& scores, unsigned scramble, Index point, double spread, Toy& toy) {
     scores.draw(scramble, point, normal_scores_);
     for (std::size_t c = 0; c < likelihood_.channels; ++c) normal_scores_[c] *= spread;
-    source_.draw(normal_scores_, data);
+    source_.draw(normal_scores_, toy.data);
+    toy.repeats = 1;
+    for (Lowest* lowest : {&toy.held, &toy.free}) {
+      lowest->nll = infinity;
+      lowest->bounds = {infinity, infinity};
+    }
   }
 
-  /// Fits the first of these toys from the starts, one in each lane.
-  void fit(const Data* data, std::size_t size) {
-    check_in(&poll_);
-    for (std::size_t lane = 0; lane < lanes(); ++lane) {
-      Toy& toy = toys_[lane];
-      toy.data = data[lane < size ? lane : 0];
-      fitter_->counts.set(lane, toy.data.counts);
-      fitter_->auxiliary.set(lane, toy.data.auxiliary);
-      for (Lowest* lowest : {&toy.held, &toy.free}) {
-        lowest->nll = infinity;
-        lowest->bounds = {infinity, infinity};
+  /// Keeps one of each kind.
+  static void merge_equal(Toys& toys) {
+    const auto is_less = [](const Toy* a, const Toy* b) {
+      return std::tie(a->data.auxiliary, a->data.counts) <
+             std::tie(b->data.auxiliary, b->data.counts);
+    };
+    std::sort(toys.begin(), toys.end(), is_less);
+    std::size_t last = 0;
+    for (std::size_t i = 1; i < toys.size(); ++i) {
+      if (is_less(toys[last], toys[i])) {
+        toys[++last] = toys[i];
+      } else {
+        ++toys[last]->repeats;
       }
     }
+    toys.resize(last + 1);
+  }
+
+  /// Fits them from the starts, and drops those whose t is below the threshold at any best fit.
+  void fit(Toys& toys, double threshold) {
     const std::size_t first_interest = tested_.size() - interests_.size();
     fitter_->ranges[first_interest] = {interests_.front(), interests_.front()};
     const Range signal{interests_.back(), interests_.back()};
-    descend_from(tested_, signal, &Toy::held);
-    for (const Point& start : starts_.held) descend_from(start, signal, &Toy::held);
+    for (std::size_t first = 0; first < toys.size(); first += lanes()) {
+      load(toys, first);
+      descend_from(tested_, signal, &Toy::held);
+      for (const Point& start : starts_.held) descend_from(start, signal, &Toy::held);
+    }
+    // No NLL is below 0, that of a perfect fit.
+    const auto is_usual = [&](const Toy* toy) { return 2 * toy->held.bounds.high < threshold; };
+    toys.erase(std::remove_if(toys.begin(), toys.end(), is_usual), toys.end());
 
     fitter_->ranges[first_interest] = likelihood_.parameters[first_interest].range;
-    for (std::size_t lane = 0; lane < lanes(); ++lane)
-      fitter_->parameters.set(lane, toys_[lane].held.point);
-    descend(likelihood_.signals, &Toy::free);
-    for (const Point& start : starts_.free) descend_from(start, likelihood_.signals, &Toy::free);
+    for (std::size_t first = 0; first < toys.size(); first += lanes()) {
+      load(toys, first);
+      for (std::size_t lane = 0; lane < lanes(); ++lane)
+        fitter_->parameters.set(lane, loaded_[lane]->held.point);
+      descend(likelihood_.signals, &Toy::free);
+      for (const Point& start : starts_.free) descend_from(start, likelihood_.signals, &Toy::free);
+    }
   }
-
-  [[nodiscard]] const Toy& toy(std::size_t lane) const { return toys_[lane]; }
 
   /// The minima of the global search: at the tested point, and free.
   std::pair<Fit, Fit> search_globally(const Toy& toy, bool is_rough) {
@@ -156,6 +158,19 @@ class PlainToys::Batch {
   }
 
  private:
+  [[nodiscard]] std::size_t lanes() const { return fitter_->lanes; }
+
+  /// The last toy fills the lanes that are left.
+  void load(const Toys& toys, std::size_t first) {
+    check_in(&poll_);
+    loaded_.clear();
+    for (std::size_t lane = 0; lane < lanes(); ++lane) {
+      const Toy* toy = loaded_.emplace_back(toys[std::min(first + lane, toys.size() - 1)]);
+      fitter_->counts.set(lane, toy->data.counts);
+      fitter_->auxiliary.set(lane, toy->data.auxiliary);
+    }
+  }
+
   /// The error is 0 unless a fit has stalled.
   Estimate searched_statistic(const Toy& toy, bool is_rough) {
     const auto [held, free] = search_globally(toy, is_rough);
@@ -183,7 +198,7 @@ class PlainToys::Batch {
     const double tolerance = fit_tolerance(likelihood_);
     fitter_->minimise(signal, tolerance, most_local_steps);
     for (std::size_t lane = 0; lane < lanes(); ++lane) {
-      Lowest& lowest = toys_[lane].*fit;
+      Lowest& lowest = loaded_[lane]->*fit;
       const double nll = fitter_->nll(0, lane);
       const double distance = fitter_->distance_to_minimum(0, lane);
       const bool has_converged = distance < std::max(tolerance, 1e-8);
@@ -210,7 +225,8 @@ class PlainToys::Batch {
   std::unique_ptr<BatchFitter> fitter_;
   std::optional<GlobalSearch> rough_search_;
   std::optional<GlobalSearch> exact_search_;
-  std::vector<Toy> toys_;
+  /// The toy in each lane.
+  Toys loaded_;
   std::vector<double> normal_scores_;
 };
 
@@ -231,11 +247,11 @@ void PlainToys::learn_starts(const std::vector<Fit>& sources, std::size_t quiet_
     Batch batch(*this, tested, source);
     for (const std::uint32_t end = pilot_toys_ + pilot_round; pilot_toys_ < end; ++pilot_toys_) {
       // One at a time, so that each toy has the starts of all before it.
-      Data data;
+      Batch::Toy toy;
       batch.draw(pilot_scores_, 0, pilot_toys_, mix(pilot_toys_, 1) % 2 == 0 ? 1 : pilot_spread,
-                 data);
-      batch.fit(&data, 1);
-      const Batch::Toy& toy = batch.toy(0);
+                 toy);
+      Batch::Toys alone{&toy};
+      batch.fit(alone, -infinity);
       const auto [held, free] = batch.search_globally(toy, true);
       ++quiet;
       const bool misses_held = toy.held.misses(held);
@@ -255,26 +271,29 @@ Tally PlainToys::tally(const Fit& tested, double statistic, Span points, unsigne
   const bool can_repeat = std::none_of(
       likelihood_.parameters.begin(), likelihood_.parameters.end(),
       [](const Likelihood::Parameter& parameter) { return parameter.auxiliary.is_normal(); });
-  const auto count = [&](Batch& batch, unsigned scramble, std::vector<Data>& toys) {
-    const std::vector<double> repeats =
-        can_repeat ? merge_equal(toys) : std::vector(toys.size(), 1.0);
-    for (std::size_t i = 0; i < repeats.size(); ++i) {
-      const std::size_t lane = i % batch.lanes();
-      if (lane == 0) batch.fit(&toys[i], repeats.size() - i);
-      const std::optional<bool> is_extreme = batch.is_extreme(batch.toy(lane), threshold);
-      if (!is_extreme) tally.failed_extreme[scramble] += 0.5 * repeats[i];
-      if (is_extreme.value_or(true)) tally.extreme[scramble] += (is_extreme ? 1 : 0.5) * repeats[i];
+  const auto count = [&](Batch& batch, unsigned scramble, Batch::Toys& toys) {
+    if (can_repeat) Batch::merge_equal(toys);
+    batch.fit(toys, threshold);
+    for (const Batch::Toy* toy : toys) {
+      const std::optional<bool> is_extreme = batch.is_extreme(*toy, threshold);
+      if (!is_extreme) tally.failed_extreme[scramble] += 0.5 * toy->repeats;
+      if (is_extreme.value_or(true))
+        tally.extreme[scramble] += (is_extreme ? 1 : 0.5) * toy->repeats;
     }
   };
+  const std::size_t numbers = likelihood_.channels + likelihood_.parameters.size();
+  // Enough to fill the lanes of the free fits too.
+  constexpr std::size_t fewest_at_a_time = 64;
+  const Index at_a_time = to_index(std::max(numbers_at_a_time / numbers, fewest_at_a_time));
   const auto run_scrambles = [&](std::size_t first, std::size_t end) {
     Batch batch(*this, tested, source);
-    const Index most = can_repeat ? draws_at_a_time : to_index(batch.lanes());
-    std::vector<Data> toys;
+    std::vector<Batch::Toy> drawn(std::min<std::size_t>(at_a_time, points.size()));
+    Batch::Toys toys;
     for (unsigned scramble = to_index(first); scramble < end; ++scramble) {
-      for (Index point = points.first; point < points.end; point += most) {
-        toys.resize(std::min(most, points.end - point));
-        for (Index i = 0; i < toys.size(); ++i)
-          batch.draw(scores_, scramble, point + i, 1, toys[i]);
+      for (Index point = points.first; point < points.end; point += at_a_time) {
+        toys.clear();
+        for (Index i = 0; i < std::min(at_a_time, points.end - point); ++i)
+          batch.draw(scores_, scramble, point + i, 1, *toys.emplace_back(&drawn[i]));
         count(batch, scramble, toys);
       }
     }

@@ -1,5 +1,5 @@
 // Pseudo-experiments as they are defined: draw one at a tested point, fit it there and freely, and
-// compare its t with that of the real data. They have no weights, and none is skipped.
+// compare its t with that of the real data. They have no weights.
 //
 // Each fit needs its global minimum. The global search is too dear for every toy, so a toy is
 // fitted from a few starts, which a pilot run learns: wherever the global search finds a lower
@@ -20,7 +20,8 @@ class PlainToys {
   PlainToys(const Model& model, const Likelihood& likelihood, std::uint64_t seed, const Poll& poll);
 
   /// Draws pilot toys at each of these fits in turn, until this many in a row have needed no new
-  /// start. Of the later toys, fewer than about three in that many miss their global minimum.
+  /// start. Half of them scatter more widely than real toys, so that they meet the rare valleys.
+  /// Over all sources, fewer than about six in that many later toys miss their global minimum.
   void learn_starts(const std::vector<Fit>& sources, std::size_t quiet_toys);
 
   /// The toys are drawn from `tested`, the real data's fit at the tested point, and are extreme if
