@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from plain.polynomial import Polynomial
 from scipy import stats
 
 import polestat as ps
+from plain.polynomial import Polynomial
 
 LINE = np.linspace(-6, 6, 2401)
 

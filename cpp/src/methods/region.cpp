@@ -249,13 +249,14 @@ bool accepts_any(const RegionGrid& region, double alpha, std::size_t interest,
 
 RegionGrid confidence_region(FitContext& context, std::array<std::vector<double>, 2> grids) {
   const double critical = root_of_p(context.alpha);
+  const Lines given = std::move(grids);
   RegionGrid region;
   // Impossible points can end a region too, and no wider grid then has a border that is rejected.
   constexpr int most_widenings = 4;
   for (int widenings = 1; widenings <= most_widenings; ++widenings) {
     const double reach = critical + (widenings * border_margin);
     Lines borders;
-    add_p_values(region, context, lay_grids(region, context, grids, reach, borders), reach);
+    add_p_values(region, context, lay_grids(region, context, given, reach, borders), reach);
     if (!accepts_any(region, context.alpha, 0, borders[0]) &&
         !accepts_any(region, context.alpha, 1, borders[1]))
       break;
@@ -268,7 +269,7 @@ RegionGrid confidence_region(FitContext& context, std::array<std::vector<double>
     heights.push_back(critical - root_of_p(std::clamp(p_value, least, 1.0)));
   region.contours = zero_contours(region.grids[0], region.grids[1], heights);
   const Point& best = context.profile().best().parameters;
-  for (std::size_t k = 0; k < grids.size(); ++k)
+  for (std::size_t k = 0; k < given.size(); ++k)
     region.best[k] = context.model.to_signal(best[context.model.nuisances() + k], k);
   return region;
 }

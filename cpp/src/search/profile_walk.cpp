@@ -52,6 +52,7 @@ class Walk {
       const std::vector<Fit>& minima = profile_.minima();
       const auto next = std::find_if(minima.begin(), minima.end(), is_new);
       if (next == minima.end()) break;
+      // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): a walk changes the minima.
       const Fit start = *next;
       walked.push_back({go(start, -1), go(start, 1)});
     }
