@@ -10,6 +10,7 @@ import math
 import os
 import time
 from collections.abc import Callable
+from fractions import Fraction
 from functools import partial
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -56,9 +57,8 @@ CASES = {
     "a piece that only toys accept": TWO_PIECES._replace(observed=[69, 26, 14, 6]),
 }
 CL = 0.95
-# A test has no number of toys to set. Where its p-value is as small as at this c, it draws just as
-# many as the tolerance asks for at the least.
-FAR_VALUE, TOLERANCE, TOYS = -4.4, 0.001, 300_000
+# Toys are timed at an end of the set, and are so many that the pilot run hardly counts.
+TIMED_VALUE, TOLERANCE, SEEDS = 2.86, 0.002, 4
 PEER_TOYS = 20_000
 
 
@@ -124,11 +124,13 @@ def everwillow_toys(bins: Bins) -> Callable[[float], Any]:
     return lambda c: np.asarray(statistics(c))
 
 
-def own_toys(model: ps.Model) -> None:
-    test = ps.hypotest(None, model, FAR_VALUE, tolerance=TOLERANCE, threads=1)
-    extreme = test.p_value * TOYS
-    if extreme < 0.5 or not math.isclose(extreme, round(extreme)):
-        raise RuntimeError(f"the p-value {test.p_value} is not from {TOYS} toys")
+def time_of_a_toy(model: ps.Model, seed: int) -> float:
+    """An upper bound. A test draws a power of two, which is at least its p-value's denominator."""
+    start = time.process_time()
+    test = ps.hypotest(None, model, TIMED_VALUE, tolerance=TOLERANCE, threads=1, seed=seed)
+    return (time.process_time() - start) / Fraction(test.p_value).limit_denominator(
+        2**27
+    ).denominator
 
 
 def main() -> None:
@@ -155,13 +157,12 @@ def main() -> None:
         )
     ]
 
-    calls: list[Callable[[], object]] = [partial(own_toys, model)]
+    beside = ""
     if peer:
-        peer(FAR_VALUE)  # It is compiled here.
-        calls.append(partial(peer, FAR_VALUE))
-    own, *theirs = best_times(calls, 3, time.process_time)
-    beside = "".join(duration(seconds / PEER_TOYS) for seconds in theirs)
-    rows.append(["one toy, both fits", duration(own / TOYS), beside])
+        peer(TIMED_VALUE)  # It is compiled here.
+        (seconds,) = best_times([partial(peer, TIMED_VALUE)], 3, time.process_time)
+        beside = duration(seconds / PEER_TOYS)
+    rows.append(["one toy", duration(min(time_of_a_toy(model, x) for x in range(SEEDS))), beside])
 
     # At an end of the set, the observed t is the critical one.
     least = ps.fit(None, model).deviance
