@@ -280,6 +280,8 @@ void bind_combinations(py::module_& module) {
       .def("parameters", nuisance_labels)
       .def("interests", interests)
       .def("has_signal", [](const Combinations& own) { return own.at(0)->has_signal(); })
+      .def("has_negative_signal",
+           [](const Combinations& own) { return own.at(0)->negative_signal().has_value(); })
       .def("uses", [](const Combinations& own) { return own.at(0)->uses; })
       .def("first_uses", first_uses)
       .def("nominal_yields", nominal_yields)

@@ -38,11 +38,8 @@ std::shared_ptr<const Model> prepared(const polestat::Model& model, bool needs_s
   };
   if (std::optional<Description> usual = with_usual_signal(state.description)) {
     auto made = made_from(std::move(*usual));
-    const auto is_negative = [](const NominalChannel& own) { return own.efficiency < 0; };
-    const bool is_usable =
-        made->has_signal() && std::none_of(made->nominal.begin(), made->nominal.end(), is_negative);
     if (needs_signal && !state.is_poi_chosen) made->require_signal();
-    if (is_usable || !state.is_poi_chosen) return made;
+    if (!state.is_poi_chosen || (made->has_signal() && !made->negative_signal())) return made;
   }
   Description listed = state.description;
   mark_signals(listed);

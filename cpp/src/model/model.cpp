@@ -212,12 +212,18 @@ bool Model::has_signal() const {
   return std::any_of(nominal.begin(), nominal.end(), std::mem_fn(&NominalChannel::has_signal));
 }
 
+std::optional<std::size_t> Model::negative_signal() const {
+  for (std::size_t c = 0; c < size() && interests == 0; ++c) {
+    if (nominal[c].efficiency < 0) return c;
+  }
+  return std::nullopt;
+}
+
 void Model::require_signal() const {
   if (!has_signal()) throw std::invalid_argument("no channel has any signal");
-  for (std::size_t c = 0; c < size() && interests == 0; ++c) {
-    if (nominal[c].efficiency >= 0) continue;
-    throw std::invalid_argument("the signal of channel " + channel_name(c) + " is negative, at " +
-                                show(nominal[c].efficiency) +
+  if (const std::optional<std::size_t> c = negative_signal()) {
+    throw std::invalid_argument("the signal of channel " + channel_name(*c) + " is negative, at " +
+                                show(nominal[*c].efficiency) +
                                 " events; make its strength a parameter of interest with set_poi");
   }
 }

@@ -192,6 +192,8 @@ class Model {
 
   /// A model without a signal can only be fitted, at a signal of zero.
   [[nodiscard]] bool has_signal() const;
+  /// The first channel from which the usual signal takes events away.
+  [[nodiscard]] std::optional<std::size_t> negative_signal() const;
   void require_signal() const;
   /// Whether it has one parameter of interest, whose range starts at zero, as CLs needs.
   [[nodiscard]] bool starts_at_zero() const;

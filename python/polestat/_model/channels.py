@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache, cached_property
 
 from .. import _core
@@ -47,8 +47,6 @@ class Channels(Mapping[str, Experiment]):
         self._tables = tables
         self._indices = {name: index for index, name in enumerate(tables.channels)}
         self._written: dict[str, Experiment] = {}
-        # Most factors recur in many channels.
-        self._factor = cache(Parameter.distribution)
 
     def __getitem__(self, name: str) -> Experiment:
         if name not in self._written:
@@ -80,6 +78,11 @@ class Channels(Mapping[str, Experiment]):
 
     def __repr__(self) -> str:
         return repr(self.copy() if self._tables.can_be_written_out else list(self))
+
+    @cached_property
+    def _factor(self) -> Callable[..., Distribution]:
+        """Most factors recur in many channels."""
+        return cache(Parameter.distribution)
 
     @cached_property
     def _samples_by_channel(self) -> list[list[Process]]:

@@ -94,6 +94,8 @@ class Model(Frozen):
     shape: ArrayShape = ()
     _tables: Tables
     _bound: _core.Combination
+    # By name, the parameters of interest. The usual signal is not among them.
+    _interests: Mapping[str, _core.Interest] = MappingProxyType({})
     # From a file: its name, and notes on how it was read.
     _source: str | None = None
     _notes: tuple[str, ...] = ()
@@ -116,19 +118,27 @@ class Model(Frozen):
             observed, axes = counts_by_histogram(tables, observed)
             tables = replace(tables, axes=axes)
         self._take(tables, observed)
-        if _has_negative_signal(self._bound) and not tables.interests:
+        if self._bound.has_negative_signal():
             self._take(listing_the_signal(tables), observed)
         vars(self)["_notes"] = notes_of(tables.distributions)
 
     @classmethod
-    def _of(cls, tables: Tables, observed: Counts | None) -> Self:
+    def _of(
+        cls, tables: Tables, observed: Counts | None, bound: _core.Combination | None = None
+    ) -> Self:
         model = cls.__new__(cls)
-        model._take(tables, observed)
+        model._take(tables, observed, bound)
         return model
 
-    def _take(self, tables: Tables, observed: Counts | None) -> None:
-        vars(self)["_tables"] = tables
-        self._bind(tables.to_core(), observed)
+    def _take(
+        self, tables: Tables, observed: Counts | None, bound: _core.Combination | None = None
+    ) -> None:
+        """`bound` is the library's model of these tables, if there is one already."""
+        vars(self)["_tables"], bound = tables, bound or tables.to_core()
+        if tables.interests:
+            names = (one.name for one in tables.interests)
+            vars(self)["_interests"] = dict(zip(names, bound.interests(), strict=True))
+        self._bind(bound, observed)
 
     def _bind(self, bound: _core.Combination, observed: Counts | None) -> None:
         own = vars(self)
@@ -168,13 +178,13 @@ class Model(Frozen):
             f"{name}={number_text(low)}:{number_text(high)}" if name in ranges else name
             for name, low, high in stated
         )
-        is_usual = self._tables.poi.low >= 0 and not _has_negative_signal(self._bound)
+        is_usual = self._tables.poi.low >= 0 and not self._bound.has_negative_signal()
         if names == (self.poi,) and not ranges and (self._interests or is_usual):
             return self._changed(change, self._tables, self.observed)
         tables = with_interests(self._tables, self.parameters, stated, ranges)
         usual = with_usual_signal(tables)
         model = self._changed(change, usual or tables, self.observed)
-        if usual and _has_negative_signal(model._bound):
+        if usual and model._bound.has_negative_signal():
             model = self._changed(change, tables, self.observed)
         vars(model)["_notes"] = tuple(note for note in self._notes if FROM_ZERO not in note)
         return model
@@ -286,7 +296,7 @@ class Model(Frozen):
 
     def _changed(self, change: str, tables: Tables, observed: Counts | None) -> Self:
         with at(f"after {change}"):
-            model = self._of(tables, observed)
+            model = self._of(tables, observed, self._bound if tables is self._tables else None)
         vars(model).update(
             _source=self._source, _notes=self._notes, _changes=(*self._changes, change)
         )
@@ -309,12 +319,6 @@ class Model(Frozen):
             bound = tables.to_core()
             held = {bound.parameters().index(name): signal for name in self._interests}
             return Model._of(fixed(tables, bound, held), None), 1.0
-
-    @cached_property
-    def _interests(self) -> dict[str, _core.Interest]:
-        """By name, those that are not the usual signal."""
-        stated = self._tables.interests if "_tables" in vars(self) else ()
-        return {x.name: own for x, own in zip(stated, self._bound.interests(), strict=True)}
 
     def _places(self, pattern: object) -> list[int]:
         """Of the parameters that a name, a glob or a group stands for."""
@@ -393,8 +397,8 @@ class Model(Frozen):
     @cached_property
     def _lacking_signal(self) -> str:
         """Why it has no limit, or nothing."""
-        if self._has_signal:
-            if self._interests or not _has_negative_signal(self._bound):
+        if self._bound.has_signal():
+            if not self._bound.has_negative_signal():
                 return ""
             return (
                 f"the signal of channel {list(self.channels)[self._yields[0].argmin()]} is "
@@ -487,7 +491,3 @@ def as_model(value: Any, name: str = "experiment", *, needs_signal: bool = True)
     if needs_signal and value._lacking_signal:
         raise ValueError(value._lacking_signal)
     return value
-
-
-def _has_negative_signal(bound: _core.Combination) -> bool:
-    return bool(bound.nominal_yields().efficiency.min() < 0)

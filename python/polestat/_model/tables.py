@@ -222,6 +222,8 @@ class Process(NamedTuple):
 
     def renumbered(self, numbers: Indices) -> Process:
         """With `numbers[p]` in place of each parameter p."""
+        if self.name is None:
+            return self
         factors = self.factors.copy()
         factors[:, PARAMETER] = numbers[factors[:, PARAMETER].astype(np.int64)]
         return self._replace(
