@@ -193,8 +193,9 @@ void mutations_are_read_or_refused(Checks& check) {
   std::mt19937 random(seed);
   int accepted = 0;
   int refused = 0;
-  for (const char* name : {"saved/built-v2", "saved/experiments-v1", "saved/histograms-v1",
-                           "saved/workspace-v1", "release/587aa29/formula"}) {
+  for (const char* name :
+       {"saved/built-v2", "saved/eft-v2", "saved/experiments-v1", "saved/histograms-v1",
+        "saved/workspace-v1", "release/587aa29/formula"}) {
     const std::string whole = text_of("tests/data/" + std::string(name) + ".json");
     for (int i = 0; i < mutations; ++i) {
       try {

@@ -205,6 +205,31 @@ def test_a_study(card, tmp_path):
     assert found.summary["minimum_at"] == [-2.7]
 
 
+def test_a_study_of_regions(card, tmp_path):
+    study = {"model": str(card), "poi": ["c=-9:9", "norm"], "fix": "r=1", "cl": 0.95}
+    study |= {"method": ["profile", "fc"], "plot": {"file": "regions.png"}}
+    ps.run_study(study, tmp_path / "out")
+    found = ps.load_results(tmp_path / "out")
+    model = ps.read_model(card).with_poi("c", "norm", c=(-9, 9)).fix(r=1)
+    right = ps.region(None, model, method="profile", cl=0.95)
+    points = np.column_stack([found.contours["x"], found.contours["y"]])
+    np.testing.assert_array_equal(points, np.concatenate(right.contours))
+    assert (found.refused, found.columns["contours"].tolist()) == (1, [2, 0])
+    assert (found.columns["best_x"][0], found.columns["best_y"][0]) == right.best
+    assert (tmp_path / "out/contours.csv").read_text().startswith("method,contour,x,y\nprofile,1,")
+    (ax,) = found.plot().axes
+    assert (ax.get_xlabel(), ax.lines[0].get_label()) == ("c", "95 % CL, profile")
+    for more, message in (
+        ({"signal": 1}, "leave out signal"),
+        ({"plot": {"x": "cl"}}, "one panel"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            ps.run_study(study | {"plot": []} | more)
+    model.save(tmp_path / "two.json")
+    with pytest.raises(ValueError, match=r"poi = \['c', 'norm'\]"):
+        ps.run_study({"model": str(tmp_path / "two.json")})
+
+
 def test_the_figures():
     found = ps.interval(None, eft(NAME), method="profile", cl=0.95)
     ax = ps.plot.likelihood(found, ax=Figure().subplots())
@@ -218,5 +243,5 @@ def test_the_figures():
     ax = ps.plot.region(regions, ax=Figure().subplots())
     assert (ax.get_xscale(), ax.get_yscale(), ax.get_ylabel()) == ("log", "linear", "mu2")
     for line, region in zip(ax.lines, regions, strict=False):
-        np.testing.assert_array_equal(line.get_xydata()[:-2], region.contours[0])
+        np.testing.assert_array_equal(line.get_xydata()[1:-1], region.contours[0])
     assert tuple(ax.lines[2].get_xydata()[0]) == regions[0].best

@@ -33,6 +33,9 @@ class Changes(NamedTuple):
                 raise ValueError(f"{name} is fixed at two values")
         return values
 
+    def names_of_interest(self) -> list[str]:
+        return [x.rpartition("=")[0].strip() if "=" in x else x for x in self.poi]
+
     def ranges(self) -> dict[str, tuple[float, float]]:
         ranges = {}
         for name, _, text in (x.rpartition("=") for x in self.poi if "=" in x):
@@ -47,8 +50,7 @@ class Changes(NamedTuple):
 
     def apply(self, model: Model) -> Model:
         if self.poi:
-            names = (x.rpartition("=")[0].strip() if "=" in x else x for x in self.poi)
-            model = model.with_poi(*names, **self.ranges())
+            model = model.with_poi(*self.names_of_interest(), **self.ranges())
         if self.fix:
             model = model.fix(*(x for x in self.fix if "=" not in x), **self.fixed_values())
         if self.channels:

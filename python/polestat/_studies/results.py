@@ -24,6 +24,7 @@ from .._output.result import _SHOWN_ROWS, Result, _as_given
 from .._readers.tables.header import EXPECTED, EXTRAS, TEST_COLUMN
 from .labels import changes, constants
 from .plots import Plot, Scan, along_of, axis_of, parse_plot, scan_of
+from .regions import BEST, check_plot_keys, contour_rows, draw_regions, has_regions
 from .study import Study, located
 from .tasks import Outcome
 from .versions import RESULTS_FORMAT, check_format
@@ -34,7 +35,16 @@ if TYPE_CHECKING:
 JSON_FILE = "results.json"
 _FORMAT = "polestat-study-results"
 _EXTRA_NUMBERS = [name for name in EXTRAS if name != TEST_COLUMN]
-_NUMBERS = ("lower", "upper", "lower_error", "upper_error", "coverage", "error", *_EXTRA_NUMBERS)
+_NUMBERS = (
+    "lower",
+    "upper",
+    "lower_error",
+    "upper_error",
+    "coverage",
+    "error",
+    *_EXTRA_NUMBERS,
+    *BEST,
+)
 _SUMMARY = ("minimum", "minimum_at", "mean", "error", "exact")
 
 
@@ -47,6 +57,8 @@ class StudyResults(Result):
         The table of results.csv, as an array for each column; ``pandas.DataFrame`` takes it.
     summary
         The same for summary.csv, with a row for each coverage curve; empty for intervals.
+    contours
+        The same for contours.csv, with a row for each point of each region; empty without regions.
     refused
         The number of rows that have no result. Their column "problem" says why.
     study
@@ -60,6 +72,7 @@ class StudyResults(Result):
         self._curves: list[dict[str, Any]] = document["curves"]
         self._scan: Scan = scan_of(document["study"])
         self._axis = axis_of(self._scan)
+        self._has_regions = has_regions(document["study"])
         self._problems = Counter(
             problem for curve in self._curves for problem in curve["points"]["problem"] if problem
         )
@@ -75,16 +88,25 @@ class StudyResults(Result):
     def summary(self) -> dict[str, NDArray[Any]]:
         return _arrays(self._summary_table()) if self._axis == "signal" else {}
 
+    @cached_property
+    def contours(self) -> dict[str, NDArray[Any]]:
+        table = self._contour_table() if self._has_regions else None
+        return _arrays(table) if table and table.rows else {}
+
     def plot(self, **keys: Any) -> matplotlib.figure.Figure:
         """A figure, from the keys of a study's plot: x, y, rows, columns, only and title."""
         if "file" in keys:
             raise TypeError("plot returns the figure; write it with polestat.plot.save")
+        if self._has_regions:
+            check_plot_keys(keys)
         title = self._document["study"]["title"]
         return self._figure(parse_plot({"title": title, **keys}, self._scan))
 
     def _figure(self, plot: Plot) -> matplotlib.figure.Figure:
         from .drawing import draw
 
+        if self._has_regions:
+            return draw_regions(plot, self._document["study"], self._curves)
         return draw(plot, self._scan, self._curves, changes(self._document["study"]))
 
     def to_dict(self) -> dict[str, Any]:
@@ -121,6 +143,8 @@ class StudyResults(Result):
             point["notes"] = " ".join(point["notes"])
             if "gaps" in point:
                 point["gaps"] = "; ".join(f"{low!r} to {high!r}" for low, high in point["gaps"])
+            if "contours" in point:
+                point["contours"] = len(point["contours"])
             yield point
 
     def _table(self, rows: slice = slice(None)) -> Table:
@@ -137,6 +161,11 @@ class StudyResults(Result):
     def _summary_table(self) -> Table:
         return _table_of(curve["inputs"] | _summary(curve) for curve in self._curves)
 
+    def _contour_table(self) -> Table:
+        return Table(
+            [*self._curves[0]["at"], "contour", "x", "y"], list(contour_rows(self._curves))
+        )
+
     def _overview(self) -> Iterator[dict[str, Any]]:
         """For people: only the keys that vary, and a row for each interval or coverage curve."""
         for curve in self._curves:
@@ -150,6 +179,10 @@ class StudyResults(Result):
                 yield at | row
                 continue
             for point in self._points(curve):
+                if self._has_regions:
+                    row = {key: point[key] for key in (*BEST, "contours")}
+                    yield at | row | {"": "refused" if point["problem"] else ""}
+                    continue
                 lower, upper = limit_cells(point["lower"], point["upper"])
                 row = {key: point[key] for key in ("observed", EXPECTED[0]) if key in point}
                 row |= {"lower": lower, "upper": upper}
@@ -168,7 +201,7 @@ class StudyResults(Result):
 
     def _caption(self) -> str:
         along = along_of(self._scan)
-        what = "Intervals"
+        what = "Regions" if self._has_regions else "Intervals"
         if self._axis == "signal":
             what = f"Coverage over signals {min(along):g} to {max(along):g}"
         title = "".join(c if c.isprintable() else " " for c in self._document["study"]["title"])
@@ -252,7 +285,7 @@ def load_results(path: PathLike) -> StudyResults:
             results = StudyResults(document)
             # Building the tables reads every stored value.
             rows = len(results.columns["problem"])
-            _ = results.summary, repr(results)
+            _ = results.summary, results.contours, repr(results)
             if rows != np.prod([len(values) for values in results._scan.values()]):
                 raise ValueError("rows are missing")
         except (LookupError, TypeError, ValueError, AttributeError, StopIteration) as error:

@@ -14,11 +14,12 @@ from .._output.files import PathLike, check_writable, write_atomically
 from .._output.progress import Progress
 from .checkpoint import open_checkpoint
 from .reading import read_study
+from .regions import has_regions
 from .results import JSON_FILE, StudyResults, collect
 from .study import Study, located, parse_study
 from .tasks import Outcome, as_executor, digest, run_tasks
 
-_CSV_FILE, _SUMMARY_FILE = "results.csv", "summary.csv"
+_CSV_FILE, _SUMMARY_FILE, _CONTOUR_FILE = "results.csv", "summary.csv", "contours.csv"
 
 
 def run_study(
@@ -99,10 +100,11 @@ def execute(
     make_folder(folder)
     with open_checkpoint(folder) as checkpoint:
         identity = digest(study.content)
+        files = [JSON_FILE, _CSV_FILE, _SUMMARY_FILE, *study.plots]
         # An unfinished run of this very study has passed this check, and may have begun writing.
         check_outputs(
             folder,
-            (JSON_FILE, _CSV_FILE, _SUMMARY_FILE, *study.plots),
+            [*files, _CONTOUR_FILE] if has_regions(study.content) else files,
             overwrite or checkpoint.study == identity,
         )
         checkpoint.start(identity)
@@ -133,6 +135,8 @@ def _write(study: Study, results: StudyResults, folder: Path) -> None:
     else:
         # It would pass for the summary of these results.
         (folder / _SUMMARY_FILE).unlink(missing_ok=True)
+    if has_regions(study.content):
+        write_atomically(folder / _CONTOUR_FILE, results._contour_table().csv())
     for name, plot in study.plots.items():
         from .._output.figures import save
 

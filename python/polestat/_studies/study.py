@@ -21,6 +21,7 @@ from .._model.requests import Changes, combined_files
 from .._output.progress import Progress
 from . import models
 from .plots import Plot, Scan, axis_of, parse_plot, plot_files, scan_of
+from .regions import check_plot_keys, has_regions
 from .tasks import Task, digest
 from .values import (
     SCANNED,
@@ -109,6 +110,8 @@ def parse_study(source: Any, folder: Path = Path()) -> Study:
     for index, table in enumerate(listed("plot", given["plot"]) if given.get("plot") else (), 1):
         with located(f"plot {index}"):
             table = {"title": title, **flatten(table, "it")}
+            if has_regions(settings):
+                check_plot_keys(table)
             plot, files = parse_plot(table, scan), plot_files(table)
             for name in files:
                 if name.lower() in map(str.lower, plots):
@@ -252,6 +255,14 @@ def _model_tasks(
         with located(values["model"]):
             model = changes._replace(scale=values.get("scale")).apply(model)
         options = {key: values[key] for key in _OPTIONS if key in values} | shared
+        if len(model._interests) == 2 and ("signal" in scan or "expected" in settings):
+            raise ValueError(
+                "two parameters of interest give regions; leave out signal and expected"
+            )
+        if len(model._interests) == 2 and not has_regions(settings):
+            raise ValueError(
+                f"name the parameters of interest, as in poi = {list(model._interests)}"
+            )
         if "signal" in scan:
             coverage([], model, **options)
         else:

@@ -23,6 +23,7 @@ from .._output.formats import jsonable
 from .._output.progress import Progress
 from .._output.unpredicted import unpredicted_notes
 from .._scans.rows import Request, blank_extras, extra_columns, limits_of, run_rows
+from .regions import region_points
 
 # What a task gives, as it is stored: `points` holds a list for each column.
 Outcome: TypeAlias = dict[str, Any]
@@ -88,6 +89,8 @@ def compute(task: Task, threads: int) -> Outcome:
 
 def _intervals(task: Task, threads: int) -> Outcome:
     size, model, request = len(task.along), task.experiment, Request(**task.options)
+    if isinstance(model, Model) and len(model._interests) == 2:
+        return {"points": region_points(model, task.options, threads)}
     extras = blank_extras(request)
     if isinstance(model, Model):
         found = limits_of(model.observed, model, request, threads)
