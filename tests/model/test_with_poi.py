@@ -180,7 +180,8 @@ def test_the_shell(card, cli):
     positive = json.loads(cli(f"interval {eft_options} --poi c=0: --format json")[1])
     np.testing.assert_allclose(positive["pieces"], RIGHT[1:], atol=2e-5)
     assert "LOW:HIGH" in cli(f"interval {eft_options} --poi c=3")[2]
-    assert "rejected: [-1.760, 1.178]" in cli(f"interval {eft_options} --poi c --significance")[1]
+    row = cli(f"interval {eft_options} --poi c --significance")[1]
+    assert "not linear; rejected: [-1.760, 1.178]" in row
     both = ps.read_model(card).with_poi("c", "norm").fix(r=1)
     tested = json.loads(cli(f"hypotest {eft_options} --poi c norm -s -2 0.5 --format json")[1])
     assert tested["p_value"] == ps.hypotest(None, both, (-2, 0.5), method="profile").p_value

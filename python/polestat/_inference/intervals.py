@@ -61,7 +61,7 @@ def notes_of(bits: int, remarks: Remarks = ()) -> tuple[str, ...]:
 
 
 def labels_of(bits: int, remarks: Remarks = ()) -> list[str]:
-    named = {place: f" ({names})" for _, place, names in remarks}
+    named = {place: f" ({names})" for _, place, names in remarks if names}
     return [note.label + named.get(i, "") for i, note in enumerate(_core.notes) if bits >> i & 1]
 
 
