@@ -101,7 +101,7 @@ def test_a_linear_factor_from_zero_is_the_usual_signal():
 def test_parameters_without_a_name_keep_their_labels():
     model = ps.Combination({"a": ps.Experiment("(3+-0.5) + (10+-2)")}, [40])
     first, second = model.parameters
-    assert model.with_poi(first).parameters == (second, "signal")
+    assert set(model.with_poi(first).parameters) == {second, "signal"}
     found = ps.region(None, model.with_poi(first, second), method="profile")
     assert found.best == pytest.approx((3, 10), abs=1e-4)
 

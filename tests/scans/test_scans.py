@@ -479,7 +479,7 @@ def test_models_need_places_and_places_need_models():
     for models in (counting(1), [counting(1)]):
         with pytest.raises(TypeError, match="dict by mass"):
             ps.batch_models(models)
-    with pytest.raises(TypeError, match="the model at mass 1 must be a Combination"):
+    with pytest.raises(TypeError, match="the model at mass 1 must be a Model"):
         ps.batch_models({1: "card.txt"})
 
 
