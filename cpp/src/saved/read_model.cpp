@@ -1,7 +1,8 @@
 // The file that Python's `Model.save` writes, in _model/saved.py. Its fields are those of
 // _model/tables.py. What only serves Python's tables and figures is passed over.
 #include <array>
-#include <fstream>
+#include <cstdio>
+#include <memory>
 #include <polestat/correlated.hpp>
 #include <set>
 
@@ -345,19 +346,23 @@ class SavedReader {
   std::size_t polynomial_factors_ = 0;
 };
 
-/// In pieces, since a pipe does not tell its size.
+struct CloseFile {
+  void operator()(std::FILE* file) const { static_cast<void>(std::fclose(file)); }
+};
+
+/// In pieces, since a pipe does not tell its size. The streams of libc++ would take an error for
+/// the end of the file.
 std::string file_text(const std::string& path) {
   constexpr std::size_t piece_bytes = 65536;
-  std::ifstream file(path, std::ios::binary);
+  const std::unique_ptr<std::FILE, CloseFile> file(std::fopen(path.c_str(), "rb"));
   std::string text;
   std::string piece(piece_bytes, ' ');
-  while (file) {
-    file.read(piece.data(), piece_bytes);
-    text.append(piece, 0, static_cast<std::size_t>(file.gcount()));
+  while (file && std::ferror(file.get()) == 0) {
+    if (std::feof(file.get()) != 0) return text;
+    text.append(piece, 0, std::fread(piece.data(), 1, piece_bytes, file.get()));
     check_most(text.size(), most_bytes, "bytes");
   }
-  if (!file.eof()) throw std::invalid_argument("the file cannot be read");
-  return text;
+  throw std::invalid_argument("the file cannot be read");
 }
 
 [[noreturn]] void refuse_other_format() {
