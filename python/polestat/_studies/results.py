@@ -72,13 +72,16 @@ class StudyResults(Result):
         self._curves: list[dict[str, Any]] = document["curves"]
         self._scan: Scan = scan_of(document["study"])
         self._axis = axis_of(self._scan)
-        self._has_regions = has_regions(document["study"])
         self._problems = Counter(
             problem for curve in self._curves for problem in curve["points"]["problem"] if problem
         )
         self.refused: int = self._problems.total()
         self.study: dict[str, Any] = copy.deepcopy(document["study"])
         self.version: str = document["version"]
+
+    @property
+    def _has_regions(self) -> bool:
+        return has_regions(self._document["study"])
 
     @cached_property
     def columns(self) -> dict[str, NDArray[Any]]:
