@@ -176,13 +176,11 @@ def _with_range(tables: Tables, interest: Interest) -> Tables | None:
         start = min(max(float(leaf.value), low), high)
         return Free(start, low, high).named(name) if is_free(leaf) else leaf
 
-    rows = [
-        row._replace(datum=min(max(row.datum, low), high), low=low, high=high)
-        if (row.name, row.law) == (name, "free")
-        else row
-        for row in tables.parameters
-    ]
-    has_row = any((row.name, row.law) == (name, "free") for row in rows)
-    if not (has_row or any(map(is_free, tables.distributions))):
+    rows = list(tables.parameters)
+    places = [p for p, row in enumerate(rows) if (row.name, row.law) == (name, "free")]
+    if not (places or any(map(is_free, tables.distributions))):
         return None
+    for p in places:
+        ranged = rows[p]._replace(low=low, high=high)
+        rows[p] = ranged._replace(datum=ranged.start)
     return replace(tables, parameters=rows, samples=[x.mapped(bounded) for x in tables.samples])

@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 
 from .._arguments import Floats, Numbers
+from .._model.limits import first_few
 from .._model.model import AnyModel, Model
 from .._model.tables import FLOOR
 
@@ -44,10 +45,9 @@ def unpredicted_notes(model: AnyModel | None, counts: Numbers | None) -> list[st
         is_unpredicted &= ~(model._errors[1] > empty)
     if not is_unpredicted.any():
         return []
-    names = list(compress(model.channels, is_unpredicted))
-    more = f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else ""
+    names = first_few(list(compress(model.channels, is_unpredicted)), _MOST_NAMED)
     return [
-        f"Events fall where next to no background is predicted: {', '.join(names[:_MOST_NAMED])}"
-        f"{more}. If that is an empty bin of a simulation, the result rests on an arbitrary floor. "
-        "Merge such a bin with another, or give it a background."
+        f"Events fall where next to no background is predicted: {names}. If that is an empty bin "
+        "of a simulation, the result rests on an arbitrary floor. Merge such a bin with another, "
+        "or give it a background."
     ]
